@@ -1,0 +1,19 @@
+cmake_minimum_required(VERSION 3.22)
+project(rclprof VERSION 0.1.0 LANGUAGES C CXX ASM)
+
+option(RCLPROF_TESTS "Build the tests and benchmarks" OFF)
+option(RCLPROF_WERROR "Treat compiler warnings as errors" OFF)
+
+include(cmake/Settings.cmake)
+include(cmake/Dependencies.cmake)
+
+foreach(part support common profiler runtime thresholds analyzer cli examples)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
+    add_subdirectory(${part})
+  endif()
+endforeach()
+
+if(RCLPROF_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,180 @@
+#pragma once
+
+// A profile in memory: what the collector produces, the store keeps and the analyzer reads.
+// Times are nanoseconds. Counts are exact; times not marked exact are scaled up from samples.
+// Strings are the target's bytes, so they may hold anything, invalid UTF-8 included.
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace rclprof {
+
+/// One source-level frame. A call through inlined functions gives several with one offset.
+struct Frame {
+  std::string module;
+  std::uint64_t offset = 0;
+  std::optional<std::string> function;  // demangled
+  std::optional<std::string> file;
+  std::optional<int> line;
+  bool system = false;  // part of the C or C++ standard library, or of its headers
+  bool operator==(const Frame&) const = default;
+};
+
+/// Indices into Profile::frames, innermost first.
+using Stack = std::vector<std::uint32_t>;
+
+struct Process {
+  std::int64_t pid = 0;
+  std::string name;
+  std::vector<std::string> command;
+  bool operator==(const Process&) const = default;
+};
+
+/// One thread, or several short ones that followed each other in one recording slot.
+struct Thread {
+  std::uint32_t process = 0;  // index into Profile::processes
+  std::int64_t tid = 0;
+  std::string name;
+  std::uint64_t count = 1;        // how many threads this stands for
+  std::uint64_t lifetime_ns = 0;  // summed over them
+  std::uint64_t cs_ns = 0;        // in any section, nested ones counted once
+  bool operator==(const Thread&) const = default;
+};
+
+/// What one Thread did with one lock in one mode.
+struct Usage {
+  std::uint32_t thread = 0;       // index into Profile::threads
+  bool reader = false;            // the shared side of a reader-writer lock
+  std::uint64_t users = 1;        // how many of the Thread's `count` threads took the lock
+  std::uint64_t lifetime_ns = 0;  // of those
+  std::uint64_t acquisitions = 0;
+  std::uint64_t contended = 0;
+  std::uint64_t failed = 0;   // try-locks that found it taken, and timed locks that timed out
+  std::uint64_t wait_ns = 0;  // exact
+  std::uint64_t hold_ns = 0;
+  std::uint64_t cs_ns = 0;  // from calling lock to the end of unlock, less condition waits
+  bool operator==(const Usage&) const = default;
+};
+
+struct Instance {
+  std::uint64_t address = 0;
+  std::uint64_t acquisitions = 0;
+  std::uint64_t contended = 0;
+  std::uint64_t wait_ns = 0;
+  std::uint64_t hold_ns = 0;
+  bool partial = false;  // followed only from its first contended acquisition on
+  bool operator==(const Instance&) const = default;
+};
+
+struct Histogram {
+  /// `count` values lay in [low, high).
+  struct Bucket {
+    std::uint64_t low = 0;
+    std::uint64_t high = 0;
+    std::uint64_t count = 0;
+    bool operator==(const Bucket&) const = default;
+  };
+  std::vector<Bucket> buckets;  // ascending, none empty
+  std::uint64_t max = 0;        // the greatest value seen; meaningless without buckets
+  bool operator==(const Histogram&) const = default;
+};
+
+struct WeightedStack {
+  Stack stack;
+  std::uint64_t count = 0;
+  std::uint64_t wait_ns = 0;  // suffered by a waiter's stack, caused by a holder's
+  bool operator==(const WeightedStack&) const = default;
+};
+
+/// All the lock objects that share an id.
+struct Lock {
+  std::uint64_t id = 0;
+  std::string kind;    // mutex, rwlock, spinlock or custom
+  std::string origin;  // what the id derives from: init, global, heap, stack or first-use
+  /// Why no other algorithm may stand in for this mutex: robust, priority-inheriting,
+  /// priority-protected or process-shared.
+  std::optional<std::string> restriction;
+  std::string name;
+  std::optional<std::string> function;
+  std::optional<std::string> file;
+  std::optional<int> line;
+  Stack created_at;
+
+  std::uint64_t instance_count = 1;  // objects that were locked at least once
+  std::vector<Instance> instances;   // may cover only some of them
+  std::vector<Usage> usage;
+
+  /// False if no instance ever passed from one thread to another or made a thread wait.
+  bool shared = true;
+  std::uint64_t thread_changes = 0;  // exclusive acquisitions after another thread's
+  std::uint64_t cpu_changes = 0;     // exclusive acquisitions after one on another CPU
+  std::uint64_t condition_waits = 0;
+
+  /// Shares (0 to 1) of the sections, and of the hold time, in which the holder slept or did I/O.
+  std::optional<double> blocking_sections;
+  std::optional<double> blocking_time;
+
+  std::optional<double> misses_per_cs;
+  std::optional<std::string> misses_source;  // papi or timing
+
+  Histogram wait_histogram;  // contended acquisitions only
+  Histogram hold_histogram;
+  /// Time to reacquire: an instance's admissions since the same thread's last, 1 if consecutive.
+  Histogram reacquire_histogram;
+  std::optional<double> lwss;  // mean number of distinct threads in 1000 consecutive admissions
+  std::vector<std::uint64_t> wait_timeline_ns;  // per Profile::timeline_step_ns; may be empty
+  std::vector<WeightedStack> waiters;
+  std::vector<WeightedStack> holders;
+  bool operator==(const Lock&) const = default;
+};
+
+/// `inner` was acquired `count` times with `outer` the innermost lock held. They may be equal:
+/// two instances with one id. Try-locks cannot deadlock, and are not counted in `blocking_count`.
+struct Nesting {
+  std::uint64_t outer = 0;
+  std::uint64_t inner = 0;
+  std::uint64_t count = 0;
+  std::uint64_t blocking_count = 0;
+  bool operator==(const Nesting&) const = default;
+};
+
+/// Waiting for work or for other threads, which is not contention.
+struct IdleWait {
+  std::string kind;  // condition, semaphore, barrier or join
+  Stack stack;
+  std::uint64_t count = 0;
+  std::uint64_t wait_ns = 0;  // exact
+  bool operator==(const IdleWait&) const = default;
+};
+
+struct Profile {
+  std::vector<std::string> command;
+  std::string host;
+  std::string started_at;  // ISO 8601, UTC
+  std::uint64_t duration_ns = 0;
+  std::optional<int> exit_status;  // absent if the program was still running
+  int cpus = 0;                    // that the program was allowed to use
+  std::uint64_t peak_threads = 0;  // most alive at once
+  bool exact = false;              // every section was timed
+  std::optional<std::uint64_t> focus;       // the one lock that `run --lock` timed exactly
+  std::optional<std::string> misses_event;  // the PAPI event counted
+  std::optional<double> transfer_ns;        // one cache-line transfer, for the timing estimate
+  /// Share (0 to 1) of thread time blocked on futexes outside every intercepted call.
+  std::optional<double> unseen_blocking;
+  std::uint64_t timeline_step_ns = 0;
+  std::map<std::string, std::uint64_t> losses;  // what could not be recorded, and how often
+  std::vector<std::string> warnings;            // whole sentences, to repeat in every report
+
+  std::vector<Frame> frames;
+  std::vector<Process> processes;
+  std::vector<Thread> threads;
+  std::vector<Lock> locks;
+  std::vector<Nesting> nestings;
+  std::vector<IdleWait> idle_waits;
+  bool operator==(const Profile&) const = default;
+};
+
+}  // namespace rclprof

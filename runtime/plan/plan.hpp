@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "runtime/algorithm.hpp"
+
+namespace rcl {
+
+inline constexpr int kPlanVersion = 1;
+
+/// Which locks get which algorithm, and which servers run their sections.
+struct Plan {
+  struct Server {
+    int id = 0;
+    std::optional<int> cpu;  // absent for "auto"
+    std::string comment;     // written above the entry, never read back
+  };
+  struct Lock {
+    std::uint64_t id = 0;
+    Algorithm algorithm = Algorithm::kPosix;
+    int server = 0;    // the id of one of `servers`, if the algorithm is rcl
+    std::string name;  // for people and messages; not used to match
+    std::string comment;
+  };
+  std::string comment;
+  std::vector<Server> servers;
+  std::vector<Lock> locks;
+};
+
+/// Throws rclprof::Error, whose message starts with `source` and the line.
+Plan parse_plan(std::string_view text, const std::string& source);
+Plan read_plan(const std::filesystem::path& path);
+std::string format_plan(const Plan& plan);
+
+/// Ignores case. Throws rclprof::Error, listing the valid names.
+Algorithm parse_algorithm(std::string_view name);
+
+}  // namespace rcl

@@ -1,0 +1,103 @@
+#include "support/files.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <cstdio>
+#include <cstring>
+#include <memory>
+
+#include "support/error.hpp"
+
+namespace rclprof {
+namespace {
+
+namespace fs = std::filesystem;
+using Stream = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
+
+[[noreturn]] void fail(const char* verb, const fs::path& path, int error) {
+  throw Error(std::string("cannot ") + verb + " " + path.string() + ": " + std::strerror(error) +
+              ".");
+}
+
+void write_directly(const fs::path& path, const fs::path& shown_as, std::string_view contents) {
+  const Stream out(std::fopen(path.c_str(), "we"), std::fclose);
+  if (!out || std::fwrite(contents.data(), 1, contents.size(), out.get()) != contents.size() ||
+      std::fflush(out.get()) != 0) {
+    fail("write", shown_as, errno);
+  }
+}
+
+/// True for what renaming would destroy instead of filling: /dev/stdout, a pipe, a directory.
+bool is_special(const fs::path& path) {
+  std::error_code ignored;
+  return fs::exists(path, ignored) &&
+         (!fs::is_regular_file(path, ignored) || path.parent_path() == "/dev");
+}
+
+}  // namespace
+
+std::string read_file(const fs::path& path, std::size_t max_bytes) {
+  const Stream in(std::fopen(path.c_str(), "re"), std::fclose);
+  if (!in) fail("read", path, errno);
+  std::string contents;
+  std::array<char, 16384> buffer{};
+  while (const std::size_t count = std::fread(buffer.data(), 1, buffer.size(), in.get())) {
+    contents.append(buffer.data(), count);
+    if (contents.size() > max_bytes) {
+      throw Error(path.string() + " is longer than the limit of " +
+                  std::to_string(max_bytes / 1024) + " KiB.");
+    }
+  }
+  if (std::ferror(in.get()) != 0) fail("read", path, errno);
+  return contents;
+}
+
+void write_file(const fs::path& path, std::string_view contents) {
+  if (is_special(path)) return write_directly(path, path, contents);
+  PendingFile file(path);
+  write_directly(file.path(), path, contents);
+  file.commit();
+}
+
+void require_writable(const fs::path& path) {
+  std::error_code ignored;
+  if (fs::is_directory(path, ignored)) fail("write", path, EISDIR);
+  if (!is_special(path)) {
+    const PendingFile probe(path);
+  }
+}
+
+PendingFile::PendingFile(const fs::path& target) {
+  std::error_code error;
+  target_ = fs::weakly_canonical(target, error);  // A symbolic link stays one.
+  if (error) target_ = target;
+  for (int attempt = 0;; ++attempt) {
+    path_ = target_.parent_path() /
+            (".rclprof-" + std::to_string(getpid()) + "-" + std::to_string(attempt) + ".tmp");
+    const int fd = open(path_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    if (fd >= 0) {
+      close(fd);
+      return;
+    }
+    if (errno != EEXIST) fail("write", target, errno);
+  }
+}
+
+PendingFile::~PendingFile() {
+  if (!path_.empty()) unlink(path_.c_str());
+}
+
+void PendingFile::commit() {
+  struct stat earlier {};
+  if (stat(target_.c_str(), &earlier) == 0) chmod(path_.c_str(), earlier.st_mode & 0777);
+  if (std::rename(path_.c_str(), target_.c_str()) != 0) fail("write", target_, errno);
+  path_.clear();
+}
+
+fs::path install_prefix() { return fs::read_symlink("/proc/self/exe").parent_path().parent_path(); }
+
+}  // namespace rclprof

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+namespace rclprof {
+
+/// The contents of `path`. Throws Error if it cannot be read or is longer than `max_bytes`.
+std::string read_file(const std::filesystem::path& path, std::size_t max_bytes);
+
+/// Replaces `path` whole or not at all. Devices and pipes are written directly. Throws Error.
+void write_file(const std::filesystem::path& path, std::string_view contents);
+
+/// Throws Error unless a file can be created at `path`, so that long work is not done in vain.
+void require_writable(const std::filesystem::path& path);
+
+/// A new empty file beside `target`, removed again unless it is committed.
+class PendingFile {
+ public:
+  explicit PendingFile(const std::filesystem::path& target);
+  PendingFile(const PendingFile&) = delete;
+  PendingFile& operator=(const PendingFile&) = delete;
+  ~PendingFile();
+
+  const std::filesystem::path& path() const { return path_; }
+  /// Renames the file over the target, whose permissions it takes.
+  void commit();
+
+ private:
+  std::filesystem::path target_;
+  std::filesystem::path path_;
+};
+
+/// The directory above the running executable's: it holds lib/ and share/.
+std::filesystem::path install_prefix();
+
+}  // namespace rclprof
