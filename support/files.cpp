@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
+#include <fstream>
 #include <memory>
 
 #include "support/error.hpp"
@@ -23,12 +24,13 @@ using Stream = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
               ".");
 }
 
-void write_directly(const fs::path& path, const fs::path& shown_as, std::string_view contents) {
-  const Stream out(std::fopen(path.c_str(), "we"), std::fclose);
-  if (!out || std::fwrite(contents.data(), 1, contents.size(), out.get()) != contents.size() ||
-      std::fflush(out.get()) != 0) {
-    fail("write", shown_as, errno);
-  }
+void write_directly(const fs::path& path, const fs::path& shown_as,
+                    const std::function<void(std::ostream&)>& write) {
+  // Appending leaves alone what a file behind /dev/stdout already holds.
+  std::ofstream out(path, std::ios::binary | std::ios::app);
+  if (out) write(out);
+  if (out) out.close();
+  if (!out) fail("write", shown_as, errno);
 }
 
 /// True for what renaming would destroy instead of filling: /dev/stdout, a pipe, a directory.
@@ -57,10 +59,21 @@ std::string read_file(const fs::path& path, std::size_t max_bytes) {
 }
 
 void write_file(const fs::path& path, std::string_view contents) {
-  if (is_special(path)) return write_directly(path, path, contents);
+  stream_to_file(path, [&](std::ostream& out) { out << contents; });
+}
+
+void stream_to_file(const fs::path& path, const std::function<void(std::ostream&)>& write) {
+  if (is_special(path)) return write_directly(path, path, write);
   PendingFile file(path);
-  write_directly(file.path(), path, contents);
+  write_directly(file.path(), path, write);
   file.commit();
+}
+
+bool same_file(const fs::path& a, const fs::path& b) {
+  std::error_code error;
+  if (fs::exists(a, error)) return fs::is_regular_file(a, error) && fs::equivalent(a, b, error);
+  const fs::path resolved = fs::weakly_canonical(fs::absolute(a, error), error);
+  return !error && resolved == fs::weakly_canonical(fs::absolute(b, error), error);
 }
 
 void require_writable(const fs::path& path) {

@@ -2,6 +2,8 @@
 
 #include <cstddef>
 #include <filesystem>
+#include <functional>
+#include <iosfwd>
 #include <string>
 #include <string_view>
 
@@ -12,6 +14,13 @@ std::string read_file(const std::filesystem::path& path, std::size_t max_bytes);
 
 /// Replaces `path` whole or not at all. Devices and pipes are written directly. Throws Error.
 void write_file(const std::filesystem::path& path, std::string_view contents);
+
+/// Like write_file(), for contents too long to hold in memory.
+void stream_to_file(const std::filesystem::path& path,
+                    const std::function<void(std::ostream&)>& write);
+
+/// True if writing to one would change the other, through whatever links. Neither need exist.
+bool same_file(const std::filesystem::path& a, const std::filesystem::path& b);
 
 /// Throws Error unless a file can be created at `path`, so that long work is not done in vain.
 void require_writable(const std::filesystem::path& path);
