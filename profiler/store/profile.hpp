@@ -155,10 +155,10 @@ struct Profile {
   std::string host;
   std::string started_at;  // ISO 8601, UTC
   std::uint64_t duration_ns = 0;
-  std::optional<int> exit_status;  // absent if the program was still running
-  int cpus = 0;                    // that the program was allowed to use
-  std::uint64_t peak_threads = 0;  // most alive at once
-  bool exact = false;              // every section was timed
+  std::optional<int> exit_status;           // absent if the program was still running
+  int cpus = 0;                             // that the program was allowed to use
+  std::uint64_t peak_threads = 0;           // most alive at once
+  bool exact = false;                       // every section was timed
   std::optional<std::uint64_t> focus;       // the one lock that `run --lock` timed exactly
   std::optional<std::string> misses_event;  // the PAPI event counted
   std::optional<double> transfer_ns;        // one cache-line transfer, for the timing estimate

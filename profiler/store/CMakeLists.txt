@@ -1,0 +1,2 @@
+add_library(rclprof_store STATIC file_check.cpp load.cpp save.cpp sqlite.cpp)
+target_link_libraries(rclprof_store PUBLIC rclprof_support PRIVATE SQLite::SQLite3)

@@ -1,0 +1,206 @@
+#pragma once
+
+// The tables of a profile, described in docs/formats.md. Each fields() gives the members that a
+// table stores as they are, in column order, so that saving and loading cannot drift apart.
+
+#include <array>
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+#include <tuple>
+#include <type_traits>
+
+#include "profiler/store/profile.hpp"
+
+namespace rclprof::store {
+
+inline constexpr std::uint32_t kApplicationId = 0x52434c50;  // "RCLP"
+inline constexpr std::uint32_t kVersion = 1;
+inline constexpr std::size_t kMaxStackDepth = 4096;
+
+struct Table {
+  std::string_view name;
+  std::string_view columns;  // SQL definitions; a comma only ever separates two of them
+};
+
+template <class T, class Model>
+concept Is = std::same_as<std::remove_const_t<T>, Model>;
+
+inline constexpr Table kRun{"run", R"(
+  focus TEXT,
+  host TEXT NOT NULL,
+  started_at TEXT NOT NULL,
+  duration_ns INTEGER NOT NULL,
+  exit_status INTEGER,
+  cpus INTEGER NOT NULL,
+  peak_threads INTEGER NOT NULL,
+  exact INTEGER NOT NULL,
+  misses_event TEXT,
+  transfer_ns REAL,
+  unseen_blocking REAL,
+  timeline_step_ns INTEGER NOT NULL)"};
+auto fields(Is<Profile> auto& p) {
+  return std::tie(p.host, p.started_at, p.duration_ns, p.exit_status, p.cpus, p.peak_threads,
+                  p.exact, p.misses_event, p.transfer_ns, p.unseen_blocking, p.timeline_step_ns);
+}
+
+inline constexpr Table kLosses{"losses", R"(
+  what TEXT NOT NULL,
+  count INTEGER NOT NULL)"};
+
+inline constexpr Table kWarnings{"warnings", R"(
+  message TEXT NOT NULL)"};
+
+inline constexpr Table kProcesses{"processes", R"(
+  id INTEGER PRIMARY KEY,
+  pid INTEGER NOT NULL,
+  name TEXT NOT NULL)"};
+auto fields(Is<Process> auto& p) { return std::tie(p.pid, p.name); }
+
+inline constexpr Table kArguments{"arguments", R"(
+  process INTEGER REFERENCES processes,
+  position INTEGER NOT NULL,
+  value TEXT NOT NULL)"};
+
+inline constexpr Table kThreads{"threads", R"(
+  id INTEGER PRIMARY KEY,
+  process INTEGER NOT NULL REFERENCES processes,
+  tid INTEGER NOT NULL,
+  name TEXT NOT NULL,
+  count INTEGER NOT NULL,
+  lifetime_ns INTEGER NOT NULL,
+  cs_ns INTEGER NOT NULL)"};
+auto fields(Is<Thread> auto& t) {
+  return std::tie(t.process, t.tid, t.name, t.count, t.lifetime_ns, t.cs_ns);
+}
+
+inline constexpr Table kFrames{"frames", R"(
+  id INTEGER PRIMARY KEY,
+  module TEXT NOT NULL,
+  module_offset INTEGER NOT NULL,
+  function TEXT,
+  file TEXT,
+  line INTEGER,
+  system INTEGER NOT NULL)"};
+auto fields(Is<Frame> auto& f) {
+  return std::tie(f.module, f.offset, f.function, f.file, f.line, f.system);
+}
+
+inline constexpr Table kStacks{"stacks", R"(
+  stack INTEGER NOT NULL,
+  depth INTEGER NOT NULL,
+  frame INTEGER NOT NULL REFERENCES frames)"};
+
+inline constexpr Table kLocks{"locks", R"(
+  id TEXT NOT NULL PRIMARY KEY,
+  created_at INTEGER,
+  kind TEXT NOT NULL,
+  origin TEXT NOT NULL,
+  restriction TEXT,
+  name TEXT NOT NULL,
+  function TEXT,
+  file TEXT,
+  line INTEGER,
+  instance_count INTEGER NOT NULL,
+  shared INTEGER NOT NULL,
+  thread_changes INTEGER NOT NULL,
+  cpu_changes INTEGER NOT NULL,
+  condition_waits INTEGER NOT NULL,
+  blocking_sections REAL,
+  blocking_time REAL,
+  misses_per_cs REAL,
+  misses_source TEXT,
+  max_wait_ns INTEGER NOT NULL,
+  max_hold_ns INTEGER NOT NULL,
+  max_reacquire INTEGER NOT NULL,
+  lwss REAL)"};
+auto fields(Is<Lock> auto& l) {
+  return std::tie(l.kind, l.origin, l.restriction, l.name, l.function, l.file, l.line,
+                  l.instance_count, l.shared, l.thread_changes, l.cpu_changes, l.condition_waits,
+                  l.blocking_sections, l.blocking_time, l.misses_per_cs, l.misses_source,
+                  l.wait_histogram.max, l.hold_histogram.max, l.reacquire_histogram.max, l.lwss);
+}
+
+inline constexpr Table kUsage{"usage", R"(
+  lock TEXT NOT NULL REFERENCES locks,
+  thread INTEGER NOT NULL REFERENCES threads,
+  reader INTEGER NOT NULL,
+  users INTEGER NOT NULL,
+  lifetime_ns INTEGER NOT NULL,
+  acquisitions INTEGER NOT NULL,
+  contended INTEGER NOT NULL,
+  failed INTEGER NOT NULL,
+  wait_ns INTEGER NOT NULL,
+  hold_ns INTEGER NOT NULL,
+  cs_ns INTEGER NOT NULL)"};
+auto fields(Is<Usage> auto& u) {
+  return std::tie(u.thread, u.reader, u.users, u.lifetime_ns, u.acquisitions, u.contended, u.failed,
+                  u.wait_ns, u.hold_ns, u.cs_ns);
+}
+
+inline constexpr Table kInstances{"instances", R"(
+  lock TEXT NOT NULL REFERENCES locks,
+  address INTEGER NOT NULL,
+  acquisitions INTEGER NOT NULL,
+  contended INTEGER NOT NULL,
+  wait_ns INTEGER NOT NULL,
+  hold_ns INTEGER NOT NULL,
+  partial INTEGER NOT NULL)"};
+auto fields(Is<Instance> auto& i) {
+  return std::tie(i.address, i.acquisitions, i.contended, i.wait_ns, i.hold_ns, i.partial);
+}
+
+inline constexpr Table kHistograms{"histograms", R"(
+  lock TEXT NOT NULL REFERENCES locks,
+  measure TEXT NOT NULL,
+  low INTEGER NOT NULL,
+  high INTEGER NOT NULL,
+  count INTEGER NOT NULL)"};
+auto fields(Is<Histogram::Bucket> auto& b) { return std::tie(b.low, b.high, b.count); }
+
+inline constexpr Table kWaitTimeline{"wait_timeline", R"(
+  lock TEXT NOT NULL REFERENCES locks,
+  step INTEGER NOT NULL,
+  wait_ns INTEGER NOT NULL)"};
+
+inline constexpr Table kLockStacks{"lock_stacks", R"(
+  lock TEXT NOT NULL REFERENCES locks,
+  role TEXT NOT NULL,
+  stack INTEGER,
+  count INTEGER NOT NULL,
+  wait_ns INTEGER NOT NULL)"};
+auto fields(Is<WeightedStack> auto& w) { return std::tie(w.count, w.wait_ns); }
+
+inline constexpr Table kNestings{"nestings", R"(
+  outer_lock TEXT NOT NULL,
+  inner_lock TEXT NOT NULL,
+  count INTEGER NOT NULL,
+  blocking_count INTEGER NOT NULL)"};
+auto fields(Is<Nesting> auto& n) { return std::tie(n.count, n.blocking_count); }
+
+inline constexpr Table kIdleWaits{"idle_waits", R"(
+  stack INTEGER,
+  kind TEXT NOT NULL,
+  count INTEGER NOT NULL,
+  wait_ns INTEGER NOT NULL)"};
+auto fields(Is<IdleWait> auto& w) { return std::tie(w.kind, w.count, w.wait_ns); }
+
+inline constexpr std::array kTables = {
+    kRun,   kLosses, kWarnings,  kProcesses,  kArguments,    kThreads,    kFrames,   kStacks,
+    kLocks, kUsage,  kInstances, kHistograms, kWaitTimeline, kLockStacks, kNestings, kIdleWaits};
+
+/// A member of Lock, and the word that stands for it in a column.
+template <class T>
+struct Part {
+  std::string_view word;
+  T Lock::*member;
+};
+inline constexpr std::array<Part<Histogram>, 3> kMeasures = {
+    {{"wait", &Lock::wait_histogram},
+     {"hold", &Lock::hold_histogram},
+     {"reacquire", &Lock::reacquire_histogram}}};
+inline constexpr std::array<Part<std::vector<WeightedStack>>, 2> kRoles = {
+    {{"waiter", &Lock::waiters}, {"holder", &Lock::holders}}};
+
+}  // namespace rclprof::store

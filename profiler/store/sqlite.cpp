@@ -1,0 +1,185 @@
+#include "profiler/store/sqlite.hpp"
+
+#include <fmt/core.h>
+#include <sqlite3.h>
+
+#include <algorithm>
+#include <cctype>
+#include <cmath>
+
+#include "support/text.hpp"
+
+namespace rclprof::store {
+namespace {
+
+constexpr int kMaxValueBytes = 16 << 20;
+
+std::string file_uri(const std::filesystem::path& path, const char* query) {
+  std::string uri = "file://";
+  for (const char c : std::filesystem::absolute(path).string()) {
+    const auto byte = static_cast<unsigned char>(c);
+    uri += std::isalnum(byte) != 0 || c == '/' ? std::string(1, c) : fmt::format("%{:02x}", byte);
+  }
+  return uri + query;
+}
+
+/// The table's column names, or `stand_in` for each if it is given, with commas between.
+std::string column_list(const Table& table, std::string_view stand_in = {}) {
+  std::string list;
+  for (std::string_view rest = table.columns;;) {
+    rest.remove_prefix(rest.find_first_not_of(" \n"));
+    list += stand_in.empty() ? rest.substr(0, rest.find(' ')) : stand_in;
+    const std::size_t comma = rest.find(',');
+    if (comma == std::string_view::npos) return list;
+    rest.remove_prefix(comma + 1);
+    list += ',';
+  }
+}
+
+}  // namespace
+
+Database::Database(const std::filesystem::path& path, const char* query, int flags)
+    : handle_(nullptr, sqlite3_close) {
+  sqlite3* handle = nullptr;
+  const int status = sqlite3_open_v2(file_uri(path, query).c_str(), &handle,
+                                     flags | SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX, nullptr);
+  handle_.reset(handle);
+  if (status != SQLITE_OK) throw Fault(sqlite3_errstr(status));
+}
+
+Database Database::open_untrusted(const std::filesystem::path& path) {
+  Database database(path, "?immutable=1", SQLITE_OPEN_READONLY);
+  sqlite3* const handle = database.handle_.get();
+  sqlite3_db_config(handle, SQLITE_DBCONFIG_DEFENSIVE, 1, nullptr);
+  sqlite3_db_config(handle, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0, nullptr);
+  sqlite3_db_config(handle, SQLITE_DBCONFIG_ENABLE_VIEW, 0, nullptr);
+  sqlite3_drop_modules(handle, nullptr);
+  sqlite3_limit(handle, SQLITE_LIMIT_LENGTH, kMaxValueBytes);
+  database.execute("PRAGMA cell_size_check = ON");
+  return database;
+}
+
+Database Database::open_new(const std::filesystem::path& path) {
+  Database database(path, "", SQLITE_OPEN_READWRITE);
+  database.execute("PRAGMA journal_mode = OFF");
+  return database;
+}
+
+void Database::execute(const std::string& sql) {
+  if (sqlite3_exec(handle_.get(), sql.c_str(), nullptr, nullptr, nullptr) != SQLITE_OK) {
+    throw Fault(sqlite3_errmsg(handle_.get()));
+  }
+}
+
+Statement::Statement(Database& database, const std::string& sql)
+    : handle_(nullptr, sqlite3_finalize) {
+  sqlite3_stmt* handle = nullptr;
+  if (sqlite3_prepare_v2(database.handle_.get(), sql.c_str(), -1, &handle, nullptr) != SQLITE_OK) {
+    throw Fault(sqlite3_errmsg(database.handle_.get()));
+  }
+  handle_.reset(handle);
+}
+
+bool Statement::step() {
+  column_ = 0;
+  const int status = sqlite3_step(handle_.get());
+  if (status != SQLITE_ROW && status != SQLITE_DONE) check(status);
+  return status == SQLITE_ROW;
+}
+
+void Statement::check(int status) const {
+  if (status != SQLITE_OK) throw Fault(sqlite3_errmsg(sqlite3_db_handle(handle_.get())));
+}
+
+Inserter::Inserter(Database& database, const Table& table)
+    : Statement(database,
+                fmt::format("INSERT INTO {} VALUES ({})", table.name, column_list(table, "?"))) {}
+
+void Inserter::put(std::nullopt_t) { check(sqlite3_bind_null(handle_.get(), ++column_)); }
+
+void Inserter::put(double value) { check(sqlite3_bind_double(handle_.get(), ++column_, value)); }
+
+void Inserter::put(std::string_view value) {
+  // A null pointer would bind NULL. The text outlives the row, which add() finishes.
+  check(sqlite3_bind_text64(handle_.get(), ++column_, value.empty() ? "" : value.data(),
+                            value.size(), SQLITE_STATIC, SQLITE_UTF8));
+}
+
+void Inserter::put(Id id) {
+  check(sqlite3_bind_text(handle_.get(), ++column_, format_id(id.value).c_str(), -1,
+                          SQLITE_TRANSIENT));
+}
+
+void Inserter::put_integer(std::int64_t value) {
+  check(sqlite3_bind_int64(handle_.get(), ++column_, value));
+}
+
+void Inserter::finish_row() {
+  step();
+  check(sqlite3_reset(handle_.get()));
+}
+
+Rows::Rows(Database& database, const Table& table)
+    : Statement(database,
+                fmt::format("SELECT {} FROM {} ORDER BY rowid", column_list(table), table.name)),
+      table_(table) {}
+
+bool Rows::next() {
+  ++row_;
+  return step();
+}
+
+void Rows::require(bool holds, const char* problem) const {
+  if (!holds) throw Fault(fmt::format("row {} of table {} {}", row_, table_.name, problem));
+}
+
+void Rows::bad_value() const {
+  throw Fault(fmt::format("row {} of table {} has an invalid {}", row_, table_.name,
+                          sqlite3_column_name(handle_.get(), column_ - 1)));
+}
+
+// The connection belongs to one thread, so its values may be read without SQLite's mutex.
+sqlite3_value* Rows::next_value(bool (*accepts)(int)) {
+  sqlite3_value* const value = sqlite3_column_value(handle_.get(), column_++);
+  if (!accepts(sqlite3_value_type(value))) bad_value();
+  return value;
+}
+
+bool Rows::skip_null() {
+  const bool null = sqlite3_column_type(handle_.get(), column_) == SQLITE_NULL;
+  if (null) ++column_;
+  return null;
+}
+
+std::int64_t Rows::integer() {
+  return sqlite3_value_int64(next_value([](int type) { return type == SQLITE_INTEGER; }));
+}
+
+void Rows::get(bool& value) {
+  const std::int64_t stored = integer();
+  if (stored != 0 && stored != 1) bad_value();
+  value = stored == 1;
+}
+
+void Rows::get(double& value) {
+  value = sqlite3_value_double(
+      next_value([](int type) { return type == SQLITE_FLOAT || type == SQLITE_INTEGER; }));
+  if (!std::isfinite(value)) bad_value();
+}
+
+void Rows::get(std::string_view& value) {
+  sqlite3_value* const stored =
+      next_value([](int type) { return type == SQLITE_TEXT || type == SQLITE_BLOB; });
+  // Asking for a blob spares SQLite a copy made only to add a terminator.
+  const auto* const bytes = static_cast<const char*>(sqlite3_value_blob(stored));
+  value =
+      bytes == nullptr ? std::string_view() : std::string_view(bytes, sqlite3_value_bytes(stored));
+}
+
+void Rows::get(Id& id) {
+  const std::optional<std::uint64_t> parsed = parse_id(take<std::string_view>());
+  if (!parsed) bad_value();
+  id.value = *parsed;
+}
+
+}  // namespace rclprof::store
