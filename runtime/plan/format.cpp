@@ -1,0 +1,51 @@
+#include <algorithm>
+
+#include "runtime/plan/plan.hpp"
+#include "support/layout.hpp"
+#include "support/text.hpp"
+
+namespace rcl {
+namespace {
+
+constexpr std::size_t kMaxNameWidth = 90;
+
+/// Every line of `text` becomes comment lines, so nothing in it can be read as a key.
+std::string comment(std::string_view text) {
+  std::string lines;
+  while (!text.empty()) {
+    const std::string_view line = text.substr(0, text.find('\n'));
+    lines += line.empty() ? "#\n" : rclprof::wrap(rclprof::printable(line), "# ", "# ");
+    text.remove_prefix(std::min(text.size(), line.size() + 1));
+  }
+  return lines;
+}
+
+std::string quoted_name(std::string_view name) {
+  std::string text = "\"";
+  for (const char c : rclprof::fit(rclprof::printable(name), kMaxNameWidth)) {
+    if (c == '"' || c == '\\') text += '\\';
+    text += c;
+  }
+  return text + "\"";
+}
+
+}  // namespace
+
+std::string format_plan(const Plan& plan) {
+  std::string text = comment(plan.comment) + "version = " + std::to_string(kPlanVersion) + "\n";
+  for (const Plan::Server& server : plan.servers) {
+    text += "\n" + comment(server.comment) + "[[server]]\n";
+    text += "id = " + std::to_string(server.id) + "\n";
+    text += "cpu = " + (server.cpu ? std::to_string(*server.cpu) : "\"auto\"") + "\n";
+  }
+  for (const Plan::Lock& lock : plan.locks) {
+    text += "\n" + comment(lock.comment) + "[[lock]]\n";
+    text += "id = \"" + rclprof::format_id(lock.id) + "\"\n";
+    if (!lock.name.empty()) text += "name = " + quoted_name(lock.name) + "\n";
+    text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
+    if (lock.algorithm == Algorithm::kRcl) text += "server = " + std::to_string(lock.server) + "\n";
+  }
+  return text;
+}
+
+}  // namespace rcl

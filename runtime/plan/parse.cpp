@@ -1,0 +1,109 @@
+#include <map>
+
+#include "runtime/plan/plan.hpp"
+#include "support/error.hpp"
+#include "support/files.hpp"
+#include "support/text.hpp"
+#include "support/toml_table.hpp"
+
+namespace rcl {
+namespace {
+
+using rclprof::TomlTable;
+
+constexpr int kMaxNumber = 65535;  // of a server or a CPU
+
+/// The line on which each id was declared.
+using Declarations = std::map<std::uint64_t, std::size_t>;
+
+void declare(Declarations& seen, std::uint64_t id, const TomlTable& entry,
+             const std::string& what) {
+  const auto [earlier, added] = seen.emplace(id, entry.line("id"));
+  if (!added) {
+    entry.fail("id", "duplicate " + what + ": it is already on line " +
+                         std::to_string(earlier->second) + ". Remove one of the two.");
+  }
+}
+
+Plan::Server parse_server(const TomlTable& entry) {
+  entry.allow_only({"id", "cpu"});
+  Plan::Server server;
+  server.id = entry.integer("id", 0, kMaxNumber);
+  if (entry.has_string("cpu")) {
+    if (rclprof::lower_case(entry.string("cpu")) != "auto") {
+      entry.fail("cpu", "`cpu` must be \"auto\", or a CPU's number without quotes.");
+    }
+  } else if (entry.has("cpu")) {
+    server.cpu = entry.integer("cpu", 0, kMaxNumber);
+  }
+  return server;
+}
+
+Plan::Lock parse_lock(const TomlTable& entry) {
+  entry.allow_only({"id", "algorithm", "server", "name"});
+  Plan::Lock lock;
+  const std::string id_text = entry.string("id");
+  const std::optional<std::uint64_t> id = rclprof::parse_id(id_text);
+  if (!id) {
+    entry.fail("id", "\"" + rclprof::printable(id_text.substr(0, 40)) +
+                         "\" is not a lock id. Copy the 16 hexadecimal digits from the report.");
+  }
+  lock.id = *id;
+  const std::string algorithm = entry.string("algorithm");
+  try {
+    lock.algorithm = parse_algorithm(algorithm);
+  } catch (const rclprof::Error& error) {
+    entry.fail("algorithm", error.what());
+  }
+  if (entry.has("server")) lock.server = entry.integer("server", 0, kMaxNumber);
+  lock.name = rclprof::printable(entry.optional_string("name"));
+  return lock;
+}
+
+}  // namespace
+
+Algorithm parse_algorithm(std::string_view name) {
+  const std::string wanted = rclprof::lower_case(name);
+  std::string known;
+  for (std::size_t i = 0; i < kAlgorithmNames.size(); ++i) {
+    if (wanted == kAlgorithmNames[i]) return static_cast<Algorithm>(i);
+    known.append(i == 0 ? "" : ", ").append(kAlgorithmNames[i]);
+  }
+  throw rclprof::Error("unknown algorithm \"" + rclprof::printable(name.substr(0, 40)) +
+                       "\". The algorithms are " + known + ".");
+}
+
+Plan parse_plan(std::string_view text, const std::string& source) {
+  const TomlTable root = TomlTable::parse(text, source);
+  root.require_version(kPlanVersion);
+  root.allow_only({"version", "server", "lock"});
+
+  Plan plan;
+  Declarations servers;
+  for (const TomlTable& entry : root.tables("server", kMaxServers)) {
+    const Plan::Server& server = plan.servers.emplace_back(parse_server(entry));
+    declare(servers, server.id, entry, "server " + std::to_string(server.id));
+  }
+
+  Declarations locks;
+  for (const TomlTable& entry : root.tables("lock", kMaxPlanLocks)) {
+    Plan::Lock& lock = plan.locks.emplace_back(parse_lock(entry));
+    declare(locks, lock.id, entry, "lock " + rclprof::format_id(lock.id));
+    // A `server` beside another algorithm is left alone, so that trying one is a one-word edit.
+    if (lock.algorithm != Algorithm::kRcl) continue;
+    if (!entry.has("server")) {
+      if (plan.servers.empty()) plan.servers.emplace_back();
+      lock.server = plan.servers.front().id;
+    } else if (!servers.contains(lock.server)) {
+      entry.fail("server", "server " + std::to_string(lock.server) +
+                               " is not declared. Add a [[server]] entry with that id.");
+    }
+  }
+  return plan;
+}
+
+Plan read_plan(const std::filesystem::path& path) {
+  return parse_plan(rclprof::read_file(path, rclprof::kMaxTomlBytes), path.string());
+}
+
+}  // namespace rcl
