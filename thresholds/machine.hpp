@@ -1,5 +1,6 @@
 #pragma once
 
+#include <filesystem>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -33,7 +34,10 @@ struct Machine {
 /// Throws Error, whose message starts with `source` and the line.
 Machine parse_machine(std::string_view text, const std::string& source);
 
-/// The built-in machine of that name, in any case, or else the file at that path. Throws Error.
+/// The file of the built-in machine of that name, in any case, or else that path. Throws Error.
+std::filesystem::path machine_file(const std::string& name_or_file);
+
+/// Reads machine_file(). Throws Error.
 Machine find_machine(const std::string& name_or_file);
 
 /// The machines installed with rclprof, by name. Throws Error.
