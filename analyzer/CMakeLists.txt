@@ -1,0 +1,20 @@
+add_library(rclprof_analyzer STATIC
+  analysis.cpp
+  lock_order.cpp
+  metrics.cpp
+  placement.cpp
+  plan_builder.cpp
+  report.cpp
+  selection.cpp
+  statistics.cpp
+  verdict.cpp
+  warnings.cpp
+  wording.cpp
+  formats/json.cpp
+  formats/json_writer.cpp
+  formats/text.cpp
+  formats/text_charts.cpp
+  formats/text_lock.cpp
+  formats/text_next_step.cpp
+  formats/text_overview.cpp)
+target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)

@@ -1,0 +1,233 @@
+#include <fmt/core.h>
+
+#include <span>
+
+#include "analyzer/formats/format.hpp"
+#include "analyzer/formats/json_writer.hpp"
+#include "analyzer/statistics.hpp"
+#include "analyzer/wording.hpp"
+#include "support/text.hpp"
+
+namespace rclprof {
+namespace {
+
+constexpr int kSchema = 1;
+
+class JsonReport {
+ public:
+  JsonReport(const View& view, std::ostream& out)
+      : view_(view), profile_(view.analysis.profile), json_(out) {}
+
+  void write() {
+    const Analysis& analysis = view_.analysis;
+    json_.object([&] {
+      json_.field("schema", kSchema);
+      json_.key("command").array(profile_.command);
+      json_.field("cs_percent", analysis.cs_percent);
+      json_.key("warnings").array(analysis.warnings);
+      json_.key("machine").object([&] { machine(analysis.machine); });
+      run();
+      json_.key("lock_order_cycles").array(analysis.cycles, [&](const Cycle& cycle) {
+        json_.array(cycle, [&](std::uint64_t id) { json_.value(format_id(id)); });
+      });
+      const auto findings =
+          view_.selected != nullptr ? std::span(view_.selected, 1) : std::span(analysis.findings);
+      json_.key("locks").objects(findings, [&](const Finding& finding) {
+        identity(*finding.lock);
+        figures(finding);
+        advice(finding);
+        sharing(finding);
+        explanation(finding);
+      });
+    });
+    json_.finish();
+  }
+
+ private:
+  void machine(const Machine& machine) {
+    json_.field("name", machine.name);
+    json_.field("lower_percent", machine.lower_percent);
+    json_.field("upper_percent", machine.upper_percent);
+    json_.field("threads", machine.threads);
+    if (!machine.locality) return json_.field("locality", std::nullopt);
+    json_.key("locality").object([&, locality = *machine.locality] {
+      json_.field("misses_per_cs", locality.misses_per_cs);
+      json_.field("floor_percent", locality.floor_percent);
+    });
+  }
+
+  void run() {
+    json_.field("host", profile_.host);
+    json_.field("started_at", profile_.started_at);
+    json_.field("duration_ns", profile_.duration_ns);
+    json_.field("exit_status", profile_.exit_status);
+    json_.field("exact", profile_.exact);
+    json_.field("focus", profile_.focus ? std::optional(format_id(*profile_.focus)) : std::nullopt);
+    json_.field("threads", profile_.peak_threads);
+    json_.field("cpus", profile_.cpus);
+    json_.field("misses_event", profile_.misses_event);
+    const auto& unseen = profile_.unseen_blocking;
+    json_.field("unseen_blocking_percent", unseen ? std::optional(100 * *unseen) : std::nullopt);
+    json_.key("losses").object([&] {
+      for (const auto& [what, count] : profile_.losses) json_.field(what, count);
+    });
+    json_.key("processes").objects(profile_.processes, [&](const Process& process) {
+      json_.field("pid", process.pid);
+      json_.field("name", process.name);
+      json_.key("command").array(process.command);
+    });
+    json_.key("idle_waits").objects(heaviest_first(profile_.idle_waits), [&](const IdleWait* wait) {
+      const Frame* const frame = own_frame(wait->stack, profile_);
+      json_.field("kind", wait->kind);
+      json_.field("function", frame != nullptr ? frame->function : std::nullopt);
+      json_.field("count", wait->count);
+      json_.field("wait_ns", wait->wait_ns);
+      stack("stack", wait->stack);
+    });
+  }
+
+  void identity(const Lock& lock) {
+    json_.field("id", format_id(lock.id));
+    json_.field("name", lock.name);
+    json_.field("kind", lock.kind);
+    json_.field("function", lock.function);
+    json_.field("file", lock.file);
+    json_.field("line", lock.line);
+    json_.field("origin", lock.origin);
+    json_.field("restriction", lock.restriction);
+    json_.field("instances", lock.instance_count);
+  }
+
+  void figures(const Finding& finding) {
+    const Lock& lock = *finding.lock;
+    counts(finding.metrics.totals, finding);
+    json_.field("failed", finding.metrics.totals.failed);
+    json_.field("cs_percent", finding.metrics.cs_percent);
+    json_.field("misses_per_cs", lock.misses_per_cs);
+    json_.field("misses_source", lock.misses_source);
+    json_.field("blocks", blocks(lock));
+    json_.field("condition_waits", lock.condition_waits);
+    for (const bool readers : {true, false}) {
+      json_.key(readers ? "readers" : "writers");
+      if (lock.kind == "rwlock") {
+        json_.object([&] { counts(side_totals(lock, readers), finding); });
+      } else {
+        json_.value(std::nullopt);
+      }
+    }
+    distribution("wait", lock.wait_histogram);
+    distribution("hold", lock.hold_histogram);
+  }
+
+  void advice(const Finding& finding) {
+    json_.field("verdict", name_of(finding.advice.verdict));
+    json_.field("algorithm", name_of(algorithm_for(finding.advice.verdict)));
+    json_.field("server", finding.server);
+    json_.field("reason", finding.advice.reason);
+  }
+
+  void sharing(const Finding& finding) {
+    const Lock& lock = *finding.lock;
+    json_.field("shared", lock.shared);
+    json_.field("thread_changes", lock.thread_changes);
+    json_.field("cpu_changes", lock.cpu_changes);
+    json_.key("processes").array(processes_using(lock, profile_), [&](std::uint32_t process) {
+      json_.value(profile_.processes[process].name);
+    });
+    const std::vector<ThreadUse> uses = thread_uses(lock);
+    json_.key("fairness").object([&] {
+      const Fairness measures = fairness(lock, uses);
+      json_.field("lwss", measures.lwss);
+      json_.field("mttr", measures.mttr);
+      json_.field("gini", measures.gini);
+      json_.field("rstddev", measures.rstddev);
+    });
+    json_.key("threads").objects(uses, [&](const ThreadUse& use) {
+      const Thread& thread = profile_.threads[use.thread];
+      json_.field("name", thread.name);
+      json_.field("tid", thread.tid);
+      json_.field("pid", profile_.processes[thread.process].pid);
+      json_.field("count", use.users);
+      counts(use.totals, finding);
+      json_.field("cs_percent", percent_of(use.totals.cs_ns, use.lifetime_ns));
+    });
+    json_.key("instance_figures").objects(heaviest_first(lock.instances), [&](const Instance* one) {
+      json_.field("address", fmt::format("{:#x}", one->address));
+      counts(*one, finding);
+      json_.field("partial", one->partial);
+    });
+  }
+
+  void explanation(const Finding& finding) {
+    const Lock& lock = *finding.lock;
+    weighted_stacks("waiters", lock.waiters);
+    weighted_stacks("holders", lock.holders);
+    stack("created_at", lock.created_at);
+    neighbours("nested_in", finding.nested_in);
+    neighbours("contains", finding.contains);
+    if (lock.wait_timeline_ns.empty()) return json_.field("wait_timeline", std::nullopt);
+    json_.key("wait_timeline").object([&] {
+      json_.field("step_ns", profile_.timeline_step_ns);
+      json_.key("wait_ns").array(lock.wait_timeline_ns);
+    });
+  }
+
+  /// Of a Totals or an Instance.
+  template <class Counts>
+  void counts(const Counts& part, const Finding& whole) {
+    json_.field("acquisitions", part.acquisitions);
+    json_.field("contended", part.contended);
+    json_.field("wait_ns", part.wait_ns);
+    json_.field("hold_ns", whole.metrics.hold_known ? std::optional(part.hold_ns) : std::nullopt);
+  }
+
+  void distribution(std::string_view name, const Histogram& histogram) {
+    if (histogram.buckets.empty()) return json_.field(name, std::nullopt);
+    json_.key(name).object([&] {
+      json_.field("p50_ns", quantile(histogram, 0.5));
+      json_.field("p99_ns", quantile(histogram, 0.99));
+      json_.field("max_ns", histogram.max);
+      if (view_.selected == nullptr) return;
+      json_.key("buckets").objects(histogram.buckets, [&](const Histogram::Bucket& bucket) {
+        json_.field("low_ns", bucket.low);
+        json_.field("high_ns", bucket.high);
+        json_.field("count", bucket.count);
+      });
+    });
+  }
+
+  void stack(std::string_view name, const Stack& frames) {
+    json_.key(name).objects(frames, [&](std::uint32_t index) {
+      const Frame& frame = profile_.frames[index];
+      json_.field("function", frame.function);
+      json_.field("file", frame.file);
+      json_.field("line", frame.line);
+      json_.field("module", frame.module);
+    });
+  }
+
+  void weighted_stacks(std::string_view name, const std::vector<WeightedStack>& stacks) {
+    json_.key(name).objects(heaviest_first(stacks), [&](const WeightedStack* weighted) {
+      json_.field("wait_ns", weighted->wait_ns);
+      json_.field("count", weighted->count);
+      stack("stack", weighted->stack);
+    });
+  }
+
+  void neighbours(std::string_view name, const std::vector<Finding::Neighbour>& others) {
+    json_.key(name).objects(others, [&](const Finding::Neighbour& other) {
+      json_.field("id", format_id(other.id));
+      json_.field("count", other.count);
+    });
+  }
+
+  const View& view_;
+  const Profile& profile_;
+  JsonWriter json_;
+};
+
+}  // namespace
+
+void write_json(const View& view, std::ostream& out) { JsonReport(view, out).write(); }
+
+}  // namespace rclprof

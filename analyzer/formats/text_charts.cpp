@@ -1,0 +1,60 @@
+#include "analyzer/formats/text_charts.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "analyzer/metrics.hpp"
+#include "analyzer/wording.hpp"
+
+namespace rclprof {
+namespace {
+
+constexpr double kLongestBar = 40;
+constexpr std::size_t kMaxTimelineRows = 12;
+
+using Bar = Histogram::Bucket;
+
+std::string chart(const std::vector<Bar>& bars, std::string (*amount_text)(std::uint64_t)) {
+  std::uint64_t greatest = 0;
+  for (const Bar& bar : bars) greatest = std::max(greatest, bar.count);
+  std::string text;
+  for (const Bar& bar : bars) {
+    // Rounded up, so that only nothing is drawn as nothing.
+    const auto length = static_cast<std::size_t>(
+        std::ceil(percent_of(bar.count, greatest).value_or(0) * kLongestBar / 100));
+    text += fmt::format("  {:>8} to {:>8} {:>13}{}{}\n", duration_text(bar.low),
+                        duration_text(bar.high), amount_text(bar.count), length > 0 ? "  " : "",
+                        std::string(length, '#'));
+  }
+  return text;
+}
+
+}  // namespace
+
+std::string histogram_chart(const Histogram& histogram) {
+  std::vector<Bar> bars;
+  for (const Histogram::Bucket& bucket : histogram.buckets) {
+    if (bars.empty() || std::bit_width(bars.back().low) != std::bit_width(bucket.low)) {
+      bars.push_back({.low = bucket.low});
+    }
+    bars.back().high = bucket.high;
+    bars.back().count = saturating_add(bars.back().count, bucket.count);
+  }
+  return chart(bars, count_text);
+}
+
+std::string timeline_chart(const std::vector<std::uint64_t>& wait_ns, std::uint64_t step_ns) {
+  const std::size_t steps_per_bar = (wait_ns.size() + kMaxTimelineRows - 1) / kMaxTimelineRows;
+  std::vector<Bar> bars;
+  for (std::size_t step = 0; step < wait_ns.size(); ++step) {
+    if (step % steps_per_bar == 0) bars.push_back({.low = step * step_ns});
+    bars.back().high = (step + 1) * step_ns;
+    bars.back().count = saturating_add(bars.back().count, wait_ns[step]);
+  }
+  return chart(bars, duration_text);
+}
+
+}  // namespace rclprof

@@ -1,0 +1,61 @@
+#include "analyzer/plan_builder.hpp"
+
+#include <fmt/core.h>
+
+#include "analyzer/wording.hpp"
+#include "support/layout.hpp"
+#include "support/shell.hpp"
+
+namespace rclprof {
+namespace {
+
+std::string introduction(const Analysis& analysis) {
+  const Machine& machine = analysis.machine;
+  std::string algorithms;
+  for (const char* name : rcl::kAlgorithmNames) {
+    algorithms.append(algorithms.empty() ? "" : ", ").append(name);
+  }
+  return fmt::format(
+      "A plan for: {}\nThresholds for {}: {:g}% and {:g}%.\n"
+      "Use it with `rclprof apply PLAN -- COMMAND`, and edit it freely.\n"
+      "Algorithms: {}. A lock that is not listed stays as it is.",
+      fit(shell_join(analysis.profile.command), 2 * kPageWidth), machine.name,
+      machine.lower_percent, machine.upper_percent, algorithms);
+}
+
+std::string explanation(const Finding& finding) {
+  const Lock& lock = *finding.lock;
+  std::string text = lock_label(lock);
+  if (const std::string place = lock_place(lock); place != kUnknown) text += ", " + place;
+  if (lock.instance_count > 1) text += ", " + count_of(lock.instance_count, "instance");
+  text += "\n" + finding.advice.reason;
+  if (lock.origin == "first-use") {
+    text += "\nThis id comes from the stack of the first acquisition, and may differ between runs.";
+  }
+  return text;
+}
+
+}  // namespace
+
+rcl::Plan build_plan(const Analysis& analysis) {
+  rcl::Plan plan{.comment = introduction(analysis)};
+  for (const double load : analysis.server_loads) {
+    plan.servers.push_back(
+        {.id = static_cast<int>(plan.servers.size()),
+         .comment = fmt::format("Its locks were held for {:.0f}% of the run. `cpu` is \"auto\" or "
+                                "a CPU's number.",
+                                100 * load)});
+  }
+  for (const Finding& finding : analysis.findings) {
+    if (!finding.changes()) continue;
+    plan.locks.push_back({.id = finding.lock->id,
+                          .algorithm = algorithm_for(finding.advice.verdict),
+                          .server = finding.server.value_or(0),
+                          .name = lock_label(*finding.lock),
+                          .comment = explanation(finding)});
+  }
+  if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
+  return plan;
+}
+
+}  // namespace rclprof

@@ -1,0 +1,92 @@
+#include "analyzer/report.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <cerrno>
+#include <cstring>
+#include <iostream>
+
+#include "analyzer/analysis.hpp"
+#include "analyzer/formats/format.hpp"
+#include "analyzer/plan_builder.hpp"
+#include "analyzer/selection.hpp"
+#include "profiler/store/store.hpp"
+#include "support/error.hpp"
+#include "support/files.hpp"
+#include "support/text.hpp"
+
+namespace rclprof {
+namespace {
+
+namespace fs = std::filesystem;
+
+struct Format {
+  const char* name;
+  void (*write)(const View&, std::ostream&);
+};
+constexpr std::array<Format, 2> kFormats = {{{"text", write_text}, {"json", write_json}}};
+
+const Format& find_format(const std::string& name) {
+  std::string known;
+  for (const Format& format : kFormats) {
+    if (name == format.name) return format;
+    known.append(known.empty() ? "" : ", ").append(format.name);
+  }
+  throw Error(fmt::format("unknown format \"{}\". The formats are {}.", printable(name), known));
+}
+
+/// Runs before anything is written, so that a refused request leaves no file behind.
+void check_destinations(const ReportRequest& request, const fs::path& machine) {
+  std::vector<std::pair<const char*, fs::path>> taken = {{"profile", request.profile},
+                                                         {"machine file", machine}};
+  const auto claim = [&](const char* what, const fs::path& path) {
+    if (path.empty()) throw Error(fmt::format("the {}'s file name is empty.", what));
+    for (const auto& [other, other_path] : taken) {
+      if (!same_file(path, other_path)) continue;
+      throw Error(fmt::format("writing the {} to {} would overwrite the {}. Choose another name.",
+                              what, path.string(), other));
+    }
+    require_writable(path);
+    taken.emplace_back(what, path);
+  };
+  if (request.plan) claim("plan", *request.plan);
+  if (request.output) claim("report", *request.output);
+}
+
+}  // namespace
+
+void report(const ReportRequest& request) {
+  const Format& format = find_format(request.format);
+  const std::string machine_name = request.machine.value_or(kDefaultMachine);
+  const Machine machine = find_machine(machine_name);
+  check_destinations(request, machine_file(machine_name));
+
+  const Profile profile = load_profile(request.profile);
+  Analysis analysis = analyse(profile, machine);
+  if (!request.machine) {
+    analysis.warnings.push_back(fmt::format(
+        "No --machine was given, so the thresholds are the default, {}. `rclprof machines` lists "
+        "the others.",
+        machine.name));
+  }
+  const View view{analysis, request,
+                  request.lock ? &select_lock(analysis, *request.lock) : nullptr};
+
+  if (request.plan) write_file(*request.plan, rcl::format_plan(build_plan(analysis)));
+  const auto write = [&](std::ostream& out) { format.write(view, out); };
+  if (request.output) return stream_to_file(*request.output, write);
+  write(std::cout);
+  if (!std::cout.flush()) {
+    throw Error(fmt::format("cannot write to standard output: {}.", std::strerror(errno)));
+  }
+}
+
+std::vector<std::string> report_formats() {
+  std::vector<std::string> names;
+  names.reserve(kFormats.size());
+  for (const Format& format : kFormats) names.emplace_back(format.name);
+  return names;
+}
+
+}  // namespace rclprof

@@ -1,0 +1,190 @@
+#include "analyzer/verdict.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "analyzer/wording.hpp"
+#include "support/text.hpp"
+
+namespace rclprof {
+namespace {
+
+constexpr double kBlockingSections = 0.05;
+constexpr double kBlockingTime = 0.25;
+constexpr double kContendedPercent = 1;
+constexpr std::uint64_t kHandful = 10;
+constexpr std::uint64_t kBriefNs = 10'000'000;
+constexpr double kParallelLoad = 1.2;  // one server's worth, and a margin for sampling
+constexpr double kParallelWaitPercent = 10;
+
+/// What the rules ask about one lock whose share of time is known.
+struct Facts {
+  const Lock& lock;
+  const LockMetrics& metrics;
+  const Machine& machine;
+  double percent;
+
+  bool above_lower() const { return percent >= machine.lower_percent; }
+  bool above_upper() const { return percent >= machine.upper_percent; }
+  bool many_misses() const {
+    return machine.locality && lock.misses_per_cs &&
+           *lock.misses_per_cs >= machine.locality->misses_per_cs &&
+           percent >= machine.locality->floor_percent;
+  }
+  double wait_percent() const {
+    return percent_of(metrics.totals.wait_ns, metrics.totals.cs_ns).value_or(0);
+  }
+  /// By count or by time: an unfair lock makes few threads wait, but for long.
+  bool contended() const {
+    const Totals& totals = metrics.totals;
+    const auto refused = percent_of(saturating_add(totals.contended, totals.failed),
+                                    saturating_add(totals.acquisitions, totals.failed));
+    return refused.value_or(0) >= kContendedPercent || wait_percent() >= kContendedPercent;
+  }
+  /// Its instances work side by side, which one server would undo.
+  bool parallel() const {
+    return lock.instance_count > 1 && metrics.load > kParallelLoad &&
+           wait_percent() < kParallelWaitPercent;
+  }
+  /// What another in-place algorithm is worth, for a lock that no server should take.
+  Verdict in_place() const {
+    return above_lower() && contended() ? Verdict::kReplace : Verdict::kKeep;
+  }
+};
+
+/// How the lock stands against the thresholds, as a sentence without its full stop.
+std::string standing(const Facts& facts) {
+  const Machine& machine = facts.machine;
+  const std::string share = percent_text(facts.percent) + " of thread time in its sections is";
+  if (facts.above_upper()) {
+    return fmt::format("{} above the upper threshold ({:g}%)", share, machine.upper_percent);
+  }
+  if (facts.above_lower()) {
+    return fmt::format("{} between the lower threshold ({:g}%) and the upper ({:g}%)", share,
+                       machine.lower_percent, machine.upper_percent);
+  }
+  return fmt::format("{} under the lower threshold ({:g}%)", share, machine.lower_percent);
+}
+
+std::string blocking_sentence(const Lock& lock) {
+  const auto share = [](std::optional<double> value, const char* of) {
+    return value ? fmt::format("{:.0f}% of {}", 100 * std::clamp(*value, 0.0, 1.0), of) : "";
+  };
+  const std::string sections = share(lock.blocking_sections, "sections");
+  const std::string time = share(lock.blocking_time, "hold time");
+  return fmt::format(
+      "Its holder blocks ({}{}{}), which would stall an RCL server: move the sleep or I/O out of "
+      "the section.",
+      sections, sections.empty() || time.empty() ? "" : ", ", time);
+}
+
+/// Why `apply` must leave the lock alone, and what the programmer can do instead.
+std::optional<std::string> obstacle(const Lock& lock) {
+  const auto because = [](const std::string& sort, const char* remedy) {
+    return fmt::format("It is hot, but `rclprof apply` cannot change {}. {}", sort, remedy);
+  };
+  constexpr const char* kSplit = "Shorten its sections, or split the data over several locks.";
+  if (lock.kind == "rwlock") {
+    return because("a reader-writer lock (rwlock)",
+                   "Shorten the writers' sections, split the data, or try a plain mutex.");
+  }
+  if (lock.kind == "spinlock") {
+    return because("a spinlock", "Make it a mutex and profile again, or shorten its sections.");
+  }
+  if (lock.kind != "mutex") return because("a " + printable(lock.kind) + " lock", kSplit);
+  if (lock.restriction) return because("a " + printable(*lock.restriction) + " mutex", kSplit);
+  return std::nullopt;
+}
+
+/// Why a high share is no ground for a change, as the end of a sentence.
+std::optional<std::string> lack_of_evidence(const Facts& facts, std::uint64_t peak_threads) {
+  const Totals& totals = facts.metrics.totals;
+  if (totals.acquisitions < kHandful || totals.acquisitions / 2 < peak_threads) {
+    return fmt::format("it was taken only {}, too few for the algorithm to matter.",
+                       count_of(totals.acquisitions, "time"));
+  }
+  const bool plainly_hot = facts.above_upper() && totals.contended >= kHandful;
+  if (totals.cs_ns < kBriefNs && !plainly_hot) {
+    return fmt::format("that is only {} in all, too little to judge. Profile a longer run.",
+                       duration_text(totals.cs_ns));
+  }
+  return std::nullopt;
+}
+
+struct Ruling {
+  Verdict verdict;
+  std::string sequel;  // to standing()
+};
+
+/// For a shared lock that reaches the lower threshold or the locality rule. The first rule wins.
+Ruling rule_on(const Facts& facts, std::uint64_t peak_threads) {
+  const Lock& lock = facts.lock;
+  const std::string blocking = blocks(lock).value_or(false) ? " " + blocking_sentence(lock) : "";
+  if (const auto lack = lack_of_evidence(facts, peak_threads)) {
+    return {Verdict::kKeep, ", but " + *lack + blocking};
+  }
+  if (const auto sentences = obstacle(lock)) return {Verdict::kKeep, ". " + *sentences + blocking};
+  if (!blocking.empty()) {
+    const bool replace = facts.in_place() == Verdict::kReplace;
+    return {facts.in_place(),
+            "." + blocking + (replace ? " Until then, use a lock that parks its waiters." : "")};
+  }
+  if (!facts.contended() && (!facts.many_misses() || facts.parallel())) {
+    return {Verdict::kKeep,
+            fmt::format(", but {} hardly ever contended, so no other algorithm would gain.",
+                        lock.instance_count > 1
+                            ? "its " + count_of(lock.instance_count, "instance") + " are"
+                            : "it is")};
+  }
+  if (facts.parallel()) {
+    return {facts.in_place(),
+            fmt::format(", but its {} mostly work in parallel, which one RCL server would undo.",
+                        count_of(lock.instance_count, "instance"))};
+  }
+  if (facts.above_upper() && facts.contended()) {
+    return {Verdict::kRcl, ", where RCL beats the other algorithms."};
+  }
+  if (facts.many_misses()) {
+    return {Verdict::kRcl,
+            fmt::format(", {} a section has {} cache misses, which RCL's locality can remove.",
+                        facts.above_lower() ? "and" : "but", misses_text(lock))};
+  }
+  return {Verdict::kReplace,
+          ": the POSIX lock collapses there, and another in-place algorithm does as well as RCL."};
+}
+
+}  // namespace
+
+const char* name_of(Verdict verdict) {
+  return verdict == Verdict::kRcl ? "rcl" : verdict == Verdict::kReplace ? "replace" : "keep";
+}
+
+rcl::Algorithm algorithm_for(Verdict verdict) {
+  if (verdict == Verdict::kRcl) return rcl::Algorithm::kRcl;
+  return verdict == Verdict::kReplace ? rcl::Algorithm::kMcscr : rcl::Algorithm::kPosix;
+}
+
+std::optional<bool> blocks(const Lock& lock) {
+  if (!lock.blocking_sections && !lock.blocking_time) return std::nullopt;
+  return lock.blocking_sections.value_or(0) >= kBlockingSections ||
+         lock.blocking_time.value_or(0) >= kBlockingTime;
+}
+
+Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machine,
+              std::uint64_t peak_threads) {
+  if (!metrics.cs_percent) return {.reason = "Its share of thread time is unknown."};
+  const Facts facts{lock, metrics, machine, *metrics.cs_percent};
+  const bool hot = facts.above_lower() || facts.many_misses();
+  if (!lock.shared) {
+    return {
+        .hot = hot,
+        .reason = fmt::format("Only one thread uses {}, so nobody waits, however long it is held.",
+                              lock.instance_count > 1 ? "each of its instances" : "it")};
+  }
+  if (!hot) return {.reason = standing(facts) + "."};
+  const Ruling ruling = rule_on(facts, peak_threads);
+  return {.verdict = ruling.verdict, .hot = true, .reason = standing(facts) + ruling.sequel};
+}
+
+}  // namespace rclprof

@@ -1,0 +1,131 @@
+#include "analyzer/warnings.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "analyzer/wording.hpp"
+#include "support/text.hpp"
+
+namespace rclprof {
+namespace {
+
+using Warnings = std::vector<std::string>;
+
+constexpr std::uint64_t kShortRunNs = 50'000'000;
+constexpr double kMuchUnseenBlocking = 0.2;
+constexpr double kOverload = 1.2;  // a whole server, and a margin for sampling
+constexpr std::size_t kMaxListed = 5;
+
+/// The first few of `ids`, described, and how many others there are.
+std::string list_locks(const Analysis& analysis, const std::vector<std::uint64_t>& ids,
+                       const char* separator) {
+  std::string list;
+  for (std::size_t i = 0; i < std::min(ids.size(), kMaxListed); ++i) {
+    list += (i == 0 ? "" : separator) + analysis.describe(ids[i]);
+  }
+  if (ids.size() > kMaxListed) list += separator + count_text(ids.size() - kMaxListed) + " more";
+  return list;
+}
+
+void warn_of_scale(const Analysis& analysis, Warnings& warnings) {
+  const Profile& profile = analysis.profile;
+  const Machine& machine = analysis.machine;
+  const auto far_fewer = [&](std::uint64_t count) {
+    return count > 0 && count <= static_cast<std::uint64_t>(machine.threads - 1) / 2;
+  };
+  if (far_fewer(profile.peak_threads)) {
+    warnings.push_back(fmt::format(
+        "The program ran {}, far fewer than the {} threads that the thresholds of {} assume. "
+        "Contention grows with threads, so profile with as many as you will run.",
+        count_of(profile.peak_threads, "thread"), machine.threads, machine.name));
+  } else if (far_fewer(std::max(profile.cpus, 0))) {
+    warnings.push_back(fmt::format(
+        "The program had {} where {} has {}, so some of its time in sections may be spent waiting "
+        "for a CPU.",
+        count_of(profile.cpus, "CPU"), machine.name, machine.threads));
+  }
+  if (profile.duration_ns < kShortRunNs) {
+    warnings.push_back(fmt::format(
+        "The run lasted only {}, so start-up weighs on every figure. Profile a longer run.",
+        duration_text(profile.duration_ns)));
+  }
+}
+
+void warn_of_gaps(const Profile& profile, Warnings& warnings) {
+  std::string losses;
+  for (const auto& [what, count] : profile.losses) {
+    if (count == 0) continue;
+    losses +=
+        fmt::format("{}{} ({})", losses.empty() ? "" : ", ", printable(what), count_text(count));
+  }
+  if (!losses.empty()) {
+    warnings.push_back("Part of the recording was lost, so figures may be too low: " + losses +
+                       ".");
+  }
+  if (const double unseen = profile.unseen_blocking.value_or(0); unseen >= kMuchUnseenBlocking) {
+    warnings.push_back(fmt::format(
+        "{:.0f}% of thread time was blocked on futexes outside the calls that rclprof sees. Locks "
+        "built on raw futexes, as in Go, Rust and Abseil, are missing from this report: annotate "
+        "them with the header rcl/annotate.h.",
+        100 * std::min(unseen, 1.0)));
+  }
+}
+
+void warn_of_cycles(const Analysis& analysis, Warnings& warnings) {
+  const std::vector<Cycle>& cycles = analysis.cycles;
+  for (std::size_t i = 0; i < std::min(cycles.size(), kMaxListed); ++i) {
+    warnings.push_back(fmt::format(
+        "Lock-order cycle: {} -> back to the first. Threads that take these locks in different "
+        "orders can deadlock.",
+        list_locks(analysis, cycles[i], " -> ")));
+  }
+  if (cycles.size() > kMaxListed) {
+    warnings.push_back(fmt::format("--format json lists {}.",
+                                   count_of(cycles.size() - kMaxListed, "more lock-order cycle")));
+  }
+}
+
+void warn_of_plan(const Analysis& analysis, Warnings& warnings) {
+  std::vector<std::uint64_t> unstable;
+  for (const Finding& finding : analysis.findings) {
+    if (finding.changes() && finding.lock->origin == "first-use") {
+      unstable.push_back(finding.lock->id);
+    }
+  }
+  if (!unstable.empty()) {
+    warnings.push_back(fmt::format(
+        "The plan may miss {}: a first-use id comes from the stack of the first acquisition, and "
+        "may differ between runs. Calling pthread_mutex_init gives a lock a stable id.",
+        list_locks(analysis, unstable, ", ")));
+  }
+  const auto busiest = std::ranges::max_element(analysis.server_loads);
+  if (busiest != analysis.server_loads.end() && *busiest > kOverload) {
+    warnings.push_back(fmt::format(
+        "The sections sent to server {} kept {:.1f} CPUs busy, so it may slow the program down. "
+        "Time the plan before you rely on it.",
+        busiest - analysis.server_loads.begin(), *busiest));
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> warnings_for(const Analysis& analysis) {
+  Warnings warnings;
+  for (const std::string& warning : analysis.profile.warnings) {
+    warnings.push_back(printable(warning));
+  }
+  if (analysis.findings.empty()) {
+    warnings.emplace_back(
+        "The profile has no locks: the program took none, or none through the pthread and C11 "
+        "calls. Locks of its own can be annotated with the header rcl/annotate.h.");
+  } else {
+    warn_of_scale(analysis, warnings);
+  }
+  warn_of_gaps(analysis.profile, warnings);
+  warn_of_cycles(analysis, warnings);
+  warn_of_plan(analysis, warnings);
+  return warnings;
+}
+
+}  // namespace rclprof

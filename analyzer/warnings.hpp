@@ -1,0 +1,13 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "analyzer/analysis.hpp"
+
+namespace rclprof {
+
+/// What limits the trust that the findings deserve, and what else the user should know.
+std::vector<std::string> warnings_for(const Analysis& analysis);
+
+}  // namespace rclprof

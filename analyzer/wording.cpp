@@ -1,0 +1,113 @@
+#include "analyzer/wording.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+
+#include "support/layout.hpp"
+#include "support/text.hpp"
+
+namespace rclprof {
+namespace {
+
+constexpr std::size_t kMaxNameWidth = 60;
+
+std::string base_name(std::string_view path) {
+  return fit(printable(path.substr(path.rfind('/') + 1)), kMaxNameWidth);
+}
+
+std::string file_and_line(const std::string& file, std::optional<int> line) {
+  return base_name(file) + (line ? ":" + std::to_string(*line) : "");
+}
+
+/// The length of the start of `rest` whose brackets are part of a name, given what came `before`.
+std::size_t literal_length(std::string_view before, std::string_view rest) {
+  constexpr std::string_view kAnonymous = "(anonymous namespace)";
+  if (rest.starts_with(kAnonymous)) return kAnonymous.size();
+  if (!before.ends_with("operator")) return 0;
+  return rest.starts_with("()") ? 2 : std::min(rest.size(), rest.find_first_not_of("<>=-"));
+}
+
+}  // namespace
+
+std::string duration_text(std::uint64_t ns) {
+  constexpr std::array<const char*, 4> kUnits = {"ns", "us", "ms", "s"};
+  auto value = static_cast<double>(ns);
+  std::size_t unit = 0;
+  for (; value >= 999.5 && unit + 1 < kUnits.size(); ++unit) value /= 1000;
+  const int decimals = unit == 0 || value >= 99.95 ? 0 : value >= 9.995 ? 1 : 2;
+  return fmt::format("{:.{}f} {}", value, decimals, kUnits[unit]);
+}
+
+std::string count_text(std::uint64_t count) {
+  std::string text = std::to_string(count);
+  for (std::size_t at = text.size(); at > 3; at -= 3) text.insert(at - 3, 1, ',');
+  return text;
+}
+
+std::string count_of(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count_text(count), noun, count == 1 ? "" : "s");
+}
+
+std::string percent_text(std::optional<double> percent) {
+  if (!percent) return kUnknown;
+  return *percent > 0 && *percent < 0.05 ? "<0.1%" : fmt::format("{:.1f}%", *percent);
+}
+
+std::string misses_text(const Lock& lock) {
+  if (!lock.misses_per_cs) return kUnknown;
+  const double misses = std::max(0.0, *lock.misses_per_cs);
+  return lock.misses_source == "papi" ? fmt::format("{:.1f}", misses)
+                                      : fmt::format("~{:.0f}", misses);
+}
+
+std::string short_name(std::string_view name) {
+  std::string kept;
+  int depth = 0;
+  for (std::string_view rest = name; !rest.empty();) {
+    const std::size_t literal = depth == 0 ? literal_length(kept, rest) : 0;
+    const char c = rest.front();
+    if (literal > 0) {
+      if (rest.substr(literal).starts_with("::") && literal > 2) {
+        rest.remove_prefix(2);  // An anonymous namespace tells nothing.
+      } else {
+        kept += rest.substr(0, literal);
+      }
+    } else if (c == '(' || c == '<') {
+      ++depth;
+    } else if ((c == ')' || c == '>') && depth > 0) {
+      --depth;
+      if (depth == 0 && rest.substr(1).starts_with(" const")) rest.remove_prefix(6);
+    } else if (depth == 0) {
+      kept += c;
+    }
+    rest.remove_prefix(std::max<std::size_t>(literal, 1));
+  }
+  return fit(printable(depth == 0 && !kept.empty() ? kept : name), kMaxNameWidth);
+}
+
+std::string lock_label(const Lock& lock) {
+  return lock.name.empty() ? format_id(lock.id) : short_name(lock.name);
+}
+
+std::string lock_place(const Lock& lock) {
+  if (lock.file) return file_and_line(*lock.file, lock.line);
+  return lock.function && *lock.function != lock.name ? short_name(*lock.function) : kUnknown;
+}
+
+const Frame* own_frame(const Stack& stack, const Profile& profile) {
+  for (const std::uint32_t index : stack) {
+    if (!profile.frames[index].system) return &profile.frames[index];
+  }
+  return stack.empty() ? nullptr : &profile.frames[stack.front()];
+}
+
+std::string frame_text(const Frame* frame) {
+  if (frame == nullptr) return "an unknown place";
+  const std::string place = frame->file
+                                ? file_and_line(*frame->file, frame->line)
+                                : fmt::format("{}+{:#x}", base_name(frame->module), frame->offset);
+  return frame->function ? fmt::format("{} ({})", short_name(*frame->function), place) : place;
+}
+
+}  // namespace rclprof

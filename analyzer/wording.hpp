@@ -1,0 +1,40 @@
+#pragma once
+
+// Figures and names as people read them. Every result is printable text.
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "profiler/store/profile.hpp"
+
+namespace rclprof {
+
+/// Stands for a figure that was not measured.
+inline constexpr const char* kUnknown = "?";
+
+/// Three significant digits and a unit.
+std::string duration_text(std::uint64_t ns);
+/// With commas between thousands.
+std::string count_text(std::uint64_t count);
+/// "1 thread", "2 threads".
+std::string count_of(std::uint64_t count, std::string_view noun);
+/// One decimal, and never "0.0%" for more than nothing.
+std::string percent_text(std::optional<double> percent);
+/// With `~` before an estimate from timing.
+std::string misses_text(const Lock& lock);
+
+/// `name` without the parameters and template arguments of a C++ function.
+std::string short_name(std::string_view name);
+/// The short name, or the id if the lock has no name.
+std::string lock_label(const Lock& lock);
+/// The file's last component and the line, or else the function.
+std::string lock_place(const Lock& lock);
+
+/// The innermost frame that is not the standard library's, or else the innermost, or null.
+const Frame* own_frame(const Stack& stack, const Profile& profile);
+/// "item_link (cache.c:210)", or the module and offset for what is not known.
+std::string frame_text(const Frame* frame);
+
+}  // namespace rclprof
