@@ -143,23 +143,23 @@ void Process::signal_group(int number) const { kill(-pid_, number); }
 Outcome Process::wait() const {
   for (;;) {
     if (const auto status = status_if_ended(pid_)) return {*status, out(), err()};
-    require_time_left("its end");
+    if (std::chrono::steady_clock::now() > deadline_) give_up_on("its end");
     doze_on(pid_);
   }
 }
 
 void Process::wait_for_output(std::string_view text) const {
-  while (out().find(text) == std::string::npos) {
-    require_time_left('"' + std::string(text) + '"');
-    std::this_thread::sleep_for(kPollInterval);
-  }
+  const auto written = [&] { return out().find(text) != std::string::npos; };
+  while (!written() && running() && std::chrono::steady_clock::now() < deadline_) doze_on(pid_);
+  if (!written()) give_up_on('"' + std::string(text) + '"');
 }
 
-void Process::require_time_left(const std::string& awaited) const {
-  if (std::chrono::steady_clock::now() < deadline_) return;
+void Process::give_up_on(const std::string& awaited) const {
   std::ostringstream message;
   for (const std::string& word : command_.argv) message << word << ' ';
-  message << "timed out before " << awaited << "\nstdout:\n" << out() << "\nstderr:\n" << err();
+  message << (running() ? "timed out before " : "ended before ") << awaited << "\nstdout:\n"
+          << out() << "\nstderr:\n"
+          << err();
   throw std::runtime_error(message.str());
 }
 

@@ -51,7 +51,7 @@ class Process {
   /// Signals the command and its descendants, as a terminal does.
   void signal_group(int number) const;
 
-  /// Both throw std::runtime_error, quoting the output, once the command's time is up.
+  /// Both throw std::runtime_error, quoting the output, if they wait in vain.
   Outcome wait() const;
   void wait_for_output(std::string_view text) const;
 
@@ -70,7 +70,7 @@ class Process {
     int fd_;
   };
 
-  void require_time_left(const std::string& awaited) const;
+  [[noreturn]] void give_up_on(const std::string& awaited) const;
 
   Command command_;
   Stream in_;
