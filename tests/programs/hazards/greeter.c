@@ -1,0 +1,8 @@
+/* Linked statically, and also copied and made set-user-ID. */
+
+#include <stdio.h>
+
+int main(void) {
+  puts("hello");
+  return 7;
+}
