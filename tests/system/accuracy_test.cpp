@@ -1,0 +1,82 @@
+// A profile agrees with what the program measured about itself in the same run.
+
+#include "tests/support/system_test.hpp"
+
+namespace rclprof::test {
+namespace {
+
+constexpr double kPoints = 3;
+
+class Accuracy : public SystemTest {
+ protected:
+  /// Returns timed_lock's entry, having checked it against the program's own figures.
+  Json expect_agreement(const std::string& scenario, const Args& options = {}) {
+    const Profiled profiled = run({program("timed_sections"), scenario}, options);
+    EXPECT_EQ(profiled.status, 0) << profiled;
+    own_ = parse_json(profiled.out);
+    report_ = profiled.report;
+    Json lock = lock_named(report_, "timed_lock");
+    EXPECT_EQ(lock["acquisitions"], own_["acquisitions"]);
+    EXPECT_NEAR(number(lock["cs_percent"]), number(own_["cs_percent"]), kPoints);
+    EXPECT_NEAR(number(report_["cs_percent"]), number(own_["cs_percent"]), kPoints);
+    return lock;
+  }
+
+  Json own_;
+  Json report_;
+};
+
+TEST_F(Accuracy, UncontendedLockAgreesAndShowsNoWaiting) {
+  Json lock = expect_agreement("uncontended");
+  EXPECT_EQ(lock["contended"], 0);
+  EXPECT_EQ(lock["wait_ns"], 0);
+  EXPECT_NEAR(number(lock["hold_ns"]) / number(own_["cs_ns"]), 1, 0.1);
+}
+
+TEST_F(Accuracy, ContendedLockAgreesAndItsTimeIsWaitingPlusHolding) {
+  Json lock = expect_agreement("contended");
+  EXPECT_GT(number(lock["contended"]), 0);
+  EXPECT_NEAR((number(lock["wait_ns"]) + number(lock["hold_ns"])) / number(own_["cs_ns"]), 1, 0.3);
+}
+
+TEST_F(Accuracy, FewLongSectionsAgree) { expect_agreement("long-and-few"); }
+
+TEST_F(Accuracy, ManyShortSectionsAgree) { expect_agreement("short-and-many"); }
+
+TEST_F(Accuracy, RareLongHoldsAreNotLostToSampling) { expect_agreement("rare-long-holds"); }
+
+TEST_F(Accuracy, MainThreadThatLocksOnceDoesNotDiluteTheShare) {
+  expect_agreement("main-locks-once");
+}
+
+TEST_F(Accuracy, NestedSectionsCountOnceOverall) {
+  expect_agreement("nested");
+  Json inner = lock_named(report_, "inner_lock");
+  EXPECT_EQ(inner["acquisitions"], own_["acquisitions"]);
+  EXPECT_GT(number(inner["cs_percent"]), 2 * kPoints);
+}
+
+TEST_F(Accuracy, ConditionWaitsAreLeftOut) {
+  Json lock = expect_agreement("condition-waits");
+  EXPECT_EQ(lock["condition_waits"], own_["acquisitions"]);
+  EXPECT_LT(number(lock["hold_ns"]), 1.2 * number(own_["cs_ns"]));
+}
+
+TEST_F(Accuracy, ExactTimesEverySectionAndSaysSo) {
+  Json lock = expect_agreement("rare-long-holds", {"--exact"});
+  EXPECT_EQ(report_["exact"], true);
+  EXPECT_GE(number(lock["hold"]["max_ns"]), 19e6);
+  EXPECT_EQ(profile({program("workloads"), "count"})["exact"], false);
+}
+
+TEST_F(Accuracy, RunWithALockIdTimesEverySectionOfThatLock) {
+  const Args argv = {program("patterns"), "two-speeds"};
+  const std::string id = lock_named(profile(argv), "subject_lock")["id"];
+  const Profiled profiled = run(argv, {"--lock", id});
+  Json lock = lock_with_id(profiled.report, id);
+  EXPECT_EQ(lock["acquisitions"], 1000);
+  EXPECT_NEAR(number(lock["hold"]["max_ns"]) / number(parse_json(profiled.out)["max_ns"]), 1, 0.1);
+}
+
+}  // namespace
+}  // namespace rclprof::test

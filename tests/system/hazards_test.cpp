@@ -1,0 +1,138 @@
+// Each hazardous program behaves under rclprof as it does alone, and its profile is right.
+
+#include "tests/system/hazards.hpp"
+
+#include <filesystem>
+#include <optional>
+#include <sstream>
+
+#include "tests/support/system_test.hpp"
+
+namespace rclprof::test {
+namespace {
+
+namespace fs = std::filesystem;
+using ::testing::HasSubstr;
+using ::testing::MatchesRegex;
+
+constexpr int kCannotRunHere = 77;
+
+long sections_in(const std::string& output) {
+  std::istringstream words(output);
+  long sum = 0;
+  std::string label;
+  for (long count = 0; words >> label >> count;) sum += count;
+  return sum;
+}
+
+class Hazardous : public SystemTest, public ::testing::WithParamInterface<Hazard> {
+ protected:
+  void SetUp() override {
+    argv_ = hazard_.argv;
+    argv_.front() = program(argv_.front());
+    switch (hazard_.setting) {
+      case Hazard::Setting::kPlain:
+        break;
+      case Hazard::Setting::kShellScript:
+        argv_ = concat({dir_.write("twice.sh", "#!/bin/sh\n\"$@\" && exec \"$@\"\n")}, argv_);
+        fs::permissions(argv_.front(), fs::perms::owner_all);
+        break;
+      case Hazard::Setting::kFewDescriptors:
+        surroundings_ = {"prlimit", "--nofile=64"};
+        break;
+      case Hazard::Setting::kOneCpu:
+        surroundings_ = {"taskset", "-c", std::to_string(allowed_cpus().back())};
+        break;
+      case Hazard::Setting::kPathsWithSpaces:
+        rclprof_ = dir_.copy(rclprof_, "my tools/bin/rclprof");
+        dir_.copy(built("lib"), "my tools/lib");
+        if (fs::exists(built("share"))) dir_.copy(built("share"), "my tools/share");
+        argv_.front() = dir_.copy(argv_.front(), "my programs/the program");
+        break;
+      case Hazard::Setting::kJemallocPreloaded:
+        env_["LD_PRELOAD"] = "libjemalloc.so.2";
+        break;
+    }
+  }
+
+  /// Runs the program behind `launcher` and checks its status and output, or skips the test.
+  void expect_usual_behaviour(const Args& launcher) {
+    const Process process(command(concat(surroundings_, concat(launcher, argv_))));
+    const int status = process.wait().status;
+    if (status == kCannotRunHere) GTEST_SKIP() << process.err();
+    ASSERT_EQ(status, hazard_.status) << process.err();
+    // A daemon may not have finished yet.
+    eventually([&] { return sections_in(process.out()) >= hazard_.sections; },
+               std::chrono::seconds(10));
+    err_ = process.err();
+    ASSERT_THAT(process.out(), MatchesRegex("(sections [0-9]+\n)+")) << err_;
+    ASSERT_EQ(sections_in(process.out()), hazard_.sections) << err_;
+  }
+
+  static bool stopped() { return IsSkipped() || HasFatalFailure(); }
+
+  /// Runs the program under `algorithm`. Returns the lock's statistics, unless the test has ended
+  /// or the lock is one that must be left alone, which this checks.
+  std::optional<Json> apply_to_all(const std::string& algorithm) {
+    expect_usual_behaviour({rclprof_, "apply", "--stats", "stats.json", "--all", algorithm, "--"});
+    if (stopped()) return std::nullopt;
+    const Json stats = parse_json(dir_.read("stats.json"));
+    const Json id = lock_named(run(argv_).report, hazard_.lock)["id"];
+    if (hazard_.restriction.empty()) return lock_with_id(stats, id);
+    EXPECT_THAT(err_, HasSubstr("left alone"));
+    for (const Json& entry : all_with(stats.at("locks"), "id", id)) {
+      EXPECT_EQ(entry.at("algorithm"), "posix");
+    }
+    return std::nullopt;
+  }
+
+  const Hazard hazard_ = GetParam();
+  Args surroundings_;
+  Args argv_;
+  std::string err_;
+};
+
+TEST_P(Hazardous, PassesItsOwnChecksAlone) {
+  expect_usual_behaviour({});
+  EXPECT_EQ(err_, "");
+}
+
+TEST_P(Hazardous, IsUnchangedAndCountedExactlyUnderRun) {
+  expect_usual_behaviour({rclprof_, "run", "--"});
+  if (stopped()) return;
+  const Json profiled = report();
+  Json lock = lock_named(profiled, hazard_.lock);
+  EXPECT_EQ(lock["acquisitions"], hazard_.sections);
+  EXPECT_EQ(lock["restriction"], hazard_.restriction.empty() ? Json() : Json(hazard_.restriction));
+  for (const auto& [name, acquisitions] : hazard_.others) {
+    // One function may make locks at several sites.
+    EXPECT_EQ(total(all_with(profiled.at("locks"), "name", name), "acquisitions"), acquisitions)
+        << name;
+  }
+  EXPECT_EQ(profiled.at("exit_status"), hazard_.status);
+  EXPECT_TRUE(fs::is_empty(dir_ / "recordings"));
+}
+
+TEST_P(Hazardous, IsUnchangedAndDelegatedWherePossibleUnderRcl) {
+  const std::optional<Json> lock = apply_to_all("rcl");
+  if (!lock) return;
+  const double delegated = number(lock->at("delegated"));
+  if (hazard_.delegation == Hazard::Delegation::kImpossible || allowed_cpus().size() < 2) {
+    EXPECT_EQ(delegated, 0);
+  } else if (hazard_.delegation == Hazard::Delegation::kHappens) {
+    EXPECT_GT(delegated, 0) << err_;
+  }
+}
+
+TEST_P(Hazardous, IsUnchangedUnderMcscr) {
+  const std::optional<Json> lock = apply_to_all("mcscr");
+  if (!lock) return;
+  EXPECT_EQ(lock->at("algorithm"), "mcscr");
+  EXPECT_GT(number(lock->at("acquisitions")), 0);
+}
+
+INSTANTIATE_TEST_SUITE_P(, Hazardous, ::testing::ValuesIn(hazards()),
+                         ::testing::PrintToStringParamName());
+
+}  // namespace
+}  // namespace rclprof::test
