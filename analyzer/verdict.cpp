@@ -56,7 +56,7 @@ struct Facts {
 /// How the lock stands against the thresholds, as a sentence without its full stop.
 std::string standing(const Facts& facts) {
   const Machine& machine = facts.machine;
-  const std::string share = percent_text(facts.percent) + " of thread time in its sections is";
+  const std::string share = "Its sections take " + percent_text(facts.percent) + " of thread time,";
   if (facts.above_upper()) {
     return fmt::format("{} above the upper threshold ({:g}%)", share, machine.upper_percent);
   }

@@ -69,7 +69,7 @@ class JsonReport {
     const auto& unseen = profile_.unseen_blocking;
     json_.field("unseen_blocking_percent", unseen ? std::optional(100 * *unseen) : std::nullopt);
     json_.key("losses").object([&] {
-      for (const auto& [what, count] : profile_.losses) json_.field(what, count);
+      for (const auto& [what, count] : profile_.losses) json_.escaped_key(what).value(count);
     });
     json_.key("processes").objects(profile_.processes, [&](const Process& process) {
       json_.field("pid", process.pid);

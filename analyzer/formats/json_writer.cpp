@@ -89,6 +89,16 @@ void JsonWriter::integer(std::uint64_t number) {
 }
 
 JsonWriter& JsonWriter::key(std::string_view name) {
+  separate();
+  buffer_ += '"';
+  buffer_ += name;
+  buffer_ += '"';
+  buffer_ += ':';
+  comma_due_ = false;
+  return *this;
+}
+
+JsonWriter& JsonWriter::escaped_key(std::string_view name) {
   value(name);
   buffer_ += ':';
   comma_due_ = false;

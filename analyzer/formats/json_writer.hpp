@@ -31,8 +31,10 @@ class JsonWriter {
     maybe ? value(*maybe) : value(std::nullopt);
   }
 
-  /// Starts a member, whose value is to follow.
+  /// Starts a member, whose value is to follow. `name` is one of ours, and needs no escapes.
   JsonWriter& key(std::string_view name);
+  /// The same for a name that comes from the profile.
+  JsonWriter& escaped_key(std::string_view name);
   template <class T>
   void field(std::string_view name, const T& content) {
     key(name).value(content);

@@ -45,9 +45,9 @@ class LockPage {
         sampled_(!profile_.exact && profile_.focus != lock_.id) {}
 
   std::string text() const {
-    return "\n" + wrap(analysis_.describe(lock_.id) + ": " + advice_text(finding_)) +
-           wrap(reason_text(finding_, profile_), "  ", "  ") + "\n" + identity() + figures() +
-           behaviour() + stacks("Waiters, by the time they waited", lock_.waiters) +
+    return "\n" + wrap(analysis_.describe(lock_.id)) + fact("Advice", advice_text(finding_)) +
+           fact("Reason", reason_text(finding_, profile_)) + identity() + figures() + behaviour() +
+           stacks("Waiters, by the time they waited", lock_.waiters) +
            stacks("Holders, by the waiting they caused", lock_.holders) +
            distribution("Wait when contended", lock_.wait_histogram) +
            distribution(sampled_ ? "Hold, of the sampled sections" : "Hold", lock_.hold_histogram) +

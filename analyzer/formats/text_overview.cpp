@@ -47,7 +47,9 @@ std::string answer(const Analysis& analysis) {
                            name_of(algorithm_for(Verdict::kReplace)));
   }
   if (changes.empty()) return "Advice: keep every lock. No change of algorithm would help.\n";
-  return wrap(fmt::format("Advice: {}keep {}.", changes, count_text(with(Verdict::kKeep))));
+  const std::uint64_t kept = with(Verdict::kKeep);
+  if (kept > 0) changes += fmt::format("keep {}, ", count_of(kept, "other"));
+  return wrap("Advice: " + changes.substr(0, changes.size() - 2) + ".");
 }
 
 std::string lock_table(const Analysis& analysis, const Shown& shown) {
@@ -70,8 +72,8 @@ std::string lock_table(const Analysis& analysis, const Shown& shown) {
   }
   std::string text = table.format();
   if (const std::size_t left_out = analysis.findings.size() - shown.size()) {
-    text += fmt::format("... and {} left out; --format json lists all.\n",
-                        count_of(left_out, "more lock"));
+    text +=
+        fmt::format("... and {}; --format json lists them all.\n", count_of(left_out, "more lock"));
   }
   return text;
 }
@@ -84,8 +86,9 @@ std::string legend(const Profile& profile, const Shown& shown) {
     const Lock& lock = *finding->lock;
     (!lock.misses_per_cs ? unknown : lock.misses_source == "papi" ? counted : estimated) = true;
   }
-  return fmt::format("IN CS is waiting and holding{}. MISSES is per section.{}\n",
-                     profile.exact ? "" : ", the latter sampled", unknown ? " ? is unknown." : "") +
+  return fmt::format("IN CS counts waiting and holding{}. MISSES are per section.{}\n",
+                     profile.exact ? "" : " (estimated from samples)",
+                     unknown ? " ? is unknown." : "") +
          misses_legend(profile, estimated, counted);
 }
 

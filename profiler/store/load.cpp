@@ -101,6 +101,7 @@ class Loader {
   }
 
   void load_stacks() {
+    profile_.frames.reserve(Rows::estimate(database_, kFrames));
     each(kFrames, [&](Rows& row) { append_numbered(row, profile_.frames); });
     each(kStacks, [&](Rows& row) {
       const auto id = row.take<std::uint64_t>();
@@ -115,6 +116,8 @@ class Loader {
   }
 
   void load_locks() {
+    profile_.locks.reserve(Rows::estimate(database_, kLocks));
+    lock_index_.reserve(profile_.locks.capacity());
     each(kLocks, [&](Rows& row) {
       Lock& lock = profile_.locks.emplace_back();
       lock.id = row.take<Id>().value;

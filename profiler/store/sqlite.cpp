@@ -13,6 +13,7 @@ namespace rclprof::store {
 namespace {
 
 constexpr int kMaxValueBytes = 16 << 20;
+constexpr std::uint64_t kMaxEstimate = 1 << 20;
 
 std::string file_uri(const std::filesystem::path& path, const char* query) {
   std::string uri = "file://";
@@ -119,10 +120,18 @@ void Inserter::finish_row() {
   check(sqlite3_reset(handle_.get()));
 }
 
+Rows::Rows(Database& database, const Table& table, const std::string& sql)
+    : Statement(database, sql), table_(table) {}
+
 Rows::Rows(Database& database, const Table& table)
-    : Statement(database,
-                fmt::format("SELECT {} FROM {} ORDER BY rowid", column_list(table), table.name)),
-      table_(table) {}
+    : Rows(database, table,
+           fmt::format("SELECT {} FROM {} ORDER BY rowid", column_list(table), table.name)) {}
+
+std::size_t Rows::estimate(Database& database, const Table& table) {
+  Rows last(database, table, fmt::format("SELECT max(rowid) FROM {}", table.name));
+  if (!last.next()) return 0;
+  return std::min(last.take<std::optional<std::uint64_t>>().value_or(0), kMaxEstimate) + 1;
+}
 
 bool Rows::next() {
   ++row_;

@@ -92,6 +92,9 @@ class Rows : Statement {
  public:
   Rows(Database& database, const Table& table);
 
+  /// About how many rows `table` has: only good for reserving room, and capped for that.
+  static std::size_t estimate(Database& database, const Table& table);
+
   bool next();
 
   /// Fills `values` from the row's next columns. A string_view lasts until next().
@@ -111,6 +114,7 @@ class Rows : Statement {
   void require(bool holds, const char* problem) const;
 
  private:
+  Rows(Database& database, const Table& table, const std::string& sql);
   sqlite3_value* next_value(bool (*accepts)(int type));
   [[noreturn]] void bad_value() const;
   bool skip_null();
