@@ -1,0 +1,148 @@
+#include "runtime/plan/plan.hpp"
+
+#include "support/text.hpp"
+#include "tests/unit/samples.hpp"
+
+namespace rclprof::testing {
+namespace {
+
+using rcl::Algorithm;
+using ::testing::AllOf;
+using ::testing::HasSubstr;
+using ::testing::StartsWith;
+
+constexpr const char* kLock = "[[lock]]\nid = \"00000000000000ab\"\nalgorithm = \"rcl\"\n";
+
+rcl::Plan parse(const std::string& entries) {
+  return rcl::parse_plan("version = 1\n" + entries, "p.toml");
+}
+
+std::string rewritten(const std::string& text) {
+  return rcl::format_plan(rcl::parse_plan(text, "p.toml"));
+}
+
+template <class Char>
+std::string encoded(std::basic_string_view<Char> text, bool big_endian) {
+  std::string bytes;
+  for (const Char unit : text) {
+    for (std::size_t i = 0; i < sizeof(Char); ++i) {
+      bytes += static_cast<char>(unit >> 8 * (big_endian ? sizeof(Char) - 1 - i : i));
+    }
+  }
+  return bytes;
+}
+
+TEST(Plan, VersionOneStaysReadable) {
+  const rcl::Plan plan = rcl::read_plan(fixture("plan-v1.toml"));
+  ASSERT_EQ(plan.servers.size(), 2);
+  EXPECT_EQ(plan.servers[0].cpu, std::nullopt);
+  EXPECT_EQ(plan.servers[1].id, 4);
+  EXPECT_EQ(plan.servers[1].cpu, 3);
+  ASSERT_EQ(plan.locks.size(), 2);
+  EXPECT_EQ(plan.locks[0].id, 0x9f2c41d07be3a655);
+  EXPECT_EQ(plan.locks[0].name, "cache_lock");
+  EXPECT_EQ(plan.locks[0].algorithm, Algorithm::kRcl);
+  EXPECT_EQ(plan.locks[0].server, 4);
+  EXPECT_EQ(plan.locks[1].algorithm, Algorithm::kMcscr);
+}
+
+TEST(Plan, WhatIsWrittenIsWhatWasRead) {
+  const std::string text = contents(fixture("plan-v1.toml"));
+  EXPECT_EQ(rewritten(text), text.substr(text.find("version =")));
+}
+
+TEST(Plan, RclEntryWithoutAnyServerImpliesServerZero) {
+  const rcl::Plan plan = parse(kLock);
+  ASSERT_EQ(plan.servers.size(), 1);
+  EXPECT_EQ(plan.servers[0].id, 0);
+  EXPECT_EQ(plan.servers[0].cpu, std::nullopt);
+  EXPECT_TRUE(parse("[[lock]]\nid = '00000000000000ab'\nalgorithm = 'mcscr'").servers.empty());
+}
+
+TEST(Plan, RclEntryWithoutAServerGoesToTheFirstDeclared) {
+  const rcl::Plan plan = parse(std::string(kLock) + "[[server]]\nid = 7\n[[server]]\nid = 0\n");
+  EXPECT_EQ(plan.servers.size(), 2);
+  EXPECT_EQ(plan.locks.at(0).server, 7);
+}
+
+TEST(Plan, IsReadAsEditorsSaveIt) {
+  const std::string expected = rewritten(std::string("version = 1\n") + kLock + "name = 'é😀'");
+  EXPECT_EQ(rewritten("\xef\xbb\xbfversion = 1\r\n[[server]]\rid = 0\rcpu = 'AUTO'\r[[lock]]\r\n"
+                      "id = '00000000000000AB'\r\nalgorithm = 'RCL'\r\nname = 'é😀'"),
+            expected);
+  const std::u16string_view utf16 =
+      u"\ufeffversion=1\r\nlock=[{id='00000000000000ab',algorithm='rcl',name='é😀'}]";
+  const std::u32string_view utf32 =
+      U"\ufeffversion=1\r\nlock=[{id='00000000000000ab',algorithm='rcl',name='é😀'}]";
+  for (const bool big_endian : {false, true}) {
+    EXPECT_EQ(rewritten(encoded(utf16, big_endian)), expected);
+    EXPECT_EQ(rewritten(encoded(utf16.substr(1), big_endian)), expected);
+    EXPECT_EQ(rewritten(encoded(utf32, big_endian)), expected);
+  }
+  EXPECT_THAT(error_of([&] { rewritten(encoded(utf16, false) + "x"); }),
+              StartsWith("p.toml:2: this is not valid UTF-16"));
+}
+
+TEST(Plan, MistakeIsRefusedWithItsLine) {
+  struct Mistake {
+    std::string entries;
+    int line;
+    const char* problem;
+  };
+  const std::string lock = kLock;
+  const std::vector<Mistake> mistakes = {
+      {"\n[[lock]\n", 3, "not valid TOML"},
+      {"[[[lock]]]\n", 2, "not valid TOML"},
+      {"\n\n# caf\xe9\n", 4, "not UTF-8"},
+      {"locks = []\n", 2, "unknown key `locks`"},
+      {lock + "sever = 0\n", 5, "unknown key `sever`"},
+      {lock + lock, 6, "duplicate lock 00000000000000ab: it is already on line 3"},
+      {"[[server]]\nid = 1\n[[server]]\nid = 1\n", 5, "duplicate server 1"},
+      {lock + "server = 2\n", 5, "server 2 is not declared"},
+      {lock + "server = '0'\n", 5, "whole number"},
+      {"[[lock]]\nid = 'abc'\nalgorithm = 'rcl'\n", 3, "not a lock id"},
+      {"[[lock]]\nid = 1234\nalgorithm = 'rcl'\n", 3, "in quotes"},
+      {"\n[[lock]]\nid = '00000000000000ab'\n", 3, "`algorithm` is missing"},
+      {"[[lock]]\nid = '00000000000000ab'\nalgorithm = 'fast'\n", 4, "posix, mcscr"},
+      {"[lock]\nid = '00000000000000ab'\n", 2, "[[lock]]"},
+      {"[[server]]\nid = 0\ncpu = -1\n", 4, "from 0 to"},
+      {"[[server]]\nid = 0\ncpu = 'any'\n", 4, "\"auto\""}};
+  for (const Mistake& mistake : mistakes) {
+    EXPECT_THAT(error_of([&] { parse(mistake.entries); }),
+                AllOf(StartsWith("p.toml:" + std::to_string(mistake.line) + ": "),
+                      HasSubstr(mistake.problem)));
+  }
+}
+
+TEST(Plan, VersionIsCheckedBeforeAnyKey) {
+  EXPECT_THAT(error_of([] { rewritten(kLock); }), StartsWith("p.toml:1: `version` is missing"));
+  EXPECT_THAT(error_of([] { rewritten("future = 1\nversion = 2"); }),
+              StartsWith("p.toml:2: version 2 is newer"));
+}
+
+TEST(Plan, SizeAndNestingHaveLimits) {
+  std::string locks;
+  for (std::size_t id = 0; id < rcl::kMaxPlanLocks; ++id) {
+    locks += "[[lock]]\nalgorithm = 'rcl'\nid = '" + format_id(id + 256) + "'\n";
+  }
+  EXPECT_EQ(parse(locks).locks.size(), rcl::kMaxPlanLocks);
+  EXPECT_THAT(error_of([&] { parse(locks + kLock); }), HasSubstr("4096 [[lock]] entries at most"));
+  EXPECT_THAT(error_of([] { parse(std::string(5 << 20, '\n')); }), HasSubstr("limit of 4 MiB"));
+  EXPECT_THAT(error_of([] { parse("a = " + std::string(100'000, '[')); }), HasSubstr("nested"));
+  std::string dotted;
+  for (int i = 0; i < 500'000; ++i) dotted += "a.";
+  EXPECT_THAT(error_of([&] { parse(dotted + "a = 1"); }), HasSubstr("nest too deeply"));
+}
+
+TEST(Plan, CommentsAndNamesStayText) {
+  const std::string hostile = "\"\\\x1b[2J\xff\r\n" + std::string(kLock) + std::string(900, '.');
+  const std::string text = rcl::format_plan(
+      {hostile, {{0, {}, hostile}}, {{1, Algorithm::kMcscr, 0, hostile, hostile}}});
+  const rcl::Plan plan = rcl::parse_plan(text, "p.toml");
+  ASSERT_EQ(plan.locks.size(), 1);
+  EXPECT_THAT(plan.locks[0].name, StartsWith("\"\\\\x1b[2J\\xff"));
+  EXPECT_EQ(text.find_first_of("\x1b\r\xff"), std::string::npos);
+}
+
+}  // namespace
+}  // namespace rclprof::testing

@@ -1,0 +1,45 @@
+#pragma once
+
+// Made-up profiles and other things that several test files need.
+
+#include <gmock/gmock.h>
+
+#include <filesystem>
+#include <functional>
+#include <string>
+
+#include "profiler/store/profile.hpp"
+
+namespace rclprof::testing {
+
+inline constexpr std::uint64_t kSecond = 1'000'000'000;
+
+/// A run of one second, in one process, with no locks yet.
+Profile run_of(int threads);
+
+/// Adds a contended mutex in whose sections every thread spends `percent` of its life. It is held
+/// for `percent` of the run, and the rest of that time is waiting.
+Lock& add_lock(Profile& profile, std::uint64_t id, double percent);
+
+/// A small cache server in which every field of a Profile is set somewhere. The same values are in
+/// fixtures/profile-v1.sql.
+Profile server_profile();
+
+/// The message of the Error that `action` throws, or "" if it throws none.
+std::string error_of(const std::function<void()>& action);
+
+std::filesystem::path fixture(const char* name);
+std::string contents(const std::filesystem::path& path);
+
+/// Gives each test an empty directory.
+class InScratchDirectory : public ::testing::Test {
+ protected:
+  InScratchDirectory();
+  ~InScratchDirectory() override;
+
+  std::size_t file_count() const;
+
+  std::filesystem::path directory_;
+};
+
+}  // namespace rclprof::testing

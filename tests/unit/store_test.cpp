@@ -1,0 +1,160 @@
+#include "profiler/store/store.hpp"
+
+#include <sqlite3.h>
+
+#include <random>
+
+#include "support/files.hpp"
+#include "tests/unit/samples.hpp"
+
+namespace rclprof::testing {
+namespace {
+
+using ::testing::AllOf;
+using ::testing::HasSubstr;
+
+class Store : public InScratchDirectory {
+ protected:
+  void run_sql(const std::string& sql) const {
+    sqlite3* database = nullptr;
+    sqlite3_open(path_.c_str(), &database);
+    EXPECT_EQ(sqlite3_exec(database, sql.c_str(), nullptr, nullptr, nullptr), SQLITE_OK)
+        << sqlite3_errmsg(database);
+    sqlite3_close(database);
+  }
+  std::string load_error() const {
+    return error_of([&] { load_profile(path_); });
+  }
+  std::string error_after(const std::string& sql) const {
+    save_profile(server_profile(), path_);
+    run_sql(sql);
+    return load_error();
+  }
+
+  std::filesystem::path path_ = directory_ / "a b?c#d%41.db";
+};
+
+TEST_F(Store, RoundTripIsExact) {
+  for (const Profile& profile : {server_profile(), Profile{}}) {
+    save_profile(profile, path_);
+    EXPECT_TRUE(load_profile(path_) == profile);
+    EXPECT_EQ(file_count(), 1);
+  }
+}
+
+TEST_F(Store, RoundTripKeepsAnyBytesAndTheWholeRangeOfNumbers) {
+  Profile profile = server_profile();
+  profile.locks[0].name = std::string("\xff\0'; DROP TABLE locks; --", 26);
+  profile.locks[0].file = "";
+  profile.locks[0].id = 0x1234567890123e45;  // would pass for a number in a numeric column
+  profile.locks[1].instances[0].address = UINT64_MAX;
+  profile.locks[1].wait_histogram.buckets.back().high = UINT64_MAX;
+  profile.locks[1].lwss = 2.0;
+  profile.locks[1].waiters.push_back({});
+  profile.exit_status.reset();
+  save_profile(profile, path_);
+  EXPECT_TRUE(load_profile(path_) == profile);
+}
+
+TEST_F(Store, VersionOneStaysReadable) {
+  run_sql(contents(fixture("profile-v1.sql")));
+  EXPECT_TRUE(load_profile(path_) == server_profile());
+}
+
+TEST_F(Store, FailedSaveLeavesTheEarlierProfile) {
+  save_profile(server_profile(), path_);
+  Profile twice = server_profile();
+  twice.locks.push_back(twice.locks[0]);
+  EXPECT_THAT(error_of([&] { save_profile(twice, path_); }), HasSubstr("cannot write"));
+  EXPECT_TRUE(load_profile(path_) == server_profile());
+  EXPECT_EQ(file_count(), 1);
+}
+
+TEST_F(Store, LoadingTouchesNoFileEvenInWalMode) {
+  save_profile(server_profile(), path_);
+  run_sql("PRAGMA journal_mode = WAL");
+  const std::string before = contents(path_);
+  EXPECT_EQ(load_error(), "");
+  EXPECT_TRUE(contents(path_) == before);
+  EXPECT_EQ(file_count(), 1);
+}
+
+TEST_F(Store, EachSortOfWrongFileHasItsOwnMessage) {
+  EXPECT_THAT(load_error(), AllOf(HasSubstr(path_.string()), HasSubstr("does not exist")));
+  EXPECT_EQ(file_count(), 0);
+  EXPECT_THAT(error_of([&] { load_profile(directory_); }), HasSubstr("is a directory"));
+  write_file(path_, "");
+  EXPECT_THAT(load_error(), HasSubstr("is empty"));
+  run_sql("CREATE TABLE recipes (name)");
+  EXPECT_THAT(load_error(), HasSubstr("another program's"));
+  write_file(path_, "version = 1\n");
+  EXPECT_THAT(load_error(), HasSubstr("not an SQLite file"));
+  EXPECT_THAT(error_after("PRAGMA user_version = 2"), HasSubstr("newer"));
+}
+
+TEST_F(Store, TruncationIsNoticedAtAnyLength) {
+  save_profile(server_profile(), path_);
+  const std::string whole = contents(path_);
+  for (const std::size_t length : {5UL, 99UL, 100UL, 4096UL, whole.size() / 2, whole.size() - 1}) {
+    write_file(path_, whole.substr(0, length));
+    EXPECT_THAT(load_error(), HasSubstr("is truncated")) << length;
+  }
+}
+
+TEST_F(Store, BrokenReferencesAndValuesAreCorruption) {
+  const std::vector<std::pair<const char*, const char*>> damage = {
+      {"UPDATE usage SET thread = 4", "missing thread"},
+      {"UPDATE usage SET thread = -1", "invalid thread"},
+      {"UPDATE threads SET process = 2", "missing process"},
+      {"UPDATE arguments SET process = 2", "missing process"},
+      {"UPDATE stacks SET frame = 6", "missing frame"},
+      {"UPDATE stacks SET stack = 1000000000000", "out of sequence"},
+      {"UPDATE lock_stacks SET stack = 99", "missing stack"},
+      {"UPDATE lock_stacks SET role = 'bystander'", "unknown sort"},
+      {"DELETE FROM frames WHERE id = 0", "out of sequence"},
+      {"DELETE FROM locks", "missing lock"},
+      {"UPDATE locks SET id = '9F2C41D07BE3A655' WHERE name = 'journal_mutex'", "repeats an id"},
+      {"UPDATE instances SET lock = 'cafe'", "invalid lock"},
+      {"UPDATE usage SET wait_ns = 'long'", "invalid wait_ns"},
+      {"UPDATE locks SET lwss = 1e999", "invalid lwss"},
+      {"UPDATE histograms SET high = 0", "out of order"},
+      {"UPDATE wait_timeline SET step = 1000000000000", "out of sequence"},
+      {"DELETE FROM run", "is missing"},
+      {"DROP TABLE nestings", "nestings"}};
+  for (const auto& [sql, problem] : damage) {
+    EXPECT_THAT(error_after(sql), AllOf(HasSubstr("is corrupt"), HasSubstr(problem))) << sql;
+  }
+}
+
+TEST_F(Store, ViewInPlaceOfATableIsNeverRun) {
+  EXPECT_THAT(error_after("DROP TABLE warnings; CREATE VIEW warnings AS SELECT 1 AS rowid, "
+                          "'from a view' AS message"),
+              HasSubstr("is corrupt"));
+}
+
+TEST_F(Store, RandomDamageGivesAnErrorOrASoundProfile) {
+  save_profile(server_profile(), path_);
+  const std::string whole = contents(path_);
+  std::mt19937 random(1);
+  int refused = 0;
+  for (int trial = 0; trial < 400; ++trial) {
+    std::string damaged = whole;
+    for (int hits = 0; hits < 2;) {
+      char& byte = damaged[random() % damaged.size()];
+      if (byte == 0) continue;  // Most of a small file is unused space.
+      byte = static_cast<char>(random());
+      ++hits;
+    }
+    write_file(path_, damaged);
+    Profile profile;
+    refused += error_of([&] { profile = load_profile(path_); }).empty() ? 0 : 1;
+    for (const Lock& lock : profile.locks) {
+      for (const Usage& usage : lock.usage) ASSERT_LT(usage.thread, profile.threads.size());
+      for (const std::uint32_t frame : lock.created_at) ASSERT_LT(frame, profile.frames.size());
+    }
+  }
+  EXPECT_GT(refused, 100);
+}
+
+}  // namespace
+}  // namespace rclprof::testing
