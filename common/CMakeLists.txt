@@ -1,0 +1,31 @@
+# Settings for code that runs inside the target: no C++ runtime, no lazy binding, no exports but
+# the hooks, and thread-local storage that needs no call to reach.
+add_library(rcl_in_target INTERFACE)
+target_compile_options(rcl_in_target INTERFACE
+  -fvisibility=hidden -ftls-model=initial-exec -fno-stack-protector -fasynchronous-unwind-tables
+  -U_FORTIFY_SOURCE -fno-plt -fno-strict-aliasing -g
+  $<$<COMPILE_LANGUAGE:CXX>:-fno-exceptions -fno-rtti -fno-threadsafe-statics>)
+target_link_options(rcl_in_target INTERFACE
+  -nodefaultlibs LINKER:-z,now,-z,defs,-z,nodelete,-z,noexecstack
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/versions.map)
+# libgcc_s must stay ahead of libunwind, whose _Unwind_* functions would displace it.
+target_link_libraries(rcl_in_target INTERFACE
+  -Wl,--push-state,--no-as-needed gcc_s -Wl,--pop-state ${UNWIND_LIBRARY} c)
+
+add_library(rcl_common OBJECT
+  arena.cpp
+  heap_blocks.cpp
+  heap_hooks.cpp
+  identity.cpp
+  memory.cpp
+  message.cpp
+  modules.cpp
+  operator_new.cpp
+  process.cpp
+  real.cpp
+  sites.cpp
+  stacks.cpp
+  thread_hooks.cpp
+  unwind.cpp
+  unwind_rules.cpp)
+target_link_libraries(rcl_common PUBLIC rcl_in_target)

@@ -1,0 +1,49 @@
+#pragma once
+
+// For the tools that read what a preloaded library wrote; not used inside the target.
+
+#include <algorithm>
+#include <numeric>
+#include <span>
+#include <unordered_map>
+#include <vector>
+
+#include "common/site_key.hpp"
+
+namespace rcl {
+
+namespace detail {
+
+inline bool is_array(std::vector<const SiteKey*>& members) {
+  const auto by_id = [](const SiteKey* key) { return key->own; };
+  std::ranges::sort(members, {}, by_id);
+  members.erase(std::ranges::unique(members, {}, by_id).begin(), members.end());
+  const SiteKey& first = *members.front();
+  if (members.size() == 1) return false;
+  if (first.origin != Origin::kHeap) return true;  // several globals initialised by one call
+  // Evenly spaced locks that fill most of their block. Two or three are taken to be members of a
+  // structure, which deserve ids of their own.
+  std::uint64_t stride = 0;
+  for (const SiteKey* key : members) {
+    if (key->own == key->family) return true;
+    stride = std::gcd(stride, std::max(key->block_offset, first.block_offset) -
+                                  std::min(key->block_offset, first.block_offset));
+  }
+  return members.size() >= 4 && stride >= 40 && first.block_size / stride < 2 * members.size();
+}
+
+}  // namespace detail
+
+/// The id of each key: the family's for elements of an array, else its own.
+inline std::vector<std::uint64_t> settle_ids(std::span<const SiteKey> keys) {
+  std::unordered_map<std::uint64_t, std::vector<const SiteKey*>> families;
+  for (const SiteKey& key : keys) families[key.family].push_back(&key);
+  std::unordered_map<std::uint64_t, bool> arrays;
+  for (auto& [family, members] : families) arrays[family] = detail::is_array(members);
+  std::vector<std::uint64_t> ids;
+  ids.reserve(keys.size());
+  for (const SiteKey& key : keys) ids.push_back(arrays[key.family] ? key.family : key.own);
+  return ids;
+}
+
+}  // namespace rcl

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "common/modules.hpp"
+
+namespace rcl {
+
+/// The registers of the function that called a hook, as they will be when the hook returns.
+struct Caller {
+  std::uintptr_t sp;
+  std::uintptr_t bp;
+  std::uintptr_t return_address() const { return reinterpret_cast<std::uintptr_t*>(sp)[-1]; }
+};
+
+/// Use it in the hook itself.
+#define RCL_CALLER()                                                                     \
+  (::rcl::Caller{reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0)) + 16,      \
+                 *static_cast<const std::uintptr_t*>(__builtin_frame_address(0))})
+
+inline constexpr std::uint32_t kMaxFrames = 24;
+
+/// A walk of the calling thread's stack, innermost frame first. It ends at the thread's start
+/// routine, and leaves out our own frames.
+struct Backtrace {
+  explicit Backtrace(Caller caller, std::uint32_t max_frames = kMaxFrames);
+  Backtrace() = default;
+
+  std::uint32_t size = 0;
+  Location frames[kMaxFrames];  // each lies inside its call instruction
+  /// Frame i's variables lie from bottoms[i] up to bottoms[i + 1].
+  std::uintptr_t bottoms[kMaxFrames + 1];
+};
+
+/// A backtrace that is kept for good, once.
+struct Trace {
+  /// The same in every run. Frames of system libraries are left out, so it outlives their upgrades.
+  std::uint64_t hash;
+  std::span<const Location> frames;
+  /// Free for the library's use.
+  mutable std::uint32_t reference;
+};
+
+/// Null when too many are kept already. Call it Inside.
+const Trace* keep_trace(std::span<const Location> frames);
+inline const Trace* keep_trace(const Backtrace& walk) {
+  return keep_trace({walk.frames, walk.size});
+}
+
+/// The first return address outside the system libraries, or the last found on the way there.
+/// It tells callers of operator new apart, where the hook's caller is always the same.
+std::uintptr_t first_own_return_address(Caller caller);
+
+}  // namespace rcl

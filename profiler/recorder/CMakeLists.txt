@@ -1,0 +1,29 @@
+# PAPI is loaded only where there are counters, under the name of the library built against.
+file(REAL_PATH ${PAPI_LIBRARY} papi_file)
+execute_process(COMMAND ${CMAKE_OBJDUMP} -p ${papi_file} OUTPUT_VARIABLE papi_headers)
+string(REGEX MATCH "SONAME +([^\n]+)" papi_soname "${papi_headers}")
+add_library(rclprof_papi INTERFACE)
+target_compile_definitions(rclprof_papi INTERFACE RCLPROF_PAPI_SONAME="${CMAKE_MATCH_1}")
+
+add_library(rclprof_recorder SHARED
+  annotations.cpp
+  blocking_calls.cpp
+  details.cpp
+  idle_hooks.cpp
+  lock_words.cpp
+  miss_counter.cpp
+  mutex_hooks.cpp
+  records.cpp
+  rwlock_hooks.cpp
+  sampling.cpp
+  acquisition.cpp
+  open_sections.cpp
+  release.cpp
+  spinlock_hooks.cpp
+  startup.cpp
+  thread_state.cpp
+  waiters.cpp)
+target_include_directories(rclprof_recorder PRIVATE ${PROJECT_SOURCE_DIR}/runtime/include)
+target_link_libraries(rclprof_recorder PRIVATE rcl_common rclprof_papi)
+set_target_properties(rclprof_recorder PROPERTIES OUTPUT_NAME rclprof)
+install(TARGETS rclprof_recorder LIBRARY DESTINATION lib)

@@ -1,0 +1,170 @@
+// The slow path of taking a lock.
+
+#include <algorithm>
+#include <utility>
+
+#include "profiler/recorder/miss_counter.hpp"
+#include "profiler/recorder/open_sections.hpp"
+#include "profiler/recorder/sampling.hpp"
+#include "profiler/recorder/section.hpp"
+#include "profiler/recorder/waiters.hpp"
+
+namespace rcl::recorder {
+namespace {
+
+const Trace* trace_of(Caller caller) {
+  const Inside inside;
+  return keep_trace(Backtrace(caller));
+}
+
+void describe(const Target& target, Caller caller, Section& section) {
+  section.lock = target.lock;
+  section.caller_sp = caller.sp;
+  section.caller_pc = caller.return_address();
+  section.beat = current_beat();
+}
+
+bool compares_holds(const Target& target, const Cell& cell) {
+  return settings.timing_misses && !target.reader && cell.usage->cpu_changes != 0;
+}
+
+void end_wait(ThreadState& self, Section& section, Ticks now) {
+  recording::Usage& usage = *section.cell->usage;
+  section.wait = elapsed(section.wait_started, now);
+  usage.waiting_since = 0;
+  usage.wait += section.wait;
+  usage.longest_wait = std::max(usage.longest_wait, section.wait);
+  section.counts->cold[section.slot].wait += section.wait;
+  if (section.cell->depth == 0) usage.in_sections += section.wait;
+  if (self.open_size == 0) self.record->in_sections += section.wait;
+  self.record->in_known_wait = 0;
+  self.record->last_seen = now;
+  if (section.among_waiters) leave_waiters(section.lock);
+}
+
+/// Pushes the section, and starts whatever measures it. The clock is read last.
+void enter(ThreadState& self, const Target& target, const Section& attempt) {
+  if (!make_room_for_section(self)) return count_loss(recording::Loss::kDetails);
+  Section& section = self.open[self.open_size];
+  section = attempt;
+  detail::open_section(self, target, section);
+  if ((section.flags & Section::kTimed) == 0) return;
+  if (should_probe(self, *section.cell, section.acquired)) {
+    section.flags |= Section::kProbed;
+    section.sleeps = voluntary_switches();
+    if (read_miss_counter(section.misses)) section.flags |= Section::kCounted;
+  }
+  section.entered = fenced_ticks();
+}
+
+}  // namespace
+
+bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Section& section) {
+  drop_foreign_releases(self);
+  section = {};
+  if (!bind_known(self, target, section) && !bind(self, target, caller, section)) return false;
+  describe(target, caller, section);
+  if (--section.cell->countdown == 0) {
+    take_sample(self, *section.cell, ticks());
+    section.flags = Section::kTimed;
+    if (compares_holds(target, *section.cell)) section.trace = trace_of(caller);
+    section.called = fenced_ticks();
+  }
+  return true;
+}
+
+void begin_wait(ThreadState& self, const Target& target, Caller caller, Section& section) {
+  section.wait_started = ticks();
+  if ((section.flags & Section::kTimed) == 0) {
+    section.cell->countdown += 1;  // only untimed sections use it up
+    section.called = section.wait_started;
+  }
+  section.flags |= Section::kTimed | Section::kWaited;
+  section.among_waiters = join_waiters(target.lock, section.wait_started);
+  if (section.counts->cold[section.slot].instance == 0) bind(self, target, caller, section, true);
+  if (section.trace == nullptr) section.trace = trace_of(caller);
+  section.cell->usage->waiting_since = section.wait_started;
+  self.record->in_known_wait = 1;
+}
+
+void succeed(ThreadState& self, const Target& target, Section& section,
+             bool may_wait) {
+  if ((section.flags & Section::kTimed) != 0) section.acquired = fenced_ticks();
+  if ((section.flags & Section::kWaited) != 0) {
+    end_wait(self, section, section.acquired);
+    section.cell->usage->contended += 1;
+    section.counts->cold[section.slot].contended += 1;
+    section.beat = current_beat();
+  } else if ((section.flags & Section::kTimed) != 0) {
+    section.stands_for = std::exchange(section.cell->owed, 0);
+  }
+  if (detail::is_reentry(target)) section.flags = Section::kReentry;
+  detail::count_acquisition(self, section, may_wait);
+  enter(self, target, section);
+}
+
+void fail(ThreadState& self, Section& section, bool counted) {
+  if ((section.flags & Section::kWaited) != 0) {
+    end_wait(self, section, ticks());
+    if (counted) explain_wait(section);
+  } else if ((section.flags & Section::kTimed) == 0) {
+    section.cell->countdown += 1;
+  }
+  if (counted) section.cell->usage->failed += 1;
+}
+
+void resume_section(ThreadState& self, const Target& target, Caller caller) {
+  Section section{};
+  if (!bind_known(self, target, section) && !bind(self, target, caller, section)) return;
+  describe(target, caller, section);
+  section.cell->usage->condition_waits += 1;
+  section.flags = Section::kTimed;
+  section.called = section.acquired = ticks();
+  enter(self, target, section);
+}
+
+int detail::acquire_slowly(const Target& target, const Taking& taking, const void* deadline,
+                           Caller caller, bool attempted, int result) {
+  void* lock = const_cast<void*>(target.lock);
+  const bool may_wait = taking.wait != nullptr;
+  ThreadState* self = current_thread();
+  Section section;
+  if (self == nullptr || !begin_attempt(*self, target, caller, section)) {
+    if (attempted && (result != EBUSY || !may_wait)) return result;
+    return may_wait ? taking.wait(lock, deadline) : taking.attempt(lock);
+  }
+  if (!attempted) result = taking.attempt(lock);
+  // Whatever stopped the attempt, the program gets the answer of the call that it made.
+  if (result != 0 && result != EOWNERDEAD && may_wait) {
+    begin_wait(*self, target, caller, section);
+    result = taking.wait(lock, deadline);
+    if (self != ready_thread()) return result;  // a signal handler forked
+  }
+  if (result == 0 || result == EOWNERDEAD) {
+    succeed(*self, target, section, may_wait);
+  } else {
+    fail(*self, section, result == EBUSY || result == ETIMEDOUT);
+  }
+  return result;
+}
+
+void detail::note_handover(Section& section, std::uint64_t before, std::uint64_t after) {
+  const auto serial = [](std::uint64_t word) { return word >> 44; };
+  const auto cpu = [](std::uint64_t word) { return word >> 32 & 0xfff; };
+  if (before == 0) return;
+  recording::Usage& usage = *section.cell->usage;
+  section.flags |= cpu(before) != cpu(after) ? Section::kRemote : Section::kLocal;
+  usage.cpu_changes += cpu(before) != cpu(after) ? 1 : 0;
+  if (serial(before) == serial(after)) return;
+  usage.thread_changes += 1;
+
+  if (section.counts->cold[section.slot].instance == 0) return;
+  const std::uint64_t previous = section.counts->hot[section.slot].last_admission;
+  const bool returning = serial(previous) == serial(after);
+  const auto distance = static_cast<std::uint32_t>(after - (returning ? previous : 0));
+  usage.working_set_sum += std::min(distance, recording::kWorkingSetWindow);
+  usage.reacquisitions += 1;
+  if (returning) add_to_histogram(*section.cell, recording::Measure::kReacquire, distance, 1);
+}
+
+}  // namespace rcl::recorder

@@ -1,0 +1,166 @@
+#include "profiler/recorder/details.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "common/arena.hpp"
+#include "common/grow_only_map.hpp"
+#include "common/unwind_rules.hpp"
+#include "profiler/recorder/records.hpp"
+
+namespace rcl::recorder {
+namespace {
+
+using recording::Role;
+
+GrowOnlyMap<void*, 15, 1 << 21, LockName::kRecords> details;
+
+/// The Record that `owner` keeps under `variant` (below 16) and `number` (below 2^24).
+template <class Record, class Fill>
+Record* detail_of(const void* owner, unsigned variant, std::uint32_t number, Fill&& fill) {
+  const std::uint64_t key = std::uint64_t{reference_to(owner)} << 32 | Record::kType << 28 |
+                            variant << 24 | (number & 0xffffff);
+  void** record = details.find(key);
+  if (record == nullptr) [[unlikely]] {
+    const Inside inside;
+    record = details.find_or_add(
+        key, [&](void*& fresh) { return (fresh = add_record<Record>(fill)) != nullptr; });
+    if (record == nullptr) {
+      count_loss(recording::Loss::kDetails);
+      return nullptr;
+    }
+  }
+  return static_cast<Record*>(*record);
+}
+
+recording::StackWeight* stack_weight(const void* owner, Role role, const Trace* trace) {
+  const Inside inside;
+  const Reference reference = record_trace(trace);
+  return detail_of<recording::StackWeight>(owner, static_cast<unsigned>(role), reference,
+                                           [&](recording::StackWeight& fresh) {
+                                             fresh.owner = reference_to(owner);
+                                             fresh.trace = reference;
+                                             fresh.role = role;
+                                           });
+}
+
+void add_to_stack(const Cell& cell, Role role, const Trace* trace, Ticks wait) {
+  if (recording::StackWeight* weight = stack_weight(cell.usage, role, trace)) {
+    weight->count += 1;
+    weight->wait += wait;
+  }
+}
+
+void add_to_timeline(const Cell& cell, Ticks from, Ticks to) {
+  using recording::Timeline;
+  auto* timeline = detail_of<Timeline>(cell.usage, 0, 0, [&](Timeline& fresh) {
+    fresh.usage = reference_to(cell.usage);
+    fresh.shift = Timeline::kFirstShift;
+  });
+  if (timeline == nullptr) return;
+  std::uint32_t shift = timeline->shift % 64;
+  for (; to >> shift >= Timeline::kSize; timeline->shift = ++shift) {
+    for (std::uint32_t bin = 0; bin < Timeline::kSize; ++bin) {
+      const Ticks wait = std::exchange(timeline->wait[bin], 0);
+      timeline->wait[bin / 2] += wait;
+    }
+  }
+  while (from < to) {
+    const Ticks bin_end = std::min(((from >> shift) + 1) << shift, to);
+    timeline->wait[from >> shift] += bin_end - from;
+    from = bin_end;
+  }
+}
+
+/// The stack at an acquisition that was not walked: its own return address, on top of the frames
+/// that are still there at the release.
+const Trace* reconstruct_trace(const Section& section, Caller caller) {
+  const Inside inside;
+  const Backtrace walk(caller);
+  const Rule* rule = rule_for(section.caller_pc);
+  if (rule == nullptr) return keep_trace(walk);
+  Location frames[kMaxFrames] = {rule->location};
+  std::size_t size = 1;
+  for (std::uint32_t i = 0; i < walk.size && size < kMaxFrames; ++i) {
+    if (walk.bottoms[i] > section.caller_sp) frames[size++] = walk.frames[i];
+  }
+  return keep_trace({frames, size});
+}
+
+}  // namespace
+
+void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t value,
+                      std::uint64_t count) {
+  using recording::Histogram;
+  const std::uint32_t bucket = std::min(recording::bucket_of(value), recording::kBuckets - 1);
+  const std::uint32_t first = bucket - bucket % Histogram::kSize;
+  auto* histogram = detail_of<Histogram>(cell.usage, static_cast<unsigned>(measure), first,
+                                         [&](Histogram& fresh) {
+                                           fresh.usage = reference_to(cell.usage);
+                                           fresh.measure = measure;
+                                           fresh.first_bucket = static_cast<std::uint16_t>(first);
+                                         });
+  if (histogram != nullptr) histogram->counts[bucket - first] += count;
+}
+
+void explain_wait(const Section& section) {
+  const Ticks from = elapsed(settings.started, section.wait_started);
+  add_to_timeline(*section.cell, from, from + section.wait);
+  add_to_histogram(*section.cell, recording::Measure::kWait, section.wait, 1);
+  add_to_stack(*section.cell, Role::kWaiter, section.trace, section.wait);
+}
+
+void blame_holder(const Section& section, Caller caller, Ticks wait) {
+  const bool walked = (section.flags & Section::kWaited) != 0;
+  add_to_stack(*section.cell, Role::kHolder,
+               walked ? section.trace : reconstruct_trace(section, caller), wait);
+}
+
+void add_hold_sample(ThreadState& self, const Section& section, Ticks hold) {
+  using recording::HoldSamples;
+  const Inside inside;
+  const Reference trace = record_trace(section.trace);
+  auto* samples = detail_of<HoldSamples>(section.cell->usage, 0, trace, [&](HoldSamples& fresh) {
+    fresh.usage = reference_to(section.cell->usage);
+    fresh.trace = trace;
+  });
+  if (samples == nullptr) return;
+  auto& reservoir = (section.flags & Section::kRemote) != 0 ? samples->remote : samples->local;
+  const std::uint32_t seen = reservoir.seen;
+  if (seen == UINT32_MAX) return;
+  const std::uint32_t slot = seen < HoldSamples::kSize ? seen : next_random(self.random) % (seen + 1);
+  if (slot < HoldSamples::kSize) {
+    reservoir.holds[slot] = static_cast<std::uint32_t>(std::min<Ticks>(hold, UINT32_MAX));
+  }
+  reservoir.seen = seen + 1;
+}
+
+void find_nesting(Cell& inner, const Cell& outer) {
+  inner.last_nesting =
+      detail_of<recording::Nesting>(inner.usage, 0, outer.site, [&](recording::Nesting& fresh) {
+        fresh.outer_site = outer.usage->site;
+        fresh.inner_site = inner.usage->site;
+      });
+  inner.last_outer = &outer;
+}
+
+void begin_idle_wait(ThreadState& self, Role role, Caller caller) {
+  end_idle_wait(self);
+  const Inside inside;
+  self.idle = stack_weight(self.record, role, keep_trace(Backtrace(caller)));
+  if (self.idle == nullptr) return;
+  self.idle->count += 1;
+  self.idle->waiting_since = self.record->last_seen = ticks();
+  self.record->in_known_wait = 1;
+}
+
+void end_idle_wait(ThreadState& self) {
+  recording::StackWeight* idle = std::exchange(self.idle, nullptr);
+  if (idle == nullptr) return;
+  self.record->in_known_wait = 0;
+  self.record->last_seen = ticks();
+  idle->wait += elapsed(std::exchange(idle->waiting_since, 0), self.record->last_seen);
+  ++rcl_blocking_calls;
+}
+
+}  // namespace rcl::recorder

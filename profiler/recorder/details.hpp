@@ -1,0 +1,27 @@
+#pragma once
+
+// The records that explain the waiting. Each belongs to one thread, and is made when first needed.
+
+#include "profiler/recorder/thread_state.hpp"
+
+namespace rcl::recorder {
+
+void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t value,
+                      std::uint64_t count);
+
+/// Adds a wait to the histogram, the timeline and the waiter's stack.
+void explain_wait(const Section& section);
+
+/// Blames the stack that took the lock for `wait`. `caller` is releasing it.
+void blame_holder(const Section& section, Caller caller, Ticks wait);
+
+void add_hold_sample(ThreadState& self, const Section& section, Ticks hold);
+
+/// Sets `inner.last_outer` and `inner.last_nesting`.
+void find_nesting(Cell& inner, const Cell& outer);
+
+void begin_idle_wait(ThreadState& self, recording::Role role, Caller caller);
+/// Does nothing if none is in progress.
+void end_idle_wait(ThreadState& self);
+
+}  // namespace rcl::recorder

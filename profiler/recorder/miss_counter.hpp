@@ -1,0 +1,27 @@
+#pragma once
+
+// What the hardware and the kernel count for the calling thread.
+
+#include <sys/resource.h>
+
+#include "common/kernel.hpp"
+
+namespace rcl::recorder {
+
+/// Starts PAPI for the process and the thread, if it was asked for and has not started yet. PAPI
+/// allocates and locks, so this is called only where threads are made. Call it Inside.
+void start_miss_counter();
+void stop_miss_counter();
+
+/// False if this thread has no counter.
+bool read_miss_counter(long long& misses);
+
+bool arm_miss_counter();
+
+inline long voluntary_switches() {
+  rusage usage{};
+  system_call(SYS_getrusage, RUSAGE_THREAD, &usage);
+  return usage.ru_nvcsw;
+}
+
+}  // namespace rcl::recorder

@@ -1,0 +1,191 @@
+// Hooks for mutexes and condition variables. glibc's C11 functions bypass the pthread symbols, so
+// they are hooked too.
+
+#include "common/c11.hpp"
+#include "common/deadline.hpp"
+#include "common/real.hpp"
+#include "profiler/recorder/lock_words.hpp"
+#include "profiler/recorder/section.hpp"
+#include "profiler/recorder/waiters.hpp"
+
+namespace rcl::recorder {
+namespace {
+
+using recording::Kind;
+
+pthread_mutex_t* as_mutex(void* lock) { return static_cast<pthread_mutex_t*>(lock); }
+
+int try_lock(void* lock) { return real::pthread_mutex_trylock(as_mutex(lock)); }
+int unlock(void* lock) { return real::pthread_mutex_unlock(as_mutex(lock)); }
+int wait_for_good(void* lock, const void* /*deadline*/) {
+  return real::pthread_mutex_lock(as_mutex(lock));
+}
+int wait_until(void* lock, const void* deadline) {
+  const auto& [clock, time] = *static_cast<const Deadline*>(deadline);
+  return real::pthread_mutex_clocklock(as_mutex(lock), clock, time);
+}
+
+/// In some glibc versions a try-lock leaves a robust mutex that is beyond recovery locked.
+int lock_if_free(void* lock) {
+  const pthread_mutex_t* mutex = as_mutex(lock);
+  if (restriction_of(mutex) != Restriction::kRobust) return try_lock(lock);
+  constexpr int kNotRecoverable = INT_MAX - 1;
+  return owner_of(mutex) == kNotRecoverable ? EBUSY : try_lock(lock);
+}
+
+constexpr Taking kTry{try_lock, nullptr};
+constexpr Taking kLock{try_lock, wait_for_good};
+constexpr Taking kTimedLock{try_lock, wait_until};
+
+Target ordinary_target(pthread_mutex_t* mutex) {
+  return {mutex, &tag_word(mutex), &spare_word(mutex), Kind::kMutex};
+}
+
+Target target_of(pthread_mutex_t* mutex) {
+  return is_ordinary(mutex) ? ordinary_target(mutex)
+                            : target_in_table(mutex, Kind::kMutex, restriction_of(mutex));
+}
+
+[[gnu::noinline]] int take_restricted(pthread_mutex_t* mutex, Taking taking, const void* deadline,
+                                      Caller caller) {
+  if (kind_of(mutex) == mutex_kind::kDestroyed || current_thread() == nullptr) {
+    return taking.wait != nullptr ? taking.wait(mutex, deadline) : taking.attempt(mutex);
+  }
+  if (taking.wait != nullptr) taking.attempt = lock_if_free;
+  return acquire(target_of(mutex), taking, deadline, caller);
+}
+
+[[gnu::always_inline]] inline int take(pthread_mutex_t* mutex, const Taking& taking,
+                                       const void* deadline, Caller caller) {
+  if (!is_ordinary(mutex)) [[unlikely]] {
+    return take_restricted(mutex, taking, deadline, caller);
+  }
+  return acquire(ordinary_target(mutex), taking, deadline, caller);
+}
+
+[[gnu::noinline]] int take_until(pthread_mutex_t* mutex, Deadline deadline, Caller caller) {
+  if (!deadline.has_usable_clock()) return wait_until(mutex, &deadline);
+  return take(mutex, kTimedLock, &deadline, caller);
+}
+
+[[gnu::always_inline]] inline int give_back(pthread_mutex_t* mutex, Caller caller) {
+  if (!is_ordinary(mutex)) [[unlikely]] {
+    ThreadState* self = ready_thread();
+    return self == nullptr
+               ? unlock(mutex)
+               : release_slowly(*self, mutex, unlock, may_have_waiters(mutex), nullptr, caller);
+  }
+  // Only a normal mutex lets another thread unlock it.
+  const bool normal = (kind_of(mutex) & mutex_kind::kType) == PTHREAD_MUTEX_NORMAL;
+  return release(mutex, unlock, futex_of(mutex) > 1, normal ? &spare_word(mutex) : nullptr, caller);
+}
+
+void initialised(pthread_mutex_t* mutex, Caller caller) {
+  if (may_intercept()) tag_initialised(target_of(mutex), caller);
+}
+
+/// glibc releases and retakes the mutex out of our sight, so the section ends and starts here.
+template <class Wait>
+int wait_on_condition(pthread_mutex_t* mutex, Caller caller, const Wait& wait) {
+  ThreadState* self = current_thread();
+  if (self == nullptr) return wait();
+  const bool held = holds(*self, mutex);
+  if (held) release_slowly(*self, mutex, nullptr, may_have_waiters(mutex), nullptr, caller);
+  begin_idle_wait(*self, recording::Role::kCondition, caller);
+  const int result = wait();
+  if (self != ready_thread()) return result;
+  end_idle_wait(*self);
+  if (held && result != ENOTRECOVERABLE) resume_section(*self, target_of(mutex), caller);
+  return result;
+}
+
+}  // namespace
+}  // namespace rcl::recorder
+
+using namespace rcl;
+using namespace rcl::recorder;
+
+RCL_HOOK int pthread_mutex_init(pthread_mutex_t* mutex,
+                                const pthread_mutexattr_t* attributes) noexcept {
+  const int result = real::pthread_mutex_init(mutex, attributes);
+  if (result == 0) initialised(mutex, RCL_CALLER());
+  return result;
+}
+
+RCL_HOOK int pthread_mutex_destroy(pthread_mutex_t* mutex) noexcept {
+  const bool in_table = !is_ordinary(mutex);
+  const int result = real::pthread_mutex_destroy(mutex);
+  if (result == 0 && in_table) remove_from_table(mutex);
+  return result;
+}
+
+RCL_HOOK int pthread_mutex_lock(pthread_mutex_t* mutex) noexcept {
+  return take(mutex, kLock, nullptr, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_mutex_trylock(pthread_mutex_t* mutex) noexcept {
+  return take(mutex, kTry, nullptr, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec* time) noexcept {
+  return take_until(mutex, {CLOCK_REALTIME, time}, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_mutex_clocklock(pthread_mutex_t* mutex, clockid_t clock,
+                                     const timespec* time) noexcept {
+  return take_until(mutex, {clock, time}, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept {
+  return give_back(mutex, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_cond_wait(pthread_cond_t* condition, pthread_mutex_t* mutex) {
+  return wait_on_condition(mutex, RCL_CALLER(),
+                           [=] { return real::pthread_cond_wait(condition, mutex); });
+}
+
+RCL_HOOK int pthread_cond_timedwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
+                                    const timespec* time) {
+  return wait_on_condition(mutex, RCL_CALLER(),
+                           [=] { return real::pthread_cond_timedwait(condition, mutex, time); });
+}
+
+RCL_HOOK int pthread_cond_clockwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
+                                    clockid_t clock, const timespec* time) {
+  return wait_on_condition(mutex, RCL_CALLER(), [=] {
+    return real::pthread_cond_clockwait(condition, mutex, clock, time);
+  });
+}
+
+RCL_HOOK int mtx_init(mtx_t* mutex, int type) {
+  const int result = real::mtx_init(mutex, type);
+  if (result == thrd_success) initialised(from_c11(mutex), RCL_CALLER());
+  return result;
+}
+
+RCL_HOOK int mtx_lock(mtx_t* mutex) {
+  return to_c11(take(from_c11(mutex), kLock, nullptr, RCL_CALLER()));
+}
+
+RCL_HOOK int mtx_trylock(mtx_t* mutex) {
+  return to_c11(take(from_c11(mutex), kTry, nullptr, RCL_CALLER()));
+}
+
+RCL_HOOK int mtx_timedlock(mtx_t* mutex, const timespec* time) {
+  return to_c11(take_until(from_c11(mutex), {CLOCK_REALTIME, time}, RCL_CALLER()));
+}
+
+RCL_HOOK int mtx_unlock(mtx_t* mutex) { return to_c11(give_back(from_c11(mutex), RCL_CALLER())); }
+
+RCL_HOOK int cnd_wait(cnd_t* condition, mtx_t* mutex) {
+  return to_c11(wait_on_condition(from_c11(mutex), RCL_CALLER(), [=] {
+    return real::pthread_cond_wait(from_c11(condition), from_c11(mutex));
+  }));
+}
+
+RCL_HOOK int cnd_timedwait(cnd_t* condition, mtx_t* mutex, const timespec* time) {
+  return to_c11(wait_on_condition(from_c11(mutex), RCL_CALLER(), [=] {
+    return real::pthread_cond_timedwait(from_c11(condition), from_c11(mutex), time);
+  }));
+}

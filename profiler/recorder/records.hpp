@@ -1,0 +1,63 @@
+#pragma once
+
+// The records of sites, instances and traces, and a thread's way to its figures for a lock.
+
+#include "common/sites.hpp"
+#include "profiler/recorder/thread_state.hpp"
+
+namespace rcl {
+
+struct Site {
+  recording::Site* record;
+  std::atomic<std::uint32_t> followed_instances;
+  bool in_focus;
+};
+
+namespace recorder {
+
+/// The instance of every lock that has no record of its own.
+inline constexpr std::uint32_t kUnfollowed = 1;
+
+/// A lock as a hook sees it.
+struct Target {
+  const void* lock;
+  LockWord* tag;
+  /// Serial of the last exclusive holder, its CPU, and a count of admissions. The lock guards it.
+  LockWord* admission;
+  recording::Kind kind;
+  Restriction restriction = Restriction::kNone;
+  bool reader = false;
+
+  SiteTraits traits() const { return {static_cast<std::uint8_t>(kind), restriction, nullptr}; }
+};
+
+/// Sets `cell`, `counts` and `slot` if the thread has met this lock before.
+inline bool bind_known(ThreadState& self, const Target& target, Section& section) {
+  const Tag tag(target.tag->load(std::memory_order_relaxed));
+  const std::uint32_t cell = tag.site() * 2 + (target.reader ? 1 : 0);
+  const std::uint32_t page = tag.instance() / recording::InstanceCounts::kSize;
+  if (!tag.belongs_to(target.lock) || cell >= self.cell_capacity ||
+      page >= self.instance_capacity) {
+    return false;
+  }
+  section.cell = self.cells[cell];
+  section.counts = self.instance_counts[page];
+  section.slot = tag.instance() % recording::InstanceCounts::kSize;
+  // No thread's count for kUnused ever leaves 0.
+  return section.cell != nullptr && section.counts != nullptr &&
+         section.counts->hot[section.slot].acquisitions != 0;
+}
+
+/// Makes whatever is missing. False, and a loss counted, if there is no room. A lock that had no
+/// record of its own gets one, if possible, when it is `contended`.
+bool bind(ThreadState& self, const Target& target, Caller caller, Section& section,
+          bool contended = false);
+
+/// Gives the lock that `caller` has just initialised its identity.
+void tag_initialised(const Target& target, Caller caller, const char* label = nullptr);
+
+/// 0 if `trace` is null or there is no room. Call it Inside.
+Reference record_trace(const Trace* trace);
+
+}  // namespace recorder
+}  // namespace rcl

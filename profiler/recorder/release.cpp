@@ -1,0 +1,131 @@
+// The slow path of releasing a lock. All bookkeeping comes after the unlock.
+
+#include <algorithm>
+
+#include "profiler/recorder/miss_counter.hpp"
+#include "profiler/recorder/open_sections.hpp"
+#include "profiler/recorder/sampling.hpp"
+#include "profiler/recorder/section.hpp"
+#include "profiler/recorder/waiters.hpp"
+
+namespace rcl::recorder {
+namespace {
+
+/// A failed attempt is seen only when it is sampled. No more than this is believed of it.
+constexpr Ticks kAttemptMicroseconds = 1;
+
+/// The clock at the steps of a release.
+struct Exit {
+  Ticks left;  // the program's code is done
+  Ticks unlocking;
+  Ticks unlocked;
+};
+
+bool blocked(const Section& section) { return section.blocking_calls != rcl_blocking_calls; }
+
+void add_time(ThreadState& self, const Section& section, Ticks hold, Ticks in_section) {
+  recording::Usage& usage = *section.cell->usage;
+  usage.hold += hold;
+  section.counts->cold[section.slot].hold += hold;
+  if (blocked(section)) usage.blocking_hold += hold;
+  if ((section.flags & Section::kCovered) == 0) usage.in_sections += in_section;
+  if ((section.flags & Section::kNested) == 0) self.record->in_sections += in_section;
+}
+
+Ticks net(Ticks start, Ticks end) { return elapsed(start + settings.read_cost, end); }
+
+void account_timed(ThreadState& self, const Section& section, const Exit& exit, bool wakes) {
+  Cell& cell = *section.cell;
+  const Ticks hold = net(section.entered, exit.left);
+  // This section counts as it was, with what timing it cost. Those it stands for had none of that.
+  Ticks all_hold = hold;
+  Ticks all_time = 0;
+  if ((section.flags & Section::kWaited) != 0) {
+    const Ticks attempt = std::min(net(section.called, section.wait_started),
+                                   kAttemptMicroseconds * settings.microsecond);
+    all_time = attempt * cell.period + elapsed(section.acquired, exit.unlocked);
+    explain_wait(section);
+  } else {
+    const Ticks typical = net(section.called, section.acquired) + hold +
+                          (wakes ? 0 : net(exit.unlocking, exit.unlocked));
+    all_hold += short_part(hold, exit.unlocked) * section.stands_for;
+    all_time = elapsed(section.called, exit.unlocked) +
+               short_part(typical, exit.unlocked) * section.stands_for;
+  }
+  add_time(self, section, all_hold, all_time);
+  add_to_histogram(cell, recording::Measure::kHold, hold, section.stands_for + 1);
+  cell.usage->longest_hold = std::max(cell.usage->longest_hold, hold);
+  if (blocked(section)) {
+    cell.usage->blocking_sections += section.stands_for + 1;
+  } else if (settings.timing_misses && section.trace != nullptr &&
+             (section.flags & (Section::kLocal | Section::kRemote)) != 0 &&
+             (section.flags & Section::kProbed) == 0) {  // a probe's system call cools the caches
+    add_hold_sample(self, section, hold);
+  }
+}
+
+/// Ends what should_probe() began. It must come before the unlock, which has misses of its own.
+void finish_probe(const Section& section) {
+  recording::Usage& usage = *section.cell->usage;
+  long long misses = 0;
+  if ((section.flags & Section::kCounted) != 0 && read_miss_counter(misses) &&
+      misses >= section.misses) {
+    usage.counted_sections += 1;
+    usage.counted_misses += static_cast<std::uint64_t>(misses - section.misses);
+  }
+  usage.sleep_probes += 1;
+  usage.sleeps += voluntary_switches() != section.sleeps ? 1 : 0;
+}
+
+}  // namespace
+
+void detail::account_overrun(ThreadState& self, const Section& section, Ticks ended) {
+  if ((section.flags & Section::kReentry) != 0) return;
+  const Overrun overrun = measure_overrun(self, *section.cell, section.beat, ended);
+  add_time(self, section, overrun.estimate, overrun.estimate);
+  recording::Usage& usage = *section.cell->usage;
+  usage.longest_hold = std::max(usage.longest_hold, overrun.at_least);
+}
+
+bool holds(ThreadState& self, const void* lock) { return find_section(self, lock) != nullptr; }
+
+int release_slowly(ThreadState& self, void* lock, int (*unlock)(void*), bool wakes,
+                   const LockWord* holder, Caller caller) {
+  Exit exit{};
+  exit.left = exit.unlocking = fenced_ticks();
+  Section* section = find_section(self, lock);
+  if (section == nullptr) {
+    // The announcement comes first: once the lock is free, its holder may take it again.
+    const auto serial = static_cast<std::uint32_t>(holder != nullptr ? *holder >> 44 : 0);
+    if (serial != 0 && serial != self.serial) announce_foreign_release(lock, serial);
+    return unlock != nullptr ? unlock(lock) : 0;
+  }
+  if ((section->flags & Section::kProbed) != 0) {
+    finish_probe(*section);
+    exit.unlocking = fenced_ticks();
+  }
+  const bool releases = (section->flags & Section::kReentry) == 0;
+  const Ticks caused = wakes && releases ? settle_waiters(lock, exit.left) : 0;
+  const int result = unlock != nullptr ? unlock(lock) : 0;
+  exit.unlocked = fenced_ticks();
+
+  const Inside inside;
+  if ((section->flags & Section::kTimed) != 0) {
+    account_timed(self, *section, exit, wakes);
+  } else {
+    if (section->beat != current_beat()) detail::account_overrun(self, *section, exit.left);
+    if (wakes && releases) add_time(self, *section, 0, elapsed(exit.left, exit.unlocked));
+  }
+  if (caused != 0) blame_holder(*section, caller, caused);
+  if ((section->flags & (Section::kWaited | Section::kNested)) ==
+      (Section::kWaited | Section::kNested)) {
+    // Waiting for an inner lock is contention, and no sign that the outer sections sleep.
+    for (Section& outer : std::span(self.open, std::min(self.open_size, 16U))) {
+      outer.flags &= ~Section::kProbed;
+    }
+  }
+  close_section(self, *section, exit.unlocked);
+  return result;
+}
+
+}  // namespace rcl::recorder

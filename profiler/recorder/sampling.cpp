@@ -1,0 +1,101 @@
+#include "profiler/recorder/sampling.hpp"
+
+#include <algorithm>
+
+namespace rcl::recorder {
+namespace {
+
+using recording::Heartbeat;
+
+constexpr Ticks kShortMicroseconds = 30;
+/// The aim for a thread's time between samples. One sample costs about a hundredth of it.
+constexpr Ticks kSampleMicroseconds = 20;
+constexpr std::uint32_t kMaxPeriod = 256;
+constexpr std::uint32_t kSamplesPerEpoch = 256;
+constexpr Ticks kProbeMicroseconds = 1000;
+constexpr std::uint64_t kEagerProbes = 4;
+
+Ticks microseconds(Ticks count) { return count * settings.microsecond; }
+
+Ticks time_of_beat(std::uint64_t number) {
+  return settings.header->heartbeat.beat(number).time.load(std::memory_order_relaxed);
+}
+
+/// A thread that is busy with many sites samples each of them less often.
+void adjust_thrift(ThreadState& self, Ticks now) {
+  if (++self.samples_in_epoch < kSamplesPerEpoch) return;
+  const Ticks spacing = elapsed(self.epoch_started, now) / kSamplesPerEpoch;
+  if (spacing < microseconds(kSampleMicroseconds) * 2 / 3) {
+    self.thrift = std::min(self.thrift * 2, 1024U);
+  } else if (spacing > microseconds(kSampleMicroseconds) * 2) {
+    self.thrift = std::max(self.thrift / 2, 1U);
+  }
+  self.samples_in_epoch = 0;
+  self.epoch_started = now;
+}
+
+}  // namespace
+
+void take_sample(ThreadState& self, Cell& cell, Ticks now) {
+  cell.owed += cell.drawn - 1;
+  self.record->last_seen = self.last_sample = now;
+  if (!cell.always_timed) {
+    adjust_thrift(self, now);
+    const Ticks aim = microseconds(kSampleMicroseconds) * self.thrift;
+    const Ticks wanted = aim * cell.drawn / (elapsed(cell.last_sample, now) + 1);
+    cell.period = static_cast<std::uint32_t>(
+        std::clamp<Ticks>(wanted, 1, std::min(2 * cell.period, kMaxPeriod)));
+    // At random, so as not to fall into step with a pattern of the program's.
+    cell.drawn = 1 + next_random(self.random) % (2 * cell.period - 1);
+    cell.last_sample = now;
+  }
+  cell.countdown = cell.drawn;
+}
+
+Ticks short_part(Ticks duration, Ticks now) {
+  if (duration <= microseconds(kShortMicroseconds)) return duration;
+  // If rclprof was killed there is no heartbeat, and samples must stand for everything.
+  const Ticks silence = elapsed(time_of_beat(current_beat() - 1), now);
+  return silence > microseconds(100'000) ? duration : microseconds(kShortMicroseconds);
+}
+
+Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks ended) {
+  const Ticks period = microseconds(Heartbeat::kPeriodMicroseconds);
+  const Ticks cut = ended - microseconds(kShortMicroseconds);
+  // Each beat between the start and the cut stands for the interval before it.
+  std::uint64_t last = current_beat();
+  if (last > beat && time_of_beat(last) < time_of_beat(last - 1)) --last;  // not written yet
+  for (int steps = 0; last > beat && time_of_beat(last) > cut && steps < 64; ++steps) --last;
+  if (last <= beat) return {};
+
+  cell.owed += cell.drawn - cell.countdown;
+  cell.countdown = cell.drawn = cell.period = 1;
+
+  if (constexpr std::uint64_t kSpan = Heartbeat::kKept / 2; last - beat > kSpan) {
+    const Ticks mean_period = elapsed(time_of_beat(last - kSpan), time_of_beat(last)) / kSpan;
+    return {mean_period * (last - beat), mean_period * (last - beat - 1)};
+  }
+  const Ticks first = time_of_beat(beat + 1);
+  // If the beat took this thread's CPU while it was running short sections, then the beat is why
+  // this one is long, and is no random glimpse of it.
+  if (settings.header->heartbeat.beat(beat + 1).cpu == current_cpu() &&
+      elapsed(self.last_sample, first) < microseconds(3 * kSampleMicroseconds)) {
+    return {elapsed(first, ended), elapsed(first, ended)};
+  }
+  return {std::min(elapsed(time_of_beat(beat), first), 2 * period) +
+              elapsed(first, time_of_beat(last)),
+          elapsed(first, ended)};
+}
+
+bool should_probe(ThreadState& self, Cell& cell, Ticks now) {
+  const Ticks spacing = microseconds(kProbeMicroseconds) / (cell.always_timed ? 20 : 1);
+  // Twice the spacing for each cell, so that a busy one leaves turns to the others.
+  const bool due =
+      elapsed(self.last_probe, now) > spacing && elapsed(cell.last_probe, now) > 2 * spacing;
+  const bool eager = cell.usage->sleep_probes < kEagerProbes && self.thrift == 1;
+  if (!due && !eager) return false;
+  self.last_probe = cell.last_probe = now;
+  return true;
+}
+
+}  // namespace rcl::recorder

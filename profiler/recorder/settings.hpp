@@ -1,0 +1,30 @@
+#pragma once
+
+#include "profiler/recording.hpp"
+
+namespace rcl::recorder {
+
+/// A private copy of what rclprof asked for. Set once, before any lock is recorded.
+struct Settings {
+  recording::Header* header;
+  bool exact;
+  bool timing_misses;
+  bool has_focus;
+  std::uint64_t focus;
+  Ticks microsecond;
+  Ticks read_cost;
+  Ticks started;
+  char papi_event[sizeof(recording::Header::papi_event)];
+};
+
+[[gnu::visibility("hidden")]] inline Settings settings;
+
+inline std::uint64_t current_beat() {
+  return settings.header->heartbeat.count.load(std::memory_order_relaxed);
+}
+
+inline void count_loss(recording::Loss loss) {
+  settings.header->losses[static_cast<unsigned>(loss)].fetch_add(1, std::memory_order_relaxed);
+}
+
+}  // namespace rcl::recorder

@@ -1,0 +1,55 @@
+#include <sys/prctl.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <cstring>
+
+#include "common/arena.hpp"
+#include "common/message.hpp"
+#include "profiler/recorder/blocking_calls.hpp"
+#include "profiler/recorder/miss_counter.hpp"
+#include "profiler/recorder/thread_state.hpp"
+#include "profiler/recorder/waiters.hpp"
+
+namespace rcl {
+
+using namespace recorder;
+
+bool on_start() {
+  resolve_blocking_calls();
+  const char* path = std::getenv(recording::kPathVariable);
+  if (path == nullptr) return false;
+  auto* header = reinterpret_cast<recording::Header*>(
+      open_arena(path, recording::kMagic, sizeof(recording::Header)));
+  if (header == nullptr) {
+    // A missing file means that the profile was collected already.
+    if (errno != ENOENT) {
+      say({program_invocation_short_name, " is not profiled, because it cannot map ", path, ": ",
+           strerrordesc_np(errno), "."});
+    }
+    return false;
+  }
+  settings = {header,
+              header->exact,
+              header->timing_misses,
+              header->has_focus,
+              header->focus,
+              std::max<Ticks>(header->ticks_per_microsecond, 1),
+              header->read_cost,
+              header->started,
+              {}};
+  std::memcpy(settings.papi_event, header->papi_event, sizeof(settings.papi_event) - 1);
+  return arm_thread_states() && arm_waiters() && arm_miss_counter();
+}
+
+void on_load() { attach_thread(); }
+
+namespace {
+
+[[gnu::destructor]] void mark_exit() {
+  if (ThreadState* self = ready_thread()) system_call(SYS_prctl, PR_GET_NAME, self->record->name);
+  if (recording::Process* process = this_process.record) process->ended = ticks();
+}
+
+}  // namespace
+}  // namespace rcl

@@ -1,0 +1,134 @@
+#pragma once
+
+// What the recorder keeps in private memory for each thread.
+
+#include <cstdint>
+
+#include "common/memory.hpp"
+#include "common/process.hpp"
+#include "common/unwind.hpp"
+#include "profiler/recorder/settings.hpp"
+
+namespace rcl::recorder {
+
+/// A thread's use of one site in one mode.
+struct alignas(kCacheLine) Cell {
+  recording::Usage* usage;
+  std::uint32_t countdown;  // attempts until the next one that is timed
+  std::uint32_t depth;      // sections open now
+  const Cell* last_outer;   // the lock that this one was last nested in,
+  recording::Nesting* last_nesting;  // and their record
+  Ticks carried_from;  // when the first of several open sections ended, else 0
+  std::uint32_t site;
+  bool always_timed;
+
+  // See sampling.hpp.
+  std::uint32_t period;
+  std::uint32_t drawn;  // what `countdown` started from
+  std::uint64_t owed;   // untimed sections that no sample stands for yet
+  Ticks last_sample;
+  Ticks last_probe;
+  Cell* next;
+};
+
+/// One acquisition, from the attempt to the release.
+struct Section {
+  enum Flag : std::uint32_t {
+    kNested = 1,    // another lock was held
+    kCovered = 2,   // another lock of the same site was held
+    kRemote = 4,    // the previous holder ran on another CPU
+    kLocal = 8,     // on this one
+    kTimed = 16,    // the fields from `called` on are set
+    kWaited = 32,   // contended
+    kReentry = 64,  // a recursive mutex that the thread held already: counted, never timed
+    kProbed = 128,  // `sleeps` is set
+    kCounted = 256,  // `misses` is set
+  };
+
+  const void* lock;  // null once released out of order
+  Cell* cell;
+  recording::InstanceCounts* counts;
+  std::uint32_t slot;  // in `counts`
+  std::uint32_t flags;
+  std::uint64_t beat;
+  std::uintptr_t caller_sp;
+  std::uintptr_t caller_pc;
+  std::uint64_t blocking_calls;
+
+  Ticks called;
+  Ticks acquired;
+  Ticks entered;  // the program has control again
+  Ticks wait;
+  Ticks wait_started;
+  bool among_waiters;
+  std::uint64_t stands_for;  // how many untimed sections
+  const Trace* trace;        // may be null
+  long sleeps;
+  long long misses;
+};
+
+struct alignas(kCacheLine) ThreadState {
+  recording::Process* process;
+  Cell** cells;  // by 2 * site + reader
+  recording::InstanceCounts** instance_counts;
+  Section* open;  // a stack, whose top entry is never a released one
+  std::uint32_t cell_capacity;
+  std::uint32_t instance_capacity;
+  std::uint32_t open_capacity;
+  std::uint32_t open_size;
+  std::uint32_t serial;   // tells this thread from others in a lock's admission word
+  std::uint32_t carries;  // how many `carried_from` fields are set, here and in cells
+  std::uint32_t foreign_releases_seen;
+
+  recording::Thread* record;
+  std::uint32_t open_bottom;  // just above the last entry released out of order
+  Ticks carried_from;         // when the outermost of several open sections ended, else 0
+  recording::StackWeight* idle;  // the idle wait in progress
+  Cell* first_cell;
+
+  std::uint32_t random;
+  std::uint32_t thrift;  // multiplies every cell's time between samples
+  std::uint32_t samples_in_epoch;
+  Ticks epoch_started;
+  Ticks last_sample;
+  Ticks last_probe;
+
+  Section annotated;  // an annotated lock's attempt in progress
+
+  ThreadState* next_retired;
+  int tid;
+};
+
+struct ProcessState {
+  std::atomic<recording::Process*> record;
+};
+
+#pragma GCC visibility push(hidden)
+extern WipedOnFork<ProcessState> this_process;
+extern constinit thread_local ThreadState* this_thread;
+/// Calls that sleep or do I/O, made by this thread so far.
+extern "C" constinit thread_local std::uint64_t rcl_blocking_calls;
+#pragma GCC visibility pop
+
+/// The calling thread's state if it is ready for use. This is all that a hook's fast path checks.
+inline ThreadState* ready_thread() {
+  ThreadState* self = this_thread;
+  const bool ready = self != nullptr && !inside_library &&
+                     self->process == this_process.record.load(std::memory_order_relaxed);
+  return ready ? self : nullptr;
+}
+
+/// Also sets the thread up if need be. Null means that the hook should pass through.
+ThreadState* current_thread();
+
+/// Call it Inside.
+ThreadState* attach_thread();
+
+/// Hides the thread's state from the hooks while an annotated lock is being acquired.
+void suspend_thread(ThreadState& self);
+/// Null unless the thread was suspended.
+ThreadState* resume_thread();
+
+bool arm_thread_states();
+
+}  // namespace rcl::recorder

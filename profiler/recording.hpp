@@ -1,0 +1,283 @@
+#pragma once
+
+// The recording: what the recorder writes and the collector reads, in an arena (see
+// common/arena_format.hpp). Times are ticks. Unless it is atomic, a field has one writer.
+
+#include <bit>
+#include <cstdint>
+
+#include "common/arena_format.hpp"
+#include "common/clock.hpp"
+#include "common/lock_tag.hpp"
+#include "common/site_key.hpp"
+
+namespace rcl::recording {
+
+/// "rclrec" and a version. Recordings are temporary, so only this version is ever read.
+inline constexpr std::uint64_t kMagic = 0x0001'6365'726c'6372;
+inline constexpr const char* kPathVariable = "RCLPROF_RECORDING";
+
+enum class Loss : unsigned { kAcquisitions, kThreads, kDetails, kPapiThreads, kPapiInUse, kCount };
+
+/// rclprof advances this about once a millisecond. Reading it costs one load, so every section
+/// can tell that it was long, even if it is not among those timed.
+struct Heartbeat {
+  static constexpr std::uint64_t kKept = 4096;
+  static constexpr std::uint64_t kPeriodMicroseconds = 1000;
+  struct Beat {
+    std::atomic<Ticks> time;  // written just after `count`, so it may briefly be a lap behind
+    std::atomic<std::uint64_t> cpu;
+  };
+  alignas(kCacheLine) std::atomic<std::uint64_t> count;  // from 1
+  alignas(kCacheLine) Beat beats[kKept];
+
+  const Beat& beat(std::uint64_t number) const { return beats[number % kKept]; }
+};
+
+struct Header {
+  ArenaHeader arena;
+
+  // Written by rclprof before the program starts.
+  bool exact;
+  bool timing_misses;
+  bool has_focus;
+  std::uint64_t focus;
+  std::uint64_t ticks_per_microsecond;
+  Ticks read_cost;  // of one fenced_ticks()
+  Ticks started;
+  std::uint64_t started_monotonic_ns;
+  std::int64_t started_unix_seconds;
+  std::int32_t cpus;
+  char papi_event[128];  // empty without PAPI
+  char command[4096];    // each argument ends with a NUL
+  std::uint32_t command_bytes;
+
+  alignas(kCacheLine) std::atomic<std::uint64_t> losses[static_cast<unsigned>(Loss::kCount)];
+  Heartbeat heartbeat;
+};
+
+enum Type : std::uint32_t {
+  kProcess = 1,
+  kThread,
+  kModule,
+  kTrace,
+  kSite,
+  kInstance,
+  kUsage,
+  kInstanceCounts,
+  kHistogram,
+  kTimeline,
+  kStackWeight,
+  kNesting,
+  kHoldSamples,
+};
+
+/// One program image: exec and fork each start a new one.
+struct Process {
+  static constexpr Type kType = kProcess;
+  RecordHeader header;
+  std::int32_t pid;
+  std::uint32_t command_bytes;
+  Ticks started;
+  Ticks ended;  // 0 unless it reached exit()
+  std::atomic<std::uint32_t> threads;
+  std::atomic<std::uint32_t> peak_threads;
+  char name[16];
+  char command[456];
+};
+
+/// A slot that threads occupy one after another.
+struct Thread {
+  static constexpr Type kType = kThread;
+  RecordHeader header;
+  Reference process;
+  std::int32_t tid;
+  char name[16];
+  Ticks started;
+  Ticks ended;
+  std::uint64_t earlier_threads;
+  Ticks earlier_lifetime;
+  Ticks in_sections;
+  Ticks last_seen;
+  std::uint32_t in_known_wait;
+};
+
+/// The path follows, and ends with a NUL.
+struct Module {
+  static constexpr Type kType = kModule;
+  RecordHeader header;
+  bool system;
+  std::uint8_t build_id_size;
+  std::uint8_t build_id[32];
+};
+
+struct Address {
+  std::uint64_t offset;
+  Reference module;
+};
+
+/// `size` Addresses follow, innermost first.
+struct Trace {
+  static constexpr Type kType = kTrace;
+  RecordHeader header;
+  std::uint64_t size;
+};
+
+enum class Kind : std::uint8_t { kMutex, kRwlock, kSpinlock, kCustom };
+inline constexpr const char* kKindNames[] = {"mutex", "rwlock", "spinlock", "custom"};
+
+struct Site {
+  static constexpr Type kType = kSite;
+  RecordHeader header;
+  SiteKey key;
+  Address variable;
+  Reference made_at;
+  Kind kind;
+  Restriction restriction;
+  std::atomic<std::uint64_t> instances;
+  char label[64];
+};
+
+struct Instance {
+  static constexpr Type kType = kInstance;
+  RecordHeader header;
+  Reference site;
+  bool partial;
+  std::uint64_t address;
+};
+
+/// One thread slot's use of one site in one mode.
+struct Usage {
+  static constexpr Type kType = kUsage;
+  RecordHeader header;
+  std::uint64_t acquisitions;
+  std::uint64_t open_since_beat;  // 0 unless the lock is held
+  std::uint64_t thread_changes;
+  std::uint64_t cpu_changes;
+  std::uint64_t working_set_sum;  // of the times to reacquire above 1, each capped at the window
+  std::uint64_t reacquisitions;   // how many terms that sum has
+  Reference thread;
+  Reference site;
+
+  bool reader;
+  std::uint64_t contended;
+  std::uint64_t failed;
+  std::uint64_t condition_waits;
+  Ticks waiting_since;  // 0 unless the thread is waiting
+  Ticks wait;
+  Ticks hold;
+  Ticks in_sections;
+  Ticks longest_wait;
+  Ticks longest_hold;
+
+  std::uint64_t blocking_sections;  // that called an I/O or sleep function
+  Ticks blocking_hold;
+  std::uint64_t sleep_probes;  // sections for which the kernel was asked whether they slept
+  std::uint64_t sleeps;
+  std::uint64_t counted_sections;  // by PAPI
+  std::uint64_t counted_misses;
+
+  // The slot's earlier threads that used the site.
+  std::uint64_t earlier_users;
+  Ticks earlier_lifetime;
+  std::uint64_t earlier_attempts;
+  std::uint64_t attempts() const { return acquisitions + contended + failed; }
+};
+
+inline constexpr std::uint32_t kWorkingSetWindow = 1000;
+
+/// One thread slot's figures for a run of instances.
+struct InstanceCounts {
+  static constexpr Type kType = kInstanceCounts;
+  static constexpr std::uint32_t kSize = 32;
+  struct Hot {
+    std::uint64_t acquisitions;
+    std::uint64_t last_admission;  // the lock's admission word as this thread last left it
+  };
+  struct Cold {
+    Reference instance;  // 0 if unused
+    std::uint64_t contended;
+    Ticks wait;
+    Ticks hold;
+  };
+  RecordHeader header;
+  alignas(sizeof(Hot)) Hot hot[kSize];
+  Cold cold[kSize];
+};
+
+enum class Measure : std::uint8_t { kWait, kHold, kReacquire };
+
+/// Eight buckets to each power of two, so values up to 15 are exact.
+constexpr std::uint32_t bucket_of(std::uint64_t value) {
+  if (value < 16) return static_cast<std::uint32_t>(value);
+  const auto shift = static_cast<std::uint32_t>(std::bit_width(value)) - 4;
+  return shift * 8 + static_cast<std::uint32_t>(value >> shift);
+}
+constexpr std::uint64_t bucket_floor(std::uint32_t bucket) {
+  return bucket < 16 ? bucket : std::uint64_t{8 + bucket % 8} << (bucket / 8 - 1);
+}
+inline constexpr std::uint32_t kBuckets = bucket_of(std::uint64_t{1} << 56);
+
+/// A run of buckets.
+struct Histogram {
+  static constexpr Type kType = kHistogram;
+  static constexpr std::uint32_t kSize = 14;
+  RecordHeader header;
+  Reference usage;
+  Measure measure;
+  std::uint16_t first_bucket;
+  std::uint64_t counts[kSize];
+};
+
+/// Waiting by when it happened. Bins are 2^shift ticks wide, and double as the run outgrows them.
+struct Timeline {
+  static constexpr Type kType = kTimeline;
+  static constexpr std::uint32_t kSize = 62;
+  static constexpr std::uint32_t kFirstShift = 20;
+  RecordHeader header;
+  Reference usage;
+  std::uint32_t shift;
+  Ticks wait[kSize];
+};
+
+/// The first two are about a Usage, the others about a Thread.
+enum class Role : std::uint8_t { kWaiter, kHolder, kCondition, kSemaphore, kBarrier, kJoin };
+inline constexpr const char* kRoleNames[] = {"waiter",    "holder",  "condition",
+                                             "semaphore", "barrier", "join"};
+
+struct StackWeight {
+  static constexpr Type kType = kStackWeight;
+  RecordHeader header;
+  Reference owner;
+  Reference trace;
+  Role role;
+  std::uint64_t count;
+  Ticks wait;
+  Ticks waiting_since;
+};
+
+struct Nesting {
+  static constexpr Type kType = kNesting;
+  RecordHeader header;
+  Reference outer_site;
+  Reference inner_site;
+  std::uint64_t count;
+  std::uint64_t blocking_count;
+};
+
+/// Random samples of the hold times at one acquisition site.
+struct HoldSamples {
+  static constexpr Type kType = kHoldSamples;
+  static constexpr std::uint32_t kSize = 60;
+  struct Reservoir {
+    std::uint32_t seen;
+    std::uint32_t holds[kSize];
+  };
+  RecordHeader header;
+  Reference usage;
+  Reference trace;
+  Reservoir local;   // the previous holder ran on this CPU
+  Reservoir remote;  // on another
+};
+
+}  // namespace rcl::recording
