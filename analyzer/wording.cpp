@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
 
 #include "support/layout.hpp"
@@ -11,6 +12,7 @@ namespace rclprof {
 namespace {
 
 constexpr std::size_t kMaxNameWidth = 60;
+constexpr double kMaxMissesShown = 999999;  // keeps an absurd figure from widening a table
 
 std::string base_name(std::string_view path) {
   return fit(printable(path.substr(path.rfind('/') + 1)), kMaxNameWidth);
@@ -56,7 +58,7 @@ std::string percent_text(std::optional<double> percent) {
 
 std::string misses_text(const Lock& lock) {
   if (!lock.misses_per_cs) return kUnknown;
-  const double misses = std::max(0.0, *lock.misses_per_cs);
+  const double misses = std::clamp(*lock.misses_per_cs, 0.0, kMaxMissesShown);
   return lock.misses_source == "papi" ? fmt::format("{:.1f}", misses)
                                       : fmt::format("~{:.0f}", misses);
 }

@@ -44,7 +44,7 @@ TEST_F(Store, RoundTripIsExact) {
 
 TEST_F(Store, RoundTripKeepsAnyBytesAndTheWholeRangeOfNumbers) {
   Profile profile = server_profile();
-  profile.locks[0].name = std::string("\xff\0'; DROP TABLE locks; --", 26);
+  profile.locks[0].name = std::string("\xff'; DROP TABLE locks; --") + '\0' + "more";
   profile.locks[0].file = "";
   profile.locks[0].id = 0x1234567890123e45;  // would pass for a number in a numeric column
   profile.locks[1].instances[0].address = UINT64_MAX;
