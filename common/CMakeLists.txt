@@ -17,6 +17,7 @@ add_library(rcl_common OBJECT
   heap_blocks.cpp
   heap_hooks.cpp
   identity.cpp
+  imports.cpp
   memory.cpp
   message.cpp
   modules.cpp

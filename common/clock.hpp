@@ -27,7 +27,8 @@ inline std::uint32_t current_cpu() {
   std::uint32_t cpu = 0;
   asm volatile("movl %%fs:4(%1), %0" : "=r"(cpu) : "r"(__rseq_offset));  // rseq::cpu_id
   if (static_cast<std::int32_t>(cpu) < 0) [[unlikely]] {                 // not registered
-    __builtin_ia32_rdtscp(&cpu);
+    // As the vDSO does it. Some hypervisors leave the host's number in rdtscp's.
+    asm volatile("lsl %1, %0" : "=r"(cpu) : "r"(0x7b));
     cpu &= 0xfff;
   }
   return cpu;

@@ -4,7 +4,10 @@
 
 namespace rcl {
 
-/// Writes "rclprof: " and the parts as one line to the program's stderr, without stdio.
+void remember_stderr();
+
+/// Writes "rclprof: " and the parts as one line to the remembered stderr, without stdio. If the
+/// program has put another file in its place, nothing is written.
 void say(std::initializer_list<const char*> parts);
 
 }  // namespace rcl

@@ -2,14 +2,12 @@
 // capture calls that should bind elsewhere, so we redirect just the import slots that the loader
 // has bound, or would bind, to such an allocator's.
 
-#include <elf.h>
-#include <link.h>
-
 #include <array>
 #include <cstring>
 #include <utility>
 
 #include "common/heap_blocks.hpp"
+#include "common/imports.hpp"
 #include "common/real.hpp"
 
 namespace rcl {
@@ -45,46 +43,19 @@ constexpr auto kStandIns = []<std::size_t... kIndex>(std::index_sequence<kIndex.
   return std::array<Operator, kOperatorCount>{stand_in<kIndex>...};
 }(std::make_index_sequence<kOperatorCount>());
 
-void overwrite(Operator* slot, Operator value, const Elf64_Phdr* relro, std::uintptr_t base) {
-  const std::uintptr_t page = address_of(slot) / kPage * kPage;
-  const bool protect = relro != nullptr && address_of(slot) >= base + relro->p_vaddr &&
-                       page + kPage <= base + relro->p_vaddr + relro->p_memsz;
-  if (protect && system_call(SYS_mprotect, page, kPage, PROT_READ | PROT_WRITE) != 0) return;
-  *slot = value;
-  if (protect) system_call(SYS_mprotect, page, kPage, PROT_READ);
-}
-
-int redirect_module(dl_phdr_info* module, std::size_t /*size*/, void* /*unused*/) {
-  const std::uintptr_t base = module->dlpi_addr;
-  const Elf64_Phdr* relro = nullptr;
-  std::uintptr_t values[DT_NUM] = {};
-  for (const Elf64_Phdr& segment : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
-    if (segment.p_type == PT_GNU_RELRO) relro = &segment;
-    // The loader has made the addresses in a writable dynamic section absolute.
-    if (segment.p_type != PT_DYNAMIC || (segment.p_flags & PF_W) == 0) continue;
-    for (const auto* entry = reinterpret_cast<const Elf64_Dyn*>(base + segment.p_vaddr);
-         entry->d_tag != DT_NULL; ++entry) {
-      if (entry->d_tag < DT_NUM) values[entry->d_tag] = entry->d_un.d_val;
+void redirect(const Import& import) {
+  if (std::strncmp(import.name, "_Zn", 3) != 0 && std::strncmp(import.name, "_Zd", 3) != 0) return;
+  for (std::size_t i = 0; i < kOperatorCount; ++i) {
+    if (originals[i] == nullptr || !import.is_slot || std::strcmp(import.name, kOperators[i]) != 0) {
+      continue;
     }
-  }
-  const auto* symbols = reinterpret_cast<const Elf64_Sym*>(values[DT_SYMTAB]);
-  const auto* names = reinterpret_cast<const char*>(values[DT_STRTAB]);
-  for (const auto& [table, size] : {std::pair{DT_JMPREL, DT_PLTRELSZ}, {DT_RELA, DT_RELASZ}}) {
-    for (const Elf64_Rela& relocation : std::span(
-             reinterpret_cast<const Elf64_Rela*>(values[table]), values[size] / sizeof(Elf64_Rela))) {
-      const auto type = ELF64_R_TYPE(relocation.r_info);
-      if (type != R_X86_64_JUMP_SLOT && type != R_X86_64_GLOB_DAT) continue;
-      const Elf64_Sym& symbol = symbols[ELF64_R_SYM(relocation.r_info)];
-      const char* name = names + symbol.st_name;
-      if (std::strncmp(name, "_Zn", 3) != 0 && std::strncmp(name, "_Zd", 3) != 0) continue;
-      for (std::size_t i = 0; i < kOperatorCount; ++i) {
-        if (originals[i] == nullptr || std::strcmp(name, kOperators[i]) != 0) continue;
-        overwrite(reinterpret_cast<Operator*>(base + relocation.r_offset), kStandIns[i], relro,
-                  base);
-      }
+    const std::uintptr_t page = import.address / kPage * kPage;
+    if (import.read_only && system_call(SYS_mprotect, page, kPage, PROT_READ | PROT_WRITE) != 0) {
+      return;
     }
+    *reinterpret_cast<Operator*>(import.address) = kStandIns[i];
+    if (import.read_only) system_call(SYS_mprotect, page, kPage, PROT_READ);
   }
-  return 0;
 }
 
 }  // namespace
@@ -101,7 +72,7 @@ void redirect_operator_new() {
       originals[i] = reinterpret_cast<Operator>(bound);
     }
   }
-  dl_iterate_phdr(redirect_module, nullptr);
+  for_each_import(redirect);
 }
 
 }  // namespace rcl

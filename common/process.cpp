@@ -31,6 +31,7 @@ void thread_is_exiting(void* /*unused*/) {
 bool start() {
   const Inside inside;
   real::resolve_all();
+  remember_stderr();
   if (!arm_internal_locks() || pthread_key_create(&exit_key, thread_is_exiting) != 0) {
     say({"this kernel lacks MADV_WIPEONFORK, so the program runs untouched."});
     return false;

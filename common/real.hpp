@@ -3,10 +3,12 @@
 // The functions that the hooks stand in front of: real::pthread_mutex_lock(mutex) and so on.
 
 #include <dlfcn.h>
+#include <grp.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <threads.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <csignal>
@@ -27,17 +29,18 @@ extern "C" int __libc_start_main(int (*main)(int, char**, char**), int argc, cha
   X(pthread_create) X(pthread_join) X(pthread_timedjoin_np) X(pthread_clockjoin_np)              \
   X(pthread_cancel) X(thrd_create) X(thrd_join)                                                  \
   X(pthread_mutex_init) X(pthread_mutex_destroy) X(pthread_mutex_lock) X(pthread_mutex_trylock)  \
-  X(pthread_mutex_timedlock) X(pthread_mutex_clocklock) X(pthread_mutex_unlock)                  \
+  X(pthread_mutex_clocklock) X(pthread_mutex_unlock)                                             \
   X(pthread_cond_wait) X(pthread_cond_timedwait) X(pthread_cond_clockwait)                       \
   X(pthread_cond_signal) X(pthread_cond_broadcast)                                               \
   X(pthread_rwlock_init) X(pthread_rwlock_destroy) X(pthread_rwlock_unlock)                      \
   X(pthread_rwlock_rdlock) X(pthread_rwlock_tryrdlock)                                           \
-  X(pthread_rwlock_timedrdlock) X(pthread_rwlock_clockrdlock)                                    \
   X(pthread_rwlock_wrlock) X(pthread_rwlock_trywrlock)                                           \
-  X(pthread_rwlock_timedwrlock) X(pthread_rwlock_clockwrlock)                                    \
+  X(pthread_rwlock_clockrdlock) X(pthread_rwlock_clockwrlock)                                    \
   X(pthread_spin_init) X(pthread_spin_destroy) X(pthread_spin_lock) X(pthread_spin_trylock)      \
   X(pthread_spin_unlock) X(pthread_barrier_wait)                                                 \
-  X(sem_wait) X(sem_timedwait) X(sem_clockwait) X(mtx_init)
+  X(sem_wait) X(sem_timedwait) X(sem_clockwait) X(mtx_init)                                      \
+  X(setuid) X(setgid) X(seteuid) X(setegid) X(setreuid) X(setregid) X(setresuid) X(setresgid)    \
+  X(setgroups) X(initgroups) X(unshare) X(setns)
 // clang-format on
 
 namespace rcl::real {

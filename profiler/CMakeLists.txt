@@ -1,4 +1,4 @@
-foreach(part store recorder collector)
+foreach(part store recorder collector run)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt)
     add_subdirectory(${part})
   endif()

@@ -17,6 +17,9 @@ namespace rcl::recording {
 inline constexpr std::uint64_t kMagic = 0x0001'6365'726c'6372;
 inline constexpr const char* kPathVariable = "RCLPROF_RECORDING";
 
+/// Not a bool, since a damaged recording may hold any byte.
+using Flag = std::uint8_t;
+
 enum class Loss : unsigned { kAcquisitions, kThreads, kDetails, kPapiThreads, kPapiInUse, kCount };
 
 /// rclprof advances this about once a millisecond. Reading it costs one load, so every section
@@ -38,9 +41,9 @@ struct Header {
   ArenaHeader arena;
 
   // Written by rclprof before the program starts.
-  bool exact;
-  bool timing_misses;
-  bool has_focus;
+  Flag exact;
+  Flag timing_misses;
+  Flag has_focus;
   std::uint64_t focus;
   std::uint64_t ticks_per_microsecond;
   Ticks read_cost;  // of one fenced_ticks()
@@ -53,6 +56,10 @@ struct Header {
   std::uint32_t command_bytes;
 
   alignas(kCacheLine) std::atomic<std::uint64_t> losses[static_cast<unsigned>(Loss::kCount)];
+  /// The latest thread slots, so that rclprof can watch them without reading the whole file.
+  static constexpr std::uint32_t kAnnounced = 2048;
+  std::atomic<std::uint32_t> slots;
+  std::atomic<Reference> announced_slots[kAnnounced];
   Heartbeat heartbeat;
 };
 
@@ -100,13 +107,14 @@ struct Thread {
   Ticks in_sections;
   Ticks last_seen;
   std::uint32_t in_known_wait;
+  std::uint32_t waits;  // known ones begun so far
 };
 
 /// The path follows, and ends with a NUL.
 struct Module {
   static constexpr Type kType = kModule;
   RecordHeader header;
-  bool system;
+  Flag system;
   std::uint8_t build_id_size;
   std::uint8_t build_id[32];
 };
@@ -142,7 +150,7 @@ struct Instance {
   static constexpr Type kType = kInstance;
   RecordHeader header;
   Reference site;
-  bool partial;
+  Flag partial;
   std::uint64_t address;
 };
 
@@ -159,7 +167,7 @@ struct Usage {
   Reference thread;
   Reference site;
 
-  bool reader;
+  Flag reader;
   std::uint64_t contended;
   std::uint64_t failed;
   std::uint64_t condition_waits;

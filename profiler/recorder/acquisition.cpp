@@ -85,6 +85,7 @@ void begin_wait(ThreadState& self, const Target& target, Caller caller, Section&
   if (section.trace == nullptr) section.trace = trace_of(caller);
   section.cell->usage->waiting_since = section.wait_started;
   self.record->in_known_wait = 1;
+  self.record->waits += 1;
 }
 
 void succeed(ThreadState& self, const Target& target, Section& section,

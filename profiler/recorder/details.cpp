@@ -152,6 +152,7 @@ void begin_idle_wait(ThreadState& self, Role role, Caller caller) {
   self.idle->count += 1;
   self.idle->waiting_since = self.record->last_seen = ticks();
   self.record->in_known_wait = 1;
+  self.record->waits += 1;
 }
 
 void end_idle_wait(ThreadState& self) {

@@ -30,9 +30,9 @@ bool on_start() {
     return false;
   }
   settings = {header,
-              header->exact,
-              header->timing_misses,
-              header->has_focus,
+              header->exact != 0,
+              header->timing_misses != 0,
+              header->has_focus != 0,
               header->focus,
               std::max<Ticks>(header->ticks_per_microsecond, 1),
               header->read_cost,

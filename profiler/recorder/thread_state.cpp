@@ -76,6 +76,8 @@ ThreadState* new_slot(recording::Process* process) {
   slot->process = process;
   slot->record = record;
   slot->thrift = 1;
+  recording::Header& header = *settings.header;
+  header.announced_slots[header.slots++ % recording::Header::kAnnounced] = reference_to(record);
   return slot;
 }
 

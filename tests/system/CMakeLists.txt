@@ -15,4 +15,4 @@ rclprof_test(system_tests
     recording_test.cpp
     unreachable_test.cpp
   LIBRARIES rclprof_test_support SQLite::SQLite3 ${CMAKE_DL_LIBS})
-add_dependencies(system_tests test_programs)
+add_dependencies(system_tests test_programs rclprof)

@@ -1,0 +1,6 @@
+add_executable(rclprof main.cpp apply.cpp collect.cpp doctor.cpp machines.cpp report.cpp run.cpp)
+target_link_libraries(rclprof PRIVATE
+  rclprof_analyzer rclprof_apply rclprof_doctor rclprof_run rclprof_thresholds CLI11::CLI11)
+target_compile_definitions(rclprof PRIVATE RCLPROF_VERSION="${PROJECT_VERSION}")
+add_dependencies(rclprof rclprof_recorder rcl_preload rcl_plan_reader)
+install(TARGETS rclprof RUNTIME DESTINATION bin)

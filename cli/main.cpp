@@ -1,0 +1,83 @@
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <cstdio>
+#include <cstring>
+
+#include "cli/verb.hpp"
+#include "launcher/program.hpp"
+#include "support/say.hpp"
+
+namespace rclprof::cli {
+namespace {
+
+constexpr int kFailed = 1;
+constexpr int kBadUsage = 2;
+constexpr int kLauncherFailed = 125;
+
+void declare(CLI::App& app, const Verb& verb, Arguments& arguments) {
+  CLI::App* sub = app.add_subcommand(verb.name, verb.summary);
+  sub->footer(std::string(verb.launches ? "The command to run follows \"--\".\n" : "") +
+              "Example: " + verb.example);
+  for (const Option& option : verb.options) {
+    const std::string key = option.names.substr(option.names.rfind(',') + 1);
+    if (option.value.empty()) {
+      sub->add_flag_callback(option.names, [&arguments, key] { arguments.given[key]; }, option.help);
+      continue;
+    }
+    CLI::Option* added = sub->add_option_function<std::string>(
+        option.names, [&arguments, key](const std::string& value) { arguments.given[key] = value; },
+        option.help);
+    added->type_name(option.value);
+    if (!option.choices.empty()) added->check(CLI::IsMember(option.choices));
+  }
+}
+
+int dispatch(std::vector<std::string> words) {
+  const std::vector<Verb> verbs = {run_verb(),     report_verb(),   apply_verb(),
+                                   collect_verb(), machines_verb(), doctor_verb()};
+  const auto verb = std::ranges::find(verbs, words.empty() ? "" : words.front(), &Verb::name);
+  const bool launches = verb != verbs.end() && verb->launches;
+  const std::string help = " See: rclprof " + (verb != verbs.end() ? verb->name + " " : "") + "--help";
+
+  Arguments arguments;
+  CLI::App app("Finds the lock that stops a program from scaling, and replaces it.", "rclprof");
+  app.set_version_flag("--version", "rclprof " RCLPROF_VERSION);
+  app.footer("Example: rclprof run -- ./app && rclprof report");
+  app.require_subcommand(0, 1);
+  for (const Verb& each : verbs) declare(app, each, arguments);
+  const auto dashes = launches ? std::ranges::find(words, "--") : words.end();
+  if (dashes != words.end()) arguments.command.assign(dashes + 1, words.end());
+  const std::string lacks_command = "give the command to run after \"--\".";
+  try {
+    if (verb == verbs.end() && !words.empty() && !words.front().starts_with('-')) {
+      throw UsageError("there is no command called \"" + words.front() + "\".");
+    }
+    app.parse(std::vector<std::string>(std::make_reverse_iterator(dashes), words.rend()));
+    if (verb == verbs.end()) throw UsageError("name a command, such as run, report or apply.");
+    if (launches && arguments.command.empty()) throw UsageError(lacks_command);
+    const int status = verb->perform(arguments);
+    if (std::fflush(stdout) != 0) {
+      throw Error(std::string("cannot write the output: ") + std::strerror(errno) + ".");
+    }
+    return status;
+  } catch (const CLI::Success& request) {
+    return app.exit(request);
+  } catch (const CLI::ParseError& error) {
+    say((launches && arguments.command.empty() ? lacks_command : error.what() + std::string(".")) + help);
+    return launches ? kLauncherFailed : kBadUsage;
+  } catch (const UsageError& error) {
+    say(error.what() + help);
+    return launches ? kLauncherFailed : kBadUsage;
+  } catch (const LaunchError& error) {
+    say(error.what());
+    return launches ? error.status() : kFailed;
+  } catch (const std::exception& error) {
+    say(error.what());
+    return launches ? kLauncherFailed : kFailed;
+  }
+}
+
+}  // namespace
+}  // namespace rclprof::cli
+
+int main(int argc, char** argv) { return rclprof::cli::dispatch({argv + 1, argv + argc}); }

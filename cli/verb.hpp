@@ -1,0 +1,54 @@
+#pragma once
+
+// Each verb describes its arguments in these terms, so that only main.cpp needs the parser.
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "support/error.hpp"
+
+namespace rclprof::cli {
+
+class UsageError : public Error {
+ public:
+  using Error::Error;
+};
+
+struct Option {
+  std::string names;  // such as "-o,--output"; without a dash it is positional
+  std::string value;  // what help calls it; empty for a flag
+  std::string help;
+  std::vector<std::string> choices = {};
+};
+
+struct Arguments {
+  std::map<std::string, std::string> given;  // by each option's last name
+  std::vector<std::string> command;          // what follows "--"
+
+  bool has(const std::string& name) const { return given.contains(name); }
+  std::optional<std::string> get(const std::string& name) const {
+    return has(name) ? std::optional(given.at(name)) : std::nullopt;
+  }
+};
+
+struct Verb {
+  std::string name;
+  std::string summary;
+  std::string example;
+  /// It takes a command, and its exit status is that command's, with 125 for its own failures.
+  bool launches = false;
+  std::vector<Option> options;
+  std::function<int(const Arguments&)> perform;
+};
+
+Verb run_verb();
+Verb report_verb();
+Verb apply_verb();
+Verb collect_verb();
+Verb machines_verb();
+Verb doctor_verb();
+
+}  // namespace rclprof::cli

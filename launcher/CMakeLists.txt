@@ -1,0 +1,2 @@
+add_library(rclprof_launcher STATIC arena_file.cpp arena_snapshot.cpp child.cpp program.cpp)
+target_link_libraries(rclprof_launcher PUBLIC rclprof_support PRIVATE PkgConfig::dw)

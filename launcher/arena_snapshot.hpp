@@ -1,0 +1,70 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/arena_format.hpp"
+
+namespace rclprof {
+
+/// A private copy of an arena, which may be damaged or still changing. Every record that it hands
+/// out lies wholly inside the copy. What the fields hold is for the caller to doubt.
+class ArenaSnapshot {
+ public:
+  /// Throws Error, which calls the file `name`, unless it has a whole header with this magic.
+  ArenaSnapshot(int fd, const std::string& name, std::uint64_t magic, std::size_t header_bytes);
+
+  template <class Header>
+  const Header& header() const {
+    return *reinterpret_cast<const Header*>(lines_.data());
+  }
+
+  /// Null unless a record of that type starts there.
+  template <class Record>
+  const Record* find(rcl::Reference reference) const {
+    if (reference >= starts_.size() || !starts_[reference]) return nullptr;
+    const rcl::RecordHeader& found = header_at(reference);
+    const bool fits = found.type == Record::kType && found.bytes >= sizeof(Record);
+    return fits ? reinterpret_cast<const Record*>(&found) : nullptr;
+  }
+
+  /// Calls `visit(reference, record)` in the order of the file.
+  template <class Record, class Visit>
+  void for_each(Visit&& visit) const {
+    for (const auto& [reference, type] : records_) {
+      if (type != Record::kType) continue;
+      if (const auto* record = find<Record>(reference)) visit(reference, *record);
+    }
+  }
+
+  /// The bytes that follow a record's fixed part.
+  template <class Record>
+  static std::span<const char> tail_of(const Record& record) {
+    return {reinterpret_cast<const char*>(&record + 1), record.header.bytes - sizeof(Record)};
+  }
+
+  /// Chunks that were cut short or end in something that is no record.
+  std::uint64_t damaged_chunks() const { return damaged_chunks_; }
+
+ private:
+  struct alignas(rcl::kCacheLine) Line {
+    char bytes[rcl::kCacheLine];
+  };
+
+  const rcl::RecordHeader& header_at(std::size_t line) const {
+    return *reinterpret_cast<const rcl::RecordHeader*>(&lines_[line]);
+  }
+  void index_chunk(std::size_t first_line);
+
+  std::vector<Line> lines_;
+  std::vector<bool> starts_;
+  std::vector<std::pair<rcl::Reference, std::uint32_t>> records_;
+  std::uint64_t damaged_chunks_ = 0;
+};
+
+/// The text in `bytes` up to the first NUL, if there is one.
+std::string text_in(std::span<const char> bytes);
+
+}  // namespace rclprof

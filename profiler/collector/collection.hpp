@@ -1,0 +1,71 @@
+#pragma once
+
+// The state that the steps of collect() share, and the steps, in their order.
+
+#include <algorithm>
+#include <unordered_map>
+#include <vector>
+
+#include "profiler/collector/collector.hpp"
+#include "profiler/collector/frames.hpp"
+
+namespace rclprof::collection {
+
+namespace recording = rcl::recording;
+using rcl::Reference;
+using rcl::Ticks;
+
+/// No figure goes beyond this, however damaged the recording, so that sums of them cannot overflow.
+inline constexpr std::uint64_t kMaxFigure = std::uint64_t{1} << 56;
+
+inline std::uint64_t bounded(std::uint64_t value) { return std::min(value, kMaxFigure); }
+inline void add(std::uint64_t& total, std::uint64_t value) { total = bounded(total + bounded(value)); }
+
+struct ThreadSlot {
+  std::uint32_t index;  // in the profile
+  Ticks started;        // of its last thread
+  Ticks ended;
+  Ticks open = 0;  // that thread's time in sections that never ended
+};
+
+struct UsageRow {
+  std::uint32_t lock;  // index in the profile
+  const recording::Usage* record;
+  const ThreadSlot* thread;
+};
+
+struct Collection {
+  const ArenaSnapshot& recording;
+  const Observations& observations;
+  Profile& profile;
+  Frames frames;
+
+  std::unordered_map<Reference, ThreadSlot> threads;
+  std::unordered_map<Reference, std::uint32_t> lock_of_site;
+  std::vector<std::vector<const recording::Site*>> sites_of_lock;
+  std::unordered_map<Reference, UsageRow> usages;
+
+  const recording::Header& header() const { return recording.header<recording::Header>(); }
+
+  std::uint64_t nanoseconds(Ticks ticks) const {
+    return static_cast<std::uint64_t>(std::min(
+        static_cast<double>(ticks) / observations.ticks_per_ns, static_cast<double>(kMaxFigure)));
+  }
+
+  /// Null if `usage` refers to nothing that was collected.
+  const UsageRow* usage_at(Reference usage) const {
+    const auto found = usages.find(usage);
+    return found != usages.end() ? &found->second : nullptr;
+  }
+};
+
+void collect_threads(Collection& collection);
+void collect_lock_figures(Collection& collection);
+void name_locks(Collection& collection);
+void collect_explanations(Collection& collection);
+void estimate_misses(Collection& collection);
+
+/// Splits at each NUL.
+std::vector<std::string> words_in(std::span<const char> field, std::size_t length);
+
+}  // namespace rclprof::collection

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+
+#include "launcher/arena_snapshot.hpp"
+#include "profiler/recording.hpp"
+#include "profiler/store/profile.hpp"
+
+namespace rclprof {
+
+/// What was seen from outside the program.
+struct Observations {
+  rcl::Ticks ended = 0;  // when the recording was read
+  double ticks_per_ns = 1;
+  /// When each process was last known to be alive.
+  std::map<rcl::Reference, rcl::Ticks> last_alive;
+  /// By thread id: the process that it was seen in, and its name.
+  std::map<int, std::pair<rcl::Reference, std::string>> thread_names;
+  std::optional<double> unseen_blocking;
+  std::optional<int> exit_status;
+  /// The cost of moving one cache line between CPUs. Called only if an estimate needs it.
+  std::function<std::optional<double>()> transfer_ns = [] { return std::nullopt; };
+};
+
+/// Throws Error if the file is not a recording.
+ArenaSnapshot read_recording(int fd, const std::string& name);
+
+/// Whatever the recording holds, the result is a profile that the store accepts.
+Profile collect(const ArenaSnapshot& recording, const Observations& observations);
+
+}  // namespace rclprof

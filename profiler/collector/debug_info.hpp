@@ -1,0 +1,70 @@
+#pragma once
+
+#include <elfutils/libdwfl.h>
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+namespace rclprof {
+
+struct SourcePlace {
+  std::optional<std::string> function;
+  std::optional<std::string> file;
+  std::optional<int> line;
+};
+
+/// The symbols and DWARF of one module, from its file or a separate debug file on this machine.
+/// Addresses are the module's own.
+class DebugInfo {
+ public:
+  enum class State { kUsable, kMissing, kRebuilt };
+
+  /// A file whose build id is not the recorded one is not used.
+  DebugInfo(const std::string& path, std::span<const std::uint8_t> build_id);
+
+  State state() const { return state_; }
+
+  /// The functions that `address` is in, innermost first. There is always one entry.
+  std::vector<SourcePlace> places_of(std::uint64_t address);
+
+  struct Symbol {
+    std::uint64_t start;
+    std::uint64_t size;
+    const char* name;
+    int rank;  // among aliases
+  };
+  const Symbol* symbol_at(std::uint64_t address);
+
+  /// Null if there is none.
+  Dwarf* dwarf() const { return dwarf_; }
+
+ private:
+  struct Range {
+    std::uint64_t start;
+    std::uint64_t end;
+    Dwarf_Die die;
+  };
+  static void add_ranges(Dwarf_Die& die, std::vector<Range>& ranges);
+  static void add_functions(Dwarf_Die& parent, int depth, std::vector<Range>& ranges);
+  static Range* range_at(std::vector<Range>& ranges, std::uint64_t address);
+  Dwarf_Die* function_at(Dwarf_Die& unit, std::uint64_t address);
+
+  std::unique_ptr<Dwfl, void (*)(Dwfl*)> session_;
+  Dwfl_Module* module_ = nullptr;
+  Dwarf* dwarf_ = nullptr;
+  State state_ = State::kMissing;
+  // libdw searches all three linearly, and the units only if the compiler indexed them.
+  std::optional<std::vector<Symbol>> symbols_;
+  std::optional<std::vector<Range>> units_;
+  std::unordered_map<Dwarf_Off, std::vector<Range>> functions_;  // by unit
+};
+
+/// The file and line where `die` is declared.
+SourcePlace declaration_of(Dwarf_Die& die);
+
+}  // namespace rclprof

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <unordered_map>
+
+#include "launcher/arena_snapshot.hpp"
+#include "profiler/collector/variables.hpp"
+#include "profiler/recording.hpp"
+#include "profiler/store/profile.hpp"
+
+namespace rclprof {
+
+/// Turns a recording's addresses into the profile's frames, and warns of modules it cannot read.
+class Frames {
+ public:
+  Frames(const ArenaSnapshot& recording, Profile& profile);
+
+  /// Empty if `trace` refers to none.
+  const Stack& stack_of(rcl::Reference trace);
+
+  std::optional<Variable> variable_at(const rcl::recording::Address& address, std::uint64_t size);
+
+  /// Such as "app+0x40". Absent if the address is in no module.
+  std::optional<std::string> spell(const rcl::recording::Address& address);
+
+ private:
+  struct Module {
+    Module(const std::string& file, std::span<const std::uint8_t> build_id, bool is_system)
+        : path(file), system(is_system), info(file, build_id), variables(info) {}
+    std::string path;
+    bool system;
+    DebugInfo info;
+    Variables variables;
+    std::unordered_map<std::uint64_t, Stack> frames;  // by offset
+  };
+
+  Module* module_at(rcl::Reference reference);
+  const Stack& frames_at(Module& module, std::uint64_t offset);
+
+  const ArenaSnapshot& recording_;
+  Profile& profile_;
+  std::map<std::string, std::unique_ptr<Module>> modules_;  // by path and build id
+  std::unordered_map<rcl::Reference, Module*> module_records_;
+  std::unordered_map<rcl::Reference, Stack> stacks_;
+};
+
+}  // namespace rclprof

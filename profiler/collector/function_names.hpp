@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace rclprof {
+
+/// A symbol as the source spells it: demangled, and without the compiler's suffixes for clones.
+std::string demangle(std::string_view symbol);
+
+/// The same, also without a return type, parameters or qualifiers.
+std::string function_name(std::string_view symbol);
+
+}  // namespace rclprof

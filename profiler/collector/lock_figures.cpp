@@ -1,0 +1,209 @@
+// Locks, with their counts and times by thread and by instance.
+
+#include "common/settle_ids.hpp"
+#include "profiler/collector/collection.hpp"
+
+namespace rclprof::collection {
+namespace {
+
+using rcl::elapsed;
+
+template <class Names, class Enum>
+bool is_named(const Names& names, Enum value) {
+  return static_cast<std::size_t>(value) < std::size(names);
+}
+
+/// One lock for each id that some thread used.
+void make_locks(Collection& collection) {
+  std::unordered_map<Reference, bool> used;
+  collection.recording.for_each<recording::Usage>([&](Reference, const recording::Usage& usage) {
+    if (collection.threads.contains(usage.thread)) used[usage.site] = true;
+  });
+  std::vector<std::pair<Reference, const recording::Site*>> sites;
+  std::vector<rcl::SiteKey> keys;
+  collection.recording.for_each<recording::Site>([&](Reference reference,
+                                                     const recording::Site& site) {
+    if (is_named(recording::kKindNames, site.kind) && is_named(rcl::kOriginNames, site.key.origin) &&
+        is_named(rcl::kRestrictionNames, site.restriction)) {
+      sites.emplace_back(reference, &site);
+      keys.push_back(site.key);
+    }
+  });
+  const std::vector<std::uint64_t> ids = rcl::settle_ids(keys);
+  std::unordered_map<std::uint64_t, std::uint32_t> indices;
+  for (std::size_t i = 0; i < sites.size(); ++i) {
+    const auto [reference, site] = sites[i];
+    if (!used.contains(reference)) continue;
+    std::vector<Lock>& locks = collection.profile.locks;
+    const auto [entry, is_new] = indices.try_emplace(ids[i], locks.size());
+    if (is_new) {
+      Lock& lock = locks.emplace_back();
+      lock.id = ids[i];
+      lock.kind = recording::kKindNames[static_cast<std::size_t>(site->kind)];
+      lock.origin = rcl::kOriginNames[static_cast<std::size_t>(site->key.origin)];
+      lock.instance_count = 0;
+      collection.sites_of_lock.emplace_back();
+    }
+    Lock& lock = locks[entry->second];
+    if (site->restriction != rcl::Restriction::kNone) {
+      lock.restriction = rcl::kRestrictionNames[static_cast<std::size_t>(site->restriction)];
+    }
+    add(lock.instance_count, site->instances);
+    collection.lock_of_site[reference] = entry->second;
+    collection.sites_of_lock[entry->second].push_back(site);
+  }
+}
+
+/// The time for which a section that never ended is known to have been open.
+Ticks open_hold(const Collection& collection, const recording::Usage& usage, Ticks ended) {
+  using recording::Heartbeat;
+  const Heartbeat& heartbeat = collection.header().heartbeat;
+  const std::uint64_t now = heartbeat.count;
+  if (usage.open_since_beat == 0 || usage.open_since_beat >= now) return 0;
+  const std::uint64_t beats = now - (usage.open_since_beat + 1);
+  if (beats < Heartbeat::kKept) return elapsed(heartbeat.beat(usage.open_since_beat + 1).time, ended);
+  const Ticks latest = heartbeat.beat(now - 1).time;
+  const Ticks mean_period = elapsed(collection.header().started, latest) / now;
+  return elapsed(latest - mean_period * beats, ended);
+}
+
+struct Blocking {
+  double sections = 0;
+  double blocking_sections = 0;
+  double hold = 0;
+  double blocking_hold = 0;
+  double probes = 0;
+  double sleeps = 0;
+
+  void note(const recording::Usage& usage) {
+    sections += static_cast<double>(usage.acquisitions + usage.condition_waits);
+    blocking_sections += static_cast<double>(usage.blocking_sections);
+    hold += static_cast<double>(usage.hold);
+    blocking_hold += static_cast<double>(usage.blocking_hold);
+    probes += static_cast<double>(usage.sleep_probes);
+    sleeps += static_cast<double>(usage.sleeps);
+  }
+
+  void store_in(Lock& lock) const {
+    if (sections == 0) return;
+    // One sleep among a few probes may be a page fault as the program starts.
+    const double slept = sleeps >= 2 || sleeps == probes ? sleeps / std::max(probes, 1.0) : 0;
+    lock.blocking_sections = std::min(std::max(blocking_sections / sections, slept), 1.0);
+    if (hold > 0) lock.blocking_time = std::min(blocking_hold / hold, 1.0);
+  }
+};
+
+Usage usage_of(const Collection& collection, const recording::Usage& record, ThreadSlot& thread) {
+  const Ticks lifetime = bounded(elapsed(thread.started, thread.ended));
+  const Ticks held = std::min(open_hold(collection, record, thread.ended), lifetime);
+  const bool waiting = record.waiting_since != 0;
+  const Ticks waited = waiting ? std::min(elapsed(record.waiting_since, thread.ended), lifetime) : 0;
+  thread.open = std::max({thread.open, held, waited});
+
+  const bool by_last = record.attempts() != record.earlier_attempts || waiting;
+  Usage usage;
+  usage.thread = thread.index;
+  usage.reader = record.reader != 0;
+  usage.users = std::max<std::uint64_t>(bounded(record.earlier_users) + (by_last ? 1 : 0), 1);
+  usage.lifetime_ns = collection.nanoseconds(bounded(record.earlier_lifetime) + (by_last ? lifetime : 0));
+  usage.acquisitions = bounded(record.acquisitions);
+  usage.contended = std::min(record.contended, usage.acquisitions);
+  usage.failed = bounded(record.failed);
+  usage.wait_ns = collection.nanoseconds(bounded(record.wait) + waited);
+  usage.hold_ns = collection.nanoseconds(bounded(record.hold) + held);
+  usage.cs_ns = collection.nanoseconds(bounded(record.in_sections) + std::max(held, waited));
+  return usage;
+}
+
+void collect_usage(Collection& collection) {
+  Profile& profile = collection.profile;
+  std::vector<Blocking> blocking(profile.locks.size());
+  collection.recording.for_each<recording::Usage>([&](Reference reference,
+                                                      const recording::Usage& record) {
+    const auto index = collection.lock_of_site.find(record.site);
+    const auto thread = collection.threads.find(record.thread);
+    if (index == collection.lock_of_site.end() || thread == collection.threads.end()) return;
+    collection.usages[reference] = {index->second, &record, &thread->second};
+    Lock& lock = profile.locks[index->second];
+    lock.usage.push_back(usage_of(collection, record, thread->second));
+    add(lock.thread_changes, record.thread_changes);
+    add(lock.cpu_changes, record.cpu_changes);
+    add(lock.condition_waits, record.condition_waits);
+    blocking[index->second].note(record);
+  });
+  for (const auto& [reference, slot] : collection.threads) {
+    add(profile.threads[slot.index].cs_ns, collection.nanoseconds(slot.open));
+  }
+  for (std::size_t index = 0; index < blocking.size(); ++index) {
+    blocking[index].store_in(profile.locks[index]);
+  }
+}
+
+/// An array's elements are recorded as several sites, so one thread may have several rows.
+void merge_usage(Lock& lock) {
+  const auto key = [](const Usage& usage) { return std::pair(usage.thread, usage.reader); };
+  std::ranges::sort(lock.usage, {}, key);
+  std::vector<Usage> merged;
+  for (const Usage& row : lock.usage) {
+    if (merged.empty() || key(merged.back()) != key(row)) {
+      merged.push_back(row);
+      continue;
+    }
+    Usage& total = merged.back();
+    total.users = std::max(total.users, row.users);
+    total.lifetime_ns = std::max(total.lifetime_ns, row.lifetime_ns);
+    for (const auto figure : {&Usage::acquisitions, &Usage::contended, &Usage::failed,
+                              &Usage::wait_ns, &Usage::hold_ns, &Usage::cs_ns}) {
+      add(total.*figure, row.*figure);
+    }
+  }
+  lock.usage = std::move(merged);
+}
+
+/// Returns, for each lock, whether two threads were seen to use one instance.
+std::vector<bool> collect_instances(Collection& collection) {
+  std::vector<Lock>& locks = collection.profile.locks;
+  std::vector<bool> shared(locks.size());
+  std::unordered_map<Reference, std::size_t> positions;
+  collection.recording.for_each<recording::InstanceCounts>([&](Reference,
+                                                               const recording::InstanceCounts& counts) {
+    for (std::size_t slot = 0; slot < recording::InstanceCounts::kSize; ++slot) {
+      const auto& cold = counts.cold[slot];
+      const auto* record = collection.recording.find<recording::Instance>(cold.instance);
+      const auto lock = collection.lock_of_site.find(record != nullptr ? record->site : 0);
+      if (record == nullptr || lock == collection.lock_of_site.end()) continue;
+      std::vector<Instance>& instances = locks[lock->second].instances;
+      const auto [position, is_new] = positions.try_emplace(cold.instance, instances.size());
+      if (is_new) {
+        instances.push_back({record->address & 0x00ff'ffff'ffff'ffff, 0, 0, 0, 0, record->partial != 0});
+      }
+      shared[lock->second] = shared[lock->second] || !is_new;
+      Instance& instance = instances[position->second];
+      add(instance.acquisitions, counts.hot[slot].acquisitions);
+      add(instance.contended, cold.contended);
+      add(instance.wait_ns, collection.nanoseconds(cold.wait));
+      add(instance.hold_ns, collection.nanoseconds(cold.hold));
+    }
+  });
+  return shared;
+}
+
+}  // namespace
+
+void collect_lock_figures(Collection& collection) {
+  make_locks(collection);
+  collect_usage(collection);
+  const std::vector<bool> one_instance_two_threads = collect_instances(collection);
+  for (std::size_t index = 0; index < collection.profile.locks.size(); ++index) {
+    Lock& lock = collection.profile.locks[index];
+    merge_usage(lock);
+    lock.instance_count = std::max<std::uint64_t>(lock.instance_count, 1);
+    const auto any = [&](auto has) { return std::ranges::any_of(lock.usage, has); };
+    // Readers leave no mark on a lock. Nor do other processes on one that they share.
+    const bool unmarked = lock.restriction || any([](const Usage& row) { return row.reader; });
+    lock.shared = lock.thread_changes != 0 || (unmarked && one_instance_two_threads[index]) ||
+                  any([](const Usage& row) { return row.wait_ns != 0; });
+  }
+}
+
+}  // namespace rclprof::collection

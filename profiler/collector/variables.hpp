@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <unordered_map>
+
+#include "profiler/collector/debug_info.hpp"
+
+namespace rclprof {
+
+struct Variable {
+  std::string symbol;
+  std::string path;  // within it, such as "[3].mutex" or "+0x40"; empty for the whole of it
+  SourcePlace declared_at;
+};
+
+/// The global variables of one module.
+class Variables {
+ public:
+  explicit Variables(DebugInfo& info) : info_(info) {}
+
+  /// The variable that holds a lock of `size` bytes at `address`.
+  std::optional<Variable> holding(std::uint64_t address, std::uint64_t size);
+
+ private:
+  void index(Dwarf_Die& parent, int depth);
+
+  DebugInfo& info_;
+  std::optional<std::unordered_map<std::uint64_t, Dwarf_Die>> by_address_;
+};
+
+}  // namespace rclprof

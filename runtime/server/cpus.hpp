@@ -1,0 +1,86 @@
+#pragma once
+
+// Which CPU each server gets, and how clients keep off it.
+
+#include <sched.h>
+
+#include <cstdint>
+#include <span>
+
+#include "common/kernel.hpp"
+#include "runtime/algorithm.hpp"
+
+namespace rcl {
+
+inline constexpr int kAutoCpu = -1;
+
+inline cpu_set_t own_cpus() {
+  cpu_set_t cpus{};
+  system_call(SYS_sched_getaffinity, 0, sizeof(cpus), &cpus);
+  return cpus;
+}
+
+/// A plan's servers, fitted to the CPUs that a process may use.
+struct Fitting {
+  std::uint32_t servers = 0;               // 0 if no CPU can be spared
+  int cpu[kMaxServers] = {};               // of each of those
+  std::uint32_t leader[kMaxServers] = {};  // the planned server whose id each one takes
+  std::uint32_t fitted[kMaxServers] = {};  // which of them stands in for each planned server
+  bool changed = false;                    // whether the plan asked for something else
+};
+
+/// Every server gets a CPU of its own, and at least one is left to the clients. Planned servers
+/// that name the same CPU, or that find none, share.
+inline Fitting fit_servers(std::span<const int> wanted, cpu_set_t spare) {
+  Fitting fitting;
+  const auto room = static_cast<std::uint32_t>(CPU_COUNT(&spare) > 0 ? CPU_COUNT(&spare) - 1 : 0);
+  bool placed[kMaxServers] = {};
+  const auto place = [&](std::uint32_t planned, int cpu) {
+    CPU_CLR(cpu, &spare);
+    placed[planned] = true;
+    fitting.cpu[fitting.servers] = cpu;
+    fitting.leader[fitting.servers] = planned;
+    fitting.fitted[planned] = fitting.servers++;
+  };
+  for (std::uint32_t planned = 0; planned < wanted.size() && fitting.servers < room; ++planned) {
+    const int cpu = wanted[planned];
+    if (cpu >= 0 && cpu < CPU_SETSIZE && CPU_ISSET(cpu, &spare)) place(planned, cpu);
+  }
+  std::uint32_t turn = 0;
+  for (std::uint32_t planned = 0; planned < wanted.size(); ++planned) {
+    if (placed[planned]) continue;
+    std::uint32_t same = 0;
+    while (same < fitting.servers && fitting.cpu[same] != wanted[planned]) ++same;
+    fitting.changed = fitting.changed || wanted[planned] != kAutoCpu || fitting.servers == room;
+    if (same < fitting.servers) {
+      fitting.fitted[planned] = same;
+    } else if (fitting.servers < room) {
+      int highest = CPU_SETSIZE - 1;  // interrupts favour the lowest
+      while (!CPU_ISSET(highest, &spare)) --highest;
+      place(planned, highest);
+    } else if (room > 0) {
+      fitting.fitted[planned] = room - 1 - turn++ % room;  // the first are the busiest
+    }
+  }
+  return fitting;
+}
+
+inline bool pin_self(int cpu) {
+  cpu_set_t only{};
+  CPU_SET(cpu, &only);
+  return system_call(SYS_sched_setaffinity, 0, sizeof(only), &only) == 0;
+}
+
+/// Moves the calling thread off the servers' CPUs, and gives it its own mask back at once, so
+/// that neither it nor its children ever see another. False if it has nowhere to go.
+inline bool step_aside(const cpu_set_t& server_cpus) {
+  const cpu_set_t own = own_cpus();
+  cpu_set_t others;
+  CPU_XOR(&others, &own, &server_cpus);
+  CPU_AND(&others, &others, &own);
+  if (system_call(SYS_sched_setaffinity, 0, sizeof(others), &others) != 0) return false;
+  system_call(SYS_sched_setaffinity, 0, sizeof(own), &own);
+  return true;
+}
+
+}  // namespace rcl

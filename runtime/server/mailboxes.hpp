@@ -1,0 +1,168 @@
+#pragma once
+
+// How clients hand sections to a server: one cache line each, which the server scans.
+//
+// Neither side pays for a fence on the fast path. Each sleeper raises a flag, fences, and looks
+// once more. The other side may miss the flag at first, but it keeps reading it for as long as it
+// spins, and fences before it sleeps itself.
+
+#include <atomic>
+#include <bit>
+#include <cerrno>
+#include <cstdint>
+
+#include "common/kernel.hpp"
+
+namespace rcl {
+
+/// One client's mailbox. Alone on its cache line, so that a waiting client disturbs no other.
+struct alignas(kCacheLine) Request {
+  enum State : std::uint32_t { kIdle, kPosted, kWithdrawn };
+  static constexpr std::size_t kPayloadBytes = 48;
+
+  // The client's release store of kPosted publishes the request to Mailboxes::scan();
+  // the server's release store of kIdle publishes the section's writes to answered().
+  FutexWord state;
+  FutexWord parked;  // set by the client, cleared by either
+  void* lock;
+  alignas(16) unsigned char payload[kPayloadBytes];
+
+  void post() { state.store(kPosted, std::memory_order_release); }
+  bool answered() const { return state.load(std::memory_order_acquire) == kIdle; }
+
+  void answer() {
+    state.store(kIdle, std::memory_order_release);
+    wake_if_parked();
+  }
+
+  void wake_if_parked() {
+    if (parked.load(std::memory_order_relaxed) != 0 && parked.exchange(0) != 0) futex_wake(state);
+  }
+};
+static_assert(sizeof(Request) == kCacheLine);
+
+/// A server's requests. All-zero bytes are a valid state: empty, with no thread serving.
+class Mailboxes {
+ public:
+  static constexpr std::uint32_t kSlots = 1024;
+  static constexpr std::uint32_t kNoSlot = kSlots;
+
+  enum Activity : std::uint32_t { kStopped, kAwake, kAsleep };
+
+  Request& operator[](std::uint32_t slot) { return requests_[slot]; }
+
+  /// The lowest free slot, so that those in use stay together. kNoSlot if there is none.
+  std::uint32_t take_slot() {
+    for (std::uint32_t word = 0; word < kWords; ++word) {
+      std::uint64_t used = in_use_[word].load(std::memory_order_relaxed);
+      while (~used != 0) {
+        const auto bit = static_cast<std::uint32_t>(std::countr_one(used));
+        if (!in_use_[word].compare_exchange_weak(used, used | std::uint64_t{1} << bit)) continue;
+        for (std::uint32_t words = words_.load(); words <= word;) {
+          words_.compare_exchange_weak(words, word + 1);
+          words = words_.load();
+        }
+        clients_.fetch_add(1, std::memory_order_relaxed);
+        return word * 64 + bit;
+      }
+    }
+    return kNoSlot;
+  }
+
+  void give_back(std::uint32_t slot) {
+    clients_.fetch_sub(1, std::memory_order_relaxed);
+    in_use_[slot / 64].fetch_and(~(std::uint64_t{1} << slot % 64));
+  }
+
+  std::uint32_t clients() const { return clients_.load(std::memory_order_relaxed); }
+
+  /// Calls `serve(slot)` for each posted request, and wakes clients that parked too late for
+  /// their answer to notice.
+  template <class Serve>
+  void scan(Serve&& serve) {
+    const std::uint32_t words = words_.load(std::memory_order_relaxed);
+    for (std::uint32_t word = 0; word < words; ++word) {
+      for (std::uint64_t used = in_use_[word].load(std::memory_order_relaxed); used != 0;
+           used &= used - 1) {
+        const std::uint32_t slot = word * 64 + static_cast<std::uint32_t>(std::countr_zero(used));
+        if (requests_[slot].state.load(std::memory_order_acquire) == Request::kPosted) {
+          serve(slot);
+        } else {
+          requests_[slot].wake_if_parked();
+        }
+      }
+    }
+  }
+
+  // The client's side.
+
+  /// Wakes a sleeping server. True if none was running, and the caller must now start one.
+  bool rouse() {
+    std::uint32_t seen = activity_.load(std::memory_order_relaxed);
+    while (seen != kAwake) {
+      if (!activity_.compare_exchange_weak(seen, kAwake)) continue;
+      if (seen == kAsleep) futex_wake(activity_, INT_MAX);
+      return seen == kStopped;
+    }
+    return false;
+  }
+
+  /// Sleeps until the answer, a signal or the limit. `start()` starts a server.
+  template <class Start>
+  void park(Request& request, const timespec* limit, Start&& start) {
+    request.parked.exchange(1);
+    full_fence();
+    const std::uint32_t state = request.state.load();
+    if (state != Request::kIdle) {
+      if (rouse()) start();
+      futex_wait(request.state, state, limit);
+    }
+    request.parked.store(0, std::memory_order_relaxed);
+  }
+
+  // The server's side.
+
+  /// Sleeps unless `has_work(slot)` for a posted request. If nobody rouses it within the limit,
+  /// the server counts as stopped, and this returns false.
+  template <class HasWork>
+  bool sleep(const timespec* limit, HasWork&& has_work) {
+    activity_.exchange(kAsleep);
+    full_fence();
+    bool work = false;
+    scan([&](std::uint32_t slot) { work = work || has_work(slot); });
+    if (!work && futex_wait(activity_, kAsleep, limit) == -ETIMEDOUT) {
+      std::uint32_t asleep = kAsleep;
+      if (activity_.compare_exchange_strong(asleep, kStopped)) return false;
+    }
+    activity_.store(kAwake);
+    return true;
+  }
+
+  /// For a server that could not start, or must stop.
+  void mark_stopped() { activity_.store(kStopped); }
+
+  /// Wakes a sleeping server without starting one.
+  void interrupt_sleep() {
+    std::uint32_t asleep = kAsleep;
+    if (activity_.compare_exchange_strong(asleep, kAwake)) futex_wake(activity_, INT_MAX);
+  }
+
+  Activity activity() const { return Activity{activity_.load()}; }
+
+ private:
+  static constexpr std::uint32_t kWords = kSlots / 64;
+
+  static void full_fence() {
+#ifndef __SANITIZE_THREAD__  // which has no fences; the exchanges before them order as much on x86
+    std::atomic_thread_fence(std::memory_order_seq_cst);
+#endif
+  }
+
+  Request requests_[kSlots];
+  alignas(kCacheLine) FutexWord activity_;
+  std::atomic<std::uint32_t> clients_;
+  std::atomic<std::uint32_t> words_;  // of `in_use_` that were ever used
+  std::atomic<std::uint64_t> in_use_[kWords];
+};
+
+}  // namespace rcl

@@ -1,0 +1,128 @@
+#pragma once
+
+// What `rclprof apply` and the preloaded runtime share, in an arena (see common/arena_format.hpp):
+// the plan in a form that needs no parser, and what came of it.
+
+#include <cstdint>
+
+#include "common/arena_format.hpp"
+#include "common/lock_tag.hpp"
+#include "common/site_key.hpp"
+#include "runtime/algorithm.hpp"
+#include "runtime/server/load.hpp"
+
+namespace rcl::session {
+
+/// "rclses" and a version. The file is temporary, so only this version is ever read.
+inline constexpr std::uint64_t kMagic = 0x0001'7365'736c'6372;
+inline constexpr const char* kPathVariable = "RCL_SESSION";
+inline constexpr const char* kPlanVariable = "RCL_PLAN";
+
+struct FlatPlan {
+  struct Lock {
+    std::uint64_t id;
+    Algorithm algorithm;
+    std::uint8_t server;  // an index into the arrays below
+  };
+
+  bool for_all;  // every eligible mutex is treated as locks[0] says
+  std::uint32_t server_count;
+  std::uint32_t lock_count;
+  int server_ids[kMaxServers];
+  int server_cpus[kMaxServers];  // or kAutoCpu
+  Lock locks[kMaxPlanLocks];     // ascending by id
+};
+
+/// Exported by the helper library that reads a plan for a process with no launcher.
+/// On failure it writes a message of at most `size` bytes.
+using PlanReader = bool(const char* path, FlatPlan* plan, char* message, std::size_t size);
+
+/// Things that the user is told once.
+enum class Notice : unsigned {
+  kFitted,
+  kOneCpu,
+  kNoDispatch,
+  kShadowStack,
+  kOwnsSigsys,
+  kUsesRseq,
+  kNoServer,
+  kRobust,  // these four are in the order of Restriction
+  kPriorityInheriting,
+  kPriorityProtected,
+  kProcessShared,
+  kCount,
+};
+
+inline constexpr const char* kNoticeTexts[] = {
+    "the plan's servers were fitted to the CPUs that this program may use.",
+    "the plan was fitted to one CPU, which leaves none for a server: nothing is delegated, and RCL "
+    "locks run in place.",
+    "RCL locks run in place, because the kernel refuses syscall user dispatch (Linux 5.11 or later "
+    "has it).",
+    "RCL locks run in place, because the program uses a shadow stack.",
+    "RCL locks run in place, because the program has its own use for SIGSYS.",
+    "RCL locks run in place, because the program uses restartable sequences, which work only on "
+    "their own thread.",
+    "RCL locks run in place, because a server thread could not be started or pinned.",
+    "robust mutexes were left alone: no other algorithm keeps their behaviour.",
+    "priority-inheriting mutexes were left alone: no other algorithm keeps their behaviour.",
+    "priority-protected mutexes were left alone: no other algorithm keeps their behaviour.",
+    "process-shared mutexes were left alone: no other algorithm keeps their behaviour.",
+};
+static_assert(std::size(kNoticeTexts) == static_cast<unsigned>(Notice::kCount));
+
+struct Header {
+  ArenaHeader arena;
+  bool wants_stats;
+  FlatPlan plan;
+  std::atomic<bool> loaded;  // by any process
+  std::atomic<bool> lost_stats;
+  std::atomic<bool> notices[static_cast<unsigned>(Notice::kCount)];
+  std::atomic<bool> matched[kMaxPlanLocks];
+};
+
+/// Why a section that began on a server finished on its own thread.
+enum class Homecoming : std::uint8_t {
+  kSystemCall,
+  kConditionWait,
+  kNestedWait,
+  kSignal,
+  kFault,
+  kTooLong,
+  kOther,
+  kCount,
+};
+inline constexpr const char* kHomecomingNames[] = {
+    "system_call", "condition_wait", "nested_wait", "signal", "fault", "too_long", "other"};
+static_assert(std::size(kHomecomingNames) == static_cast<unsigned>(Homecoming::kCount));
+
+enum Type : std::uint32_t { kSite = 1, kCounts, kServer };
+
+struct Site {
+  static constexpr Type kType = kSite;
+  RecordHeader header;
+  SiteKey key;
+  std::uint32_t entry;  // of the plan
+  Restriction restriction;
+  std::atomic<std::uint64_t> instances;
+};
+
+/// One thread's counts for one site. A later thread may carry them on.
+struct Counts {
+  static constexpr Type kType = kCounts;
+  RecordHeader header;
+  Reference site;
+  std::uint64_t acquisitions;
+  std::uint64_t delegated;
+  std::uint64_t went_home[static_cast<unsigned>(Homecoming::kCount)];
+};
+
+struct Server {
+  static constexpr Type kType = kServer;
+  RecordHeader header;
+  int id;
+  int cpu;
+  ServerLoad load;
+};
+
+}  // namespace rcl::session

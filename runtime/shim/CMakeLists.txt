@@ -1,0 +1,16 @@
+add_library(rcl_preload SHARED
+  client.cpp
+  context_x86_64.S
+  credential_hooks.cpp
+  delegation.cpp
+  mutex_hooks.cpp
+  policy.cpp
+  queue_lock.cpp
+  safety.cpp
+  server.cpp
+  signal_hooks.cpp
+  startup.cpp
+  traps.cpp)
+target_link_libraries(rcl_preload PRIVATE rcl_common)
+set_target_properties(rcl_preload PROPERTIES OUTPUT_NAME rcl-preload)
+install(TARGETS rcl_preload LIBRARY DESTINATION lib)

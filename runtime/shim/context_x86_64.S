@@ -1,0 +1,127 @@
+// See context.hpp. A context, from its address upwards:
+//   0 MXCSR, 4 x87 control word, 6 x87 status word, 8 r15 r14 r13 r12 rbx rbp, 56 return address
+
+  .text
+
+.macro function name
+  .globl \name
+  .hidden \name
+  .type \name, @function
+  .p2align 4
+\name:
+  .cfi_startproc
+.endm
+
+.macro end_function name
+  .cfi_endproc
+  .size \name, . - \name
+.endm
+
+.macro push_registers
+  .irp register, rbp, rbx, r12, r13, r14, r15
+  pushq %\register
+  .cfi_adjust_cfa_offset 8
+  .cfi_rel_offset \register, 0
+  .endr
+.endm
+
+.macro pop_registers
+  .irp register, r15, r14, r13, r12, rbx, rbp
+  popq %\register
+  .cfi_adjust_cfa_offset -8
+  .cfi_restore \register
+  .endr
+.endm
+
+.macro push_context
+  push_registers
+  subq $8, %rsp
+  .cfi_adjust_cfa_offset 8
+  stmxcsr (%rsp)
+  fnstcw 4(%rsp)
+  fnstsw 6(%rsp)
+.endm
+
+// Resumes the context at rax. Loading the floating-point environment is slow, so it is compared
+// first, in scratch space on the stack that is being left.
+.macro resume_context
+  stmxcsr -8(%rsp)
+  fnstcw -4(%rsp)
+  fnstsw -2(%rsp)
+  movl (%rax), %ecx
+  cmpl -8(%rsp), %ecx
+  je 1f
+  ldmxcsr (%rax)
+1:movzwl -4(%rsp), %ecx
+  movzbl -2(%rsp), %edx
+  xorw 4(%rax), %cx
+  xorb 6(%rax), %dl
+  orl %ecx, %edx
+  jz 2f
+  fnstenv -32(%rsp)
+  movw 4(%rax), %cx
+  movw %cx, -32(%rsp)
+  movb 6(%rax), %cl
+  movb %cl, -28(%rsp)
+  fldenv -32(%rsp)
+2:leaq 8(%rax), %rsp
+  .cfi_def_cfa_offset 56
+  .cfi_offset rip, -8
+  pop_registers
+  ret
+.endm
+
+function rcl_wait_aside
+  push_context
+  movq %rsi, %rax
+  movq %rsp, %rsi
+  movq %rdx, %rsp
+  .cfi_undefined rip  // the frames above belong to the server for now
+  call *%rax
+  resume_context
+end_function rcl_wait_aside
+
+function rcl_enter
+  push_registers
+  movq %rsp, (%rdi)
+  movq %rsi, %rax
+  resume_context
+end_function rcl_enter
+
+function rcl_leave
+  push_context
+  movq %rsp, %rax
+  movq %rdi, %rsp
+  .cfi_def_cfa_offset 56
+  pop_registers
+  ret
+end_function rcl_leave
+
+function rcl_abandon
+  xorl %eax, %eax
+  movq %rdi, %rsp
+  .cfi_def_cfa_offset 56
+  pop_registers
+  ret
+end_function rcl_abandon
+
+  .globl rcl_exempt_start, rcl_exempt_end
+  .hidden rcl_exempt_start, rcl_exempt_end
+rcl_exempt_start:
+
+function rcl_exempt_gettid
+  movl $186, %eax
+  syscall
+  ret
+end_function rcl_exempt_gettid
+
+function rcl_exempt_sigreturn
+  movq %rdi, %rsp
+  movl $15, %eax
+  syscall
+  ud2
+end_function rcl_exempt_sigreturn
+
+rcl_exempt_end:
+
+  .section .note.GNU-stack, "", @progbits

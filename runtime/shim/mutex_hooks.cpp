@@ -1,0 +1,159 @@
+// Hooks for mutexes and condition variables, and for their C11 twins.
+
+#include "common/c11.hpp"
+#include "common/real.hpp"
+#include "runtime/shim/delegation.hpp"
+#include "runtime/shim/policy.hpp"
+#include "runtime/shim/queue_lock.hpp"
+
+namespace rcl::shim {
+namespace {
+
+session::Counts* counts_of(Client& client, std::uint32_t site) {
+  if (!policy.wants_stats) return nullptr;
+  return site < client.counts_capacity && client.counts[site] != nullptr
+             ? client.counts[site]
+             : make_counts(client, site);
+}
+
+[[gnu::noinline]] int lock_as_planned(pthread_mutex_t* mutex, Caller caller) {
+  const std::uint32_t index = planned_site(mutex, caller);
+  Client* client = index != 0 ? current_client() : nullptr;
+  if (client == nullptr) return real::pthread_mutex_lock(mutex);
+  const Site& site = *site_at(index);
+  session::Counts* counts = counts_of(*client, index);
+  if (counts != nullptr) counts->acquisitions += 1;  // now, while its line is on this CPU
+  const int result = site.algorithm == Algorithm::kRcl
+                         ? lock_on_server(*client, mutex, site.server, counts, caller)
+                     : site.algorithm == Algorithm::kMcscr ? lock_through_queue(*client, mutex)
+                                                           : real::pthread_mutex_lock(mutex);
+  if (result != 0 && counts != nullptr) counts->acquisitions -= 1;
+  return result;
+}
+
+[[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
+  return is_unplanned(mutex) ? real::pthread_mutex_lock(mutex) : lock_as_planned(mutex, caller);
+}
+
+/// Try-locks and timed locks run where the thread is, and are only counted.
+int count_if_taken(int result, pthread_mutex_t* mutex, Caller caller) {
+  if (result != 0 || is_unplanned(mutex)) return result;
+  const std::uint32_t index = planned_site(mutex, caller);
+  Client* client = index != 0 && policy.wants_stats ? current_client() : nullptr;
+  if (session::Counts* counts = client != nullptr ? counts_of(*client, index) : nullptr) {
+    counts->acquisitions += 1;
+  }
+  return 0;
+}
+
+int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Caller caller) {
+  return count_if_taken(real::pthread_mutex_clocklock(mutex, clock, time), mutex, caller);
+}
+
+[[gnu::noinline]] int unlock_as_planned(pthread_mutex_t* mutex) {
+  mcscr::Node* successor = may_hold_queue(mutex) ? leave_queue(mutex) : nullptr;
+  Client* client = this_client;
+  const int result = client != nullptr && client->is_away() ? unlock_on_server(*client, mutex)
+                                                            : real::pthread_mutex_unlock(mutex);
+  mcscr::grant(successor);
+  return result;
+}
+
+[[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
+  return is_unplanned(mutex) ? real::pthread_mutex_unlock(mutex) : unlock_as_planned(mutex);
+}
+
+void prepare_to_wait(pthread_mutex_t* mutex) {
+  come_home(session::Homecoming::kConditionWait);
+  if (may_hold_queue(mutex)) mcscr::grant(leave_queue(mutex));
+}
+
+}  // namespace
+}  // namespace rcl::shim
+
+using namespace rcl;
+using namespace rcl::shim;
+
+RCL_HOOK int pthread_mutex_init(pthread_mutex_t* mutex,
+                                const pthread_mutexattr_t* attributes) noexcept {
+  const int result = real::pthread_mutex_init(mutex, attributes);
+  if (result == 0) note_initialised(mutex, RCL_CALLER());
+  return result;
+}
+
+RCL_HOOK int pthread_mutex_lock(pthread_mutex_t* mutex) noexcept {
+  return lock(mutex, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_mutex_trylock(pthread_mutex_t* mutex) noexcept {
+  return count_if_taken(real::pthread_mutex_trylock(mutex), mutex, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec* time) noexcept {
+  return lock_until(mutex, CLOCK_REALTIME, time, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_mutex_clocklock(pthread_mutex_t* mutex, clockid_t clock,
+                                     const timespec* time) noexcept {
+  return lock_until(mutex, clock, time, RCL_CALLER());
+}
+
+RCL_HOOK int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept { return unlock(mutex); }
+
+RCL_HOOK int pthread_cond_wait(pthread_cond_t* condition, pthread_mutex_t* mutex) {
+  prepare_to_wait(mutex);
+  return real::pthread_cond_wait(condition, mutex);
+}
+
+RCL_HOOK int pthread_cond_timedwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
+                                    const timespec* time) {
+  prepare_to_wait(mutex);
+  return real::pthread_cond_timedwait(condition, mutex, time);
+}
+
+RCL_HOOK int pthread_cond_clockwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
+                                    clockid_t clock, const timespec* time) {
+  prepare_to_wait(mutex);
+  return real::pthread_cond_clockwait(condition, mutex, clock, time);
+}
+
+RCL_HOOK int pthread_cond_signal(pthread_cond_t* condition) noexcept {
+  return call_from_anywhere([=] { return real::pthread_cond_signal(condition); });
+}
+
+RCL_HOOK int pthread_cond_broadcast(pthread_cond_t* condition) noexcept {
+  return call_from_anywhere([=] { return real::pthread_cond_broadcast(condition); });
+}
+
+RCL_HOOK int mtx_init(mtx_t* mutex, int type) {
+  const int result = real::mtx_init(mutex, type);
+  if (result == thrd_success) note_initialised(from_c11(mutex), RCL_CALLER());
+  return result;
+}
+
+RCL_HOOK int mtx_lock(mtx_t* mutex) { return to_c11(lock(from_c11(mutex), RCL_CALLER())); }
+
+RCL_HOOK int mtx_trylock(mtx_t* mutex) {
+  return to_c11(
+      count_if_taken(real::pthread_mutex_trylock(from_c11(mutex)), from_c11(mutex), RCL_CALLER()));
+}
+
+RCL_HOOK int mtx_timedlock(mtx_t* mutex, const timespec* time) {
+  return to_c11(lock_until(from_c11(mutex), CLOCK_REALTIME, time, RCL_CALLER()));
+}
+
+RCL_HOOK int mtx_unlock(mtx_t* mutex) { return to_c11(unlock(from_c11(mutex))); }
+
+RCL_HOOK int cnd_wait(cnd_t* condition, mtx_t* mutex) {
+  return to_c11(pthread_cond_wait(from_c11(condition), from_c11(mutex)));
+}
+
+RCL_HOOK int cnd_timedwait(cnd_t* condition, mtx_t* mutex, const timespec* time) {
+  return to_c11(pthread_cond_timedwait(from_c11(condition), from_c11(mutex), time));
+}
+
+RCL_HOOK int cnd_signal(cnd_t* condition) { return to_c11(pthread_cond_signal(from_c11(condition))); }
+
+RCL_HOOK int cnd_broadcast(cnd_t* condition) {
+  return to_c11(pthread_cond_broadcast(from_c11(condition)));
+}

@@ -1,0 +1,150 @@
+#include "runtime/shim/policy.hpp"
+
+#include <algorithm>
+
+#include "common/arena.hpp"
+#include "common/heap_blocks.hpp"
+#include "common/message.hpp"
+#include "common/process.hpp"
+
+namespace rcl {
+namespace shim {
+
+Policy policy;
+
+namespace {
+
+using session::FlatPlan;
+using session::Notice;
+
+std::atomic<bool> notices_given[static_cast<unsigned>(Notice::kCount)];
+
+std::span<const FlatPlan::Lock> entries() { return {policy.plan.locks, policy.plan.lock_count}; }
+
+/// Without statistics, `--all` has no need to tell mutexes apart.
+bool ignores_identity() { return policy.ready && policy.plan.for_all && !policy.wants_stats; }
+
+std::uint32_t entry_for(const SiteKey& key) {
+  if (policy.plan.for_all) return 0;
+  for (const std::uint64_t id : {key.own, key.family}) {
+    const auto found = std::ranges::lower_bound(entries(), id, {}, &FlatPlan::Lock::id);
+    if (found != entries().end() && found->id == id) {
+      return static_cast<std::uint32_t>(found - entries().begin());
+    }
+  }
+  return Site::kUnplanned;
+}
+
+void decide(Site& site) {
+  const Guard guard(LockName::kRecords);
+  if (site.entry != Site::kUndecided) return;
+  const std::uint32_t entry = entry_for(site.key);
+  if (entry != Site::kUnplanned) {
+    (policy.session != nullptr ? policy.session->matched : policy.matched)[entry] = true;
+    site.algorithm = entries()[entry].algorithm;
+    site.server = static_cast<std::uint8_t>(policy.fitting.fitted[entries()[entry].server]);
+    if (site.restriction != Restriction::kNone && site.algorithm != Algorithm::kPosix) {
+      give_notice(Notice{static_cast<unsigned>(Notice::kRobust) +
+                         static_cast<unsigned>(site.restriction) - 1});
+    }
+    if (policy.wants_stats) {
+      site.record = add_record<session::Site>([&](session::Site& record) {
+        record.key = site.key;
+        record.entry = entry;
+        record.restriction = site.restriction;
+      });
+      if (site.record == nullptr) policy.session->lost_stats = true;
+    }
+  }
+  site.entry.store(entry, std::memory_order_release);
+}
+
+/// Null if there is no plan yet.
+Site* decided_site(std::uint32_t index) {
+  Site* site = site_at(index);
+  if (site == nullptr || !policy.ready) return nullptr;
+  if (site->entry.load(std::memory_order_acquire) == Site::kUndecided) decide(*site);
+  return site;
+}
+
+}  // namespace
+
+bool adopt_plan() {
+  const FlatPlan& plan = policy.plan;
+  if (plan.server_count > kMaxServers || plan.lock_count > kMaxPlanLocks ||
+      (plan.for_all && plan.lock_count == 0)) {
+    return false;
+  }
+  bool heap = plan.for_all && policy.wants_stats;
+  bool delegates = false;
+  for (const FlatPlan::Lock& entry : entries()) {
+    if (entry.server >= kMaxServers) return false;
+    heap = heap || needs_heap(entry.id);
+    delegates = delegates || entry.algorithm == Algorithm::kRcl;
+  }
+  if (!heap) stop_following_heap();
+  policy.fitting = fit_servers({plan.server_cpus, plan.server_count}, own_cpus());
+  for (const int cpu : std::span(policy.fitting.cpu, policy.fitting.servers)) {
+    CPU_SET(cpu, &policy.server_cpus);
+  }
+  if (delegates && policy.fitting.changed) {
+    give_notice(policy.fitting.servers == 0 ? Notice::kOneCpu : Notice::kFitted);
+  }
+  policy.ready = true;
+  return true;
+}
+
+void give_notice(Notice notice) {
+  const auto index = static_cast<unsigned>(notice);
+  if (policy.session != nullptr) {
+    policy.session->notices[index] = true;
+  } else if (!notices_given[index].exchange(true)) {
+    say({session::kNoticeTexts[index]});
+  }
+}
+
+std::uint32_t find_planned_site(pthread_mutex_t* mutex, Caller caller) {
+  if (!is_ordinary(mutex) || !may_intercept()) return 0;
+  const Inside inside;
+  LockWord& word = tag_word(mutex);
+  if (std::uint64_t untagged = 0; ignores_identity()) {
+    word.compare_exchange_strong(untagged,
+                                 Tag(mutex, site_index(Identity{}, {}), Tag::kUnused).bits());
+  }
+  const Tag tag = ensure_tag(mutex, word, {}, caller);
+  const Site* site = decided_site(tag.site());
+  if (site == nullptr) return 0;
+  const bool planned = site->entry != Site::kUnplanned;
+  std::uint64_t seen = tag.bits();
+  const Tag settled = planned ? Tag(mutex, tag.site(), kCounted) : Tag(mutex, kLostSite, 0);
+  if (seen != settled.bits() && word.compare_exchange_strong(seen, settled.bits()) &&
+      site->record != nullptr) {
+    site->record->instances.fetch_add(1, std::memory_order_relaxed);
+  }
+  return planned ? tag.site() : 0;
+}
+
+void note_initialised(pthread_mutex_t* mutex, Caller caller) {
+  if (!may_intercept() || (ignores_identity() && is_ordinary(mutex))) return;
+  const Inside inside;
+  const std::uint32_t index =
+      site_index(identify_initialised(mutex, caller), {0, restriction_of(mutex), nullptr});
+  if (is_ordinary(mutex)) {
+    tag_word(mutex).store(Tag(mutex, index, Tag::kUnused).bits(), std::memory_order_release);
+  } else if (const Site* site = decided_site(index); site != nullptr && site->record != nullptr) {
+    site->record->instances.fetch_add(1, std::memory_order_relaxed);
+  }
+}
+
+}  // namespace shim
+
+Site* on_new_site(const Identity& identity, const SiteTraits& traits) {
+  Site* site = create<Site>();
+  if (site == nullptr) return nullptr;
+  site->key = identity.key;
+  site->restriction = traits.restriction;
+  site->entry = Site::kUndecided;
+  return site;
+}
+
+}  // namespace rcl

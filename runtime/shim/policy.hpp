@@ -1,0 +1,65 @@
+#pragma once
+
+// The plan in force, and what it means for each mutex.
+
+#include "common/sites.hpp"
+#include "runtime/server/cpus.hpp"
+#include "runtime/session.hpp"
+
+namespace rcl {
+
+struct Site {
+  static constexpr std::uint32_t kUndecided = ~0U;
+  static constexpr std::uint32_t kUnplanned = ~0U - 1;
+
+  SiteKey key;
+  Restriction restriction;
+  /// Its release store publishes the fields below. A site made before the plan is read waits.
+  std::atomic<std::uint32_t> entry;
+  Algorithm algorithm;
+  std::uint8_t server;    // fitted
+  session::Site* record;  // null without statistics
+};
+
+namespace shim {
+
+struct Policy {
+  session::Header* session;  // null without a launcher
+  bool wants_stats;
+  std::atomic<bool> ready;
+  session::FlatPlan plan;  // a private copy
+  Fitting fitting;
+  cpu_set_t server_cpus;
+  std::atomic<bool> matched[kMaxPlanLocks];
+};
+[[gnu::visibility("hidden")]] extern Policy policy;
+
+/// Puts `policy.plan` in force. False if it is not well-formed.
+bool adopt_plan();
+
+/// Tells the user, once: through the launcher if there is one.
+void give_notice(session::Notice notice);
+
+/// The instance in the tag of a planned mutex that has been locked.
+inline constexpr std::uint32_t kCounted = 1;
+
+/// Whether the mutex is known to be none of our business.
+inline bool is_unplanned(pthread_mutex_t* mutex) {
+  return tag_word(mutex).load(std::memory_order_relaxed) ==
+         Tag(mutex, kLostSite, Tag::kUnused).bits();
+}
+
+/// The index of the mutex's site if the plan covers it, else 0.
+std::uint32_t find_planned_site(pthread_mutex_t* mutex, Caller caller);
+
+inline std::uint32_t planned_site(pthread_mutex_t* mutex, Caller caller) {
+  const Tag tag(tag_word(mutex).load(std::memory_order_acquire));
+  const bool known = tag.belongs_to(mutex) && tag.instance() == kCounted && is_ordinary(mutex) &&
+                     site_at(tag.site()) != nullptr;
+  return known ? tag.site() : find_planned_site(mutex, caller);
+}
+
+void note_initialised(pthread_mutex_t* mutex, Caller caller);
+
+}  // namespace shim
+}  // namespace rcl

@@ -1,0 +1,9 @@
+#pragma once
+
+namespace rcl::shim {
+
+/// Installs our SIGSYS handler, and puts intercept_signal() in front of the program's handlers,
+/// present and future. False if the program has SIGSYS in use.
+bool take_over_signals();
+
+}  // namespace rcl::shim

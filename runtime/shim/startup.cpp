@@ -1,0 +1,100 @@
+#include <dlfcn.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+
+#include "common/arena.hpp"
+#include "common/heap_blocks.hpp"
+#include "common/message.hpp"
+#include "common/process.hpp"
+#include "common/real.hpp"
+#include "runtime/shim/client.hpp"
+#include "runtime/shim/policy.hpp"
+#include "runtime/shim/safety.hpp"
+#include "runtime/shim/server.hpp"
+
+namespace rcl {
+
+using namespace shim;
+
+namespace {
+
+constexpr const char* kUnchanged = " The program runs unchanged.";
+
+/// The process that reports unmatched entries when there is no launcher to do it.
+int reporting_pid = 0;
+
+bool join_session(const char* path) {
+  policy.session =
+      reinterpret_cast<session::Header*>(open_arena(path, session::kMagic, sizeof(session::Header)));
+  if (policy.session == nullptr) {
+    say({"the plan does not apply to ", program_invocation_short_name, ", which cannot map ", path,
+         ": ", strerrordesc_np(errno), "."});
+    return false;
+  }
+  const session::FlatPlan& shared = policy.session->plan;
+  const std::size_t locks = std::min<std::size_t>(shared.lock_count, kMaxPlanLocks);
+  std::memcpy(&policy.plan, &shared,
+              offsetof(session::FlatPlan, locks) + locks * sizeof(shared.locks[0]));
+  policy.wants_stats = policy.session->wants_stats;
+  policy.session->loaded = true;
+  return adopt_plan();
+}
+
+/// TOML is parsed by a library beside this one, which is unloaded again before the program starts.
+bool read_plan(const char* path) {
+  const char* own = module_at(locate(address_of(&policy)).module).path;
+  char text[PATH_MAX];
+  std::snprintf(text, sizeof(text), "%.*s/librcl-plan-reader.so",
+                static_cast<int>(std::strrchr(own, '/') - own), own);
+  void* helper = dlopen(text, RTLD_NOW | RTLD_LOCAL);
+  if (helper == nullptr) {
+    say({dlerror(), ".", kUnchanged});
+    return false;
+  }
+  auto* read = reinterpret_cast<session::PlanReader*>(dlsym(helper, "rcl_read_flat_plan"));
+  const bool done = read != nullptr && read(path, &policy.plan, text, sizeof(text));
+  real::dlclose(helper);
+  if (!done) say({text, kUnchanged});
+  return done && adopt_plan();
+}
+
+[[gnu::destructor]] void report_unmatched() {
+  if (reporting_pid != kernel_pid()) return;
+  for (std::uint32_t entry = 0; entry < policy.plan.lock_count; ++entry) {
+    if (policy.matched[entry]) continue;
+    char id[17];
+    std::snprintf(id, sizeof(id), "%016lx", policy.plan.locks[entry].id);
+    say({"plan entry ", id, " matched no lock in ", program_invocation_short_name, "."});
+  }
+}
+
+}  // namespace
+
+bool on_start() {
+  if (!arm_clients() || !arm_servers()) return false;
+  if (const char* path = std::getenv(session::kPathVariable)) return join_session(path);
+  return std::getenv(session::kPlanVariable) != nullptr;
+}
+
+void on_load() {
+  if (!policy.ready) {
+    if (read_plan(std::getenv(session::kPlanVariable))) {
+      reporting_pid = kernel_pid();
+    } else {
+      policy.plan.lock_count = policy.plan.server_count = 0;
+      adopt_plan();
+    }
+  }
+  allow_delegation_if_safe();
+}
+
+void on_thread_create() { check_new_modules(); }
+
+void on_thread_start() {}
+
+void on_thread_exit() { retire_client(); }
+
+}  // namespace rcl

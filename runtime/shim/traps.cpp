@@ -1,0 +1,154 @@
+#include "runtime/shim/traps.hpp"
+
+#include <sys/prctl.h>
+#include <ucontext.h>
+
+#include <cstring>
+
+#include "runtime/shim/context.hpp"
+
+// From the linker: the bounds of this library's code.
+extern "C" [[gnu::visibility("hidden")]] const char __ehdr_start[], __etext[];
+
+namespace rcl::shim {
+namespace {
+
+using session::Homecoming;
+
+constexpr int kUserDispatch = 2;  // SYS_USER_DISPATCH, which glibc does not define
+constexpr int kSyscallLength = 2;
+
+/// Above the client's side stack.
+struct TrapFrame {
+  siginfo_t to_raise;  // if its signal number is not 0
+  ucontext_t context;
+  alignas(64) unsigned char extended_state[64];  // and as much more as the CPU needs
+};
+
+TrapFrame& trap_frame_of(const Client& client) {
+  return *reinterpret_cast<TrapFrame*>(client.side_top);
+}
+
+/// The kernel's ucontext ends after one word of signal mask.
+constexpr std::size_t kKernelContextBytes = offsetof(ucontext_t, uc_sigmask) + sizeof(std::uint64_t);
+
+std::uint64_t& mask_of(ucontext_t& context) { return context.uc_sigmask.__val[0]; }
+
+std::size_t extended_state_bytes(const ucontext_t& context) {
+  constexpr std::size_t kSoftwareBytes = 464;  // where FXSAVE leaves room for the kernel's notes
+  _fpx_sw_bytes notes;
+  __builtin_memcpy(&notes, reinterpret_cast<char*>(context.uc_mcontext.fpregs) + kSoftwareBytes,
+                   sizeof(notes));
+  return notes.magic1 == FP_XSTATE_MAGIC1 ? notes.extended_size : sizeof(_libc_fpstate);
+}
+
+void copy_bytes(void* to, const void* from, std::size_t bytes) {
+  asm volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(bytes) : : "memory");
+}
+
+void raise_again(const siginfo_t& info) {
+  system_call(SYS_rt_tgsigqueueinfo, kernel_pid(), kernel_tid(), info.si_signo, &info);
+}
+
+[[noreturn]] void send_home(Server& server, const ucontext_t& context, Homecoming reason,
+                            const siginfo_t* to_raise = nullptr) {
+  TrapFrame& frame = trap_frame_of(*server.client);
+  frame.to_raise.si_signo = 0;
+  if (to_raise != nullptr) copy_bytes(&frame.to_raise, to_raise, sizeof(*to_raise));
+  copy_bytes(&frame.context, &context, kKernelContextBytes);
+  copy_bytes(frame.extended_state, context.uc_mcontext.fpregs, extended_state_bytes(context));
+  frame.context.uc_mcontext.fpregs = reinterpret_cast<fpregset_t>(frame.extended_state);
+  server.outcome = Outcome::kWentHome;
+  server.reason = reason;
+  rcl_abandon(server.host);
+}
+
+[[noreturn]] void handle_on_server(Server& server, int signal, const siginfo_t& info,
+                                   ucontext_t& context) {
+  const char selector = server.selector;
+  server.selector = SYSCALL_DISPATCH_FILTER_ALLOW;
+  greg_t& pc = context.uc_mcontext.gregs[REG_RIP];
+  if (signal == SIGSYS && info.si_code == kUserDispatch) {
+    pc -= kSyscallLength;  // the kernel has put the call's number back
+    send_home(server, context, Homecoming::kSystemCall);
+  }
+  if (signal == SIGSYS && info.si_code == SI_TKILL) {
+    // Our own code may have just decided that it is on the server, so it must stay there.
+    const bool ours = address_of(__ehdr_start) <= static_cast<std::uintptr_t>(pc) &&
+                      static_cast<std::uintptr_t>(pc) < address_of(__etext);
+    if (!ours && selector == SYSCALL_DISPATCH_FILTER_BLOCK && server.eviction == server.current) {
+      server.eviction = nullptr;
+      send_home(server, context, server.eviction_reason);
+    }
+  } else if (info.si_code > 0 && signal != SIGSYS && server.current != nullptr) {
+    // A fault happens again at home, where the program's handler expects it. A trap does not.
+    reset_signal_mask();
+    send_home(server, context, Homecoming::kFault, signal == SIGTRAP ? &info : nullptr);
+  } else {  // sent to the process, and the kernel chose this thread
+    system_call(SYS_tgkill, kernel_pid(), kernel_pid(), signal);
+  }
+  server.selector = selector;
+  rcl_exempt_sigreturn(&context);
+}
+
+/// Queues the signal again, and keeps all signals blocked until the thread is home.
+void defer(Client& client, const siginfo_t& info, ucontext_t& context) {
+  set_signal_mask(~std::uint64_t{0});
+  // Real-time signals of one number arrive in order, so those behind this one go round with it.
+  constexpr int kMaxQueued = 128;
+  siginfo_t behind[kMaxQueued];
+  int count = 0;
+  const std::uint64_t only = std::uint64_t{1} << (info.si_signo - 1);
+  const timespec no_wait{};
+  while (info.si_signo >= __SIGRTMIN && count < kMaxQueued &&
+         system_call(SYS_rt_sigtimedwait, &only, &behind[count], &no_wait, sizeof(only)) > 0) {
+    ++count;
+  }
+  raise_again(info);
+  for (int i = 0; i < count; ++i) raise_again(behind[i]);
+  if (!client.signal_deferred) client.mask_before_deferring = mask_of(context);
+  client.signal_deferred = true;
+  mask_of(context) = ~std::uint64_t{0};
+}
+
+}  // namespace
+
+bool intercept_signal(int signal, siginfo_t* info, ucontext_t* context) {
+  // A server's thread pointer may be that of a thread long gone, so this comes before any TLS.
+  const bool reaches_servers = signal == SIGSYS || signal == SIGSEGV || signal == SIGBUS ||
+                               signal == SIGFPE || signal == SIGILL || signal == SIGTRAP;
+  if (Server* server = reaches_servers ? server_with_tid(rcl_exempt_gettid()) : nullptr) {
+    handle_on_server(*server, signal, *info, *context);
+  }
+  Client* client = this_client;
+  const auto sp = static_cast<std::uintptr_t>(context->uc_mcontext.gregs[REG_RSP]);
+  if (client == nullptr || !client->is_on_side_stack(sp)) return false;
+  defer(*client, *info, *context);
+  return true;
+}
+
+void evict(Server& server, Request& request, Homecoming reason) {
+  const int tid = server.tid;
+  if (tid == 0 || server.current != &request) return;
+  server.eviction_reason = reason;
+  server.eviction = &request;
+  system_call(SYS_tgkill, kernel_pid(), tid, SIGSYS);
+}
+
+void resume_interrupted_section(Client& client) {
+  // sigreturn also sets the mask and the signal stack, and the frame has the server's.
+  TrapFrame& frame = trap_frame_of(client);
+  const std::uint64_t mask = set_signal_mask(~std::uint64_t{0});
+  mask_of(frame.context) = client.signal_deferred ? client.mask_before_deferring : mask;
+  client.signal_deferred = false;
+  system_call(SYS_sigaltstack, nullptr, &frame.context.uc_stack);
+  if (frame.to_raise.si_signo != 0) raise_again(frame.to_raise);
+  rcl_exempt_sigreturn(&frame.context);
+}
+
+void deliver_deferred_signals(Client& client) {
+  client.signal_deferred = false;
+  set_signal_mask(client.mask_before_deferring);
+}
+
+}  // namespace rcl::shim
