@@ -1,5 +1,6 @@
 # Settings for code that runs inside the target: no C++ runtime, no lazy binding, no exports but
-# the hooks, and thread-local storage that needs no call to reach.
+# the hooks, and thread-local storage that needs no call to reach. Hooks can run before any
+# constructor, so every global must be constant-initialised.
 add_library(rcl_in_target INTERFACE)
 target_compile_options(rcl_in_target INTERFACE
   -fvisibility=hidden -ftls-model=initial-exec -fno-stack-protector -fasynchronous-unwind-tables

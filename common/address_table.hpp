@@ -113,8 +113,8 @@ class AddressTable {
     return static_cast<unsigned>(scramble(index_of(key)) >> 40) % kStripes;
   }
 
-  std::atomic<Node*> buckets_[std::size_t{1} << kBucketBits];
-  Stripe stripes_[kStripes];
+  std::atomic<Node*> buckets_[std::size_t{1} << kBucketBits]{};
+  Stripe stripes_[kStripes]{};
 };
 
 }  // namespace rcl

@@ -21,7 +21,7 @@ struct Chunk {
   std::size_t end;
   bool exhausted;
 };
-WipedOnFork<Chunk> chunk;
+constinit WipedOnFork<Chunk> chunk{};
 
 // The rest of the mapping stays inaccessible, so that mlockall does not fill the whole file.
 bool make_accessible(std::size_t offset, std::size_t bytes) {

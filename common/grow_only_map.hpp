@@ -63,9 +63,9 @@ class GrowOnlyMap {
     return buckets_[scramble(key) >> (64 - kBucketBits)];
   }
 
-  std::atomic<Node*> buckets_[std::size_t{1} << kBucketBits];
-  std::atomic<std::size_t> size_;
-  Node* refused_;  // guarded by kLock
+  std::atomic<Node*> buckets_[std::size_t{1} << kBucketBits]{};
+  std::atomic<std::size_t> size_{0};
+  Node* refused_ = nullptr;  // guarded by kLock
 };
 
 }  // namespace rcl

@@ -9,7 +9,7 @@
 namespace rcl {
 
 std::atomic<bool> detail::following_heap{true};
-AddressTable<HeapBlock, 18, 1 << 22> detail::heap_blocks;
+constinit AddressTable<HeapBlock, 18, 1 << 22> detail::heap_blocks{};
 
 /// Updates race, and at worst a verdict comes a round early or late.
 struct AllocationClass {
@@ -38,7 +38,7 @@ constexpr std::size_t kSearchedBack = 256;
 constexpr unsigned kLevelBits = 3;
 constexpr unsigned kLevels = 11;
 
-GrowOnlyMap<AllocationClass, 12, 1 << 16, LockName::kTraces> classes;
+constinit GrowOnlyMap<AllocationClass, 12, 1 << 16, LockName::kTraces> classes{};
 std::atomic<std::uint32_t> levels_in_use;
 
 unsigned shift_of(unsigned level) { return std::bit_width(kSearchedBack - 1) + level * kLevelBits; }

@@ -8,7 +8,7 @@ struct Locks {
     FutexWord word;
   } lines[static_cast<unsigned>(LockName::kMemory) + 1];
 };
-WipedOnFork<Locks> locks;
+constinit WipedOnFork<Locks> locks{};
 
 constexpr std::size_t kBlockBytes = 256 * 1024;
 

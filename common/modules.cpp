@@ -12,7 +12,7 @@
 namespace rcl {
 namespace {
 
-GrowOnlyMap<Module, 8, kMaxModules - 1, LockName::kModules> modules;
+constinit GrowOnlyMap<Module, 8, kMaxModules - 1, LockName::kModules> modules{};
 const Module* by_index[kMaxModules];
 std::uint16_t last_index = 0;  // guarded by kModules
 char scratch[2 * PATH_MAX];    // guarded by kModules

@@ -11,8 +11,8 @@ namespace {
 /// A family with more members is certainly an array, and the rest of it shares one site.
 constexpr std::uint32_t kMaxMembers = 32;
 
-GrowOnlyMap<std::uint32_t, 14, kLostSite - 1, LockName::kSites> indices;
-GrowOnlyMap<std::atomic<std::uint32_t>, 10, kLostSite, LockName::kSites> family_sizes;
+constinit GrowOnlyMap<std::uint32_t, 14, kLostSite - 1, LockName::kSites> indices{};
+constinit GrowOnlyMap<std::atomic<std::uint32_t>, 10, kLostSite, LockName::kSites> family_sizes{};
 std::uint32_t last_index = 0;  // guarded by kSites
 
 std::uint64_t map_key(std::uint64_t id, const SiteTraits& traits) {

@@ -15,7 +15,7 @@ namespace {
 /// Frames beyond these do not enter a trace's hash.
 constexpr std::size_t kHashedFrames = 16;
 
-GrowOnlyMap<Trace, 13, 1 << 18, LockName::kTraces> traces;
+constinit GrowOnlyMap<Trace, 13, 1 << 18, LockName::kTraces> traces{};
 
 /// Walks a stack without ever reading memory that might not be there.
 class Cursor {

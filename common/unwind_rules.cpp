@@ -17,7 +17,7 @@ extern "C" int UNW_OBJ(dwarf_search_unwind_table)(unw_addr_space_t, unw_word_t, 
 
 namespace rcl {
 
-GrowOnlyMap<Rule, 14, 1 << 18, LockName::kUnwinder> detail::rules;
+constinit GrowOnlyMap<Rule, 14, 1 << 18, LockName::kUnwinder> detail::rules{};
 
 namespace {
 

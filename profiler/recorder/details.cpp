@@ -13,7 +13,7 @@ namespace {
 
 using recording::Role;
 
-GrowOnlyMap<void*, 15, 1 << 21, LockName::kRecords> details;
+constinit GrowOnlyMap<void*, 15, 1 << 21, LockName::kRecords> details{};
 
 /// The Record that `owner` keeps under `variant` (below 16) and `number` (below 2^24).
 template <class Record, class Fill>

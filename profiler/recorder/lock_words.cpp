@@ -10,7 +10,7 @@ struct Words {
   std::uint64_t admission;
 };
 
-AddressTable<Words, 17, 1 << 21> table;
+constinit AddressTable<Words, 17, 1 << 21> table{};
 constinit thread_local Words lost;
 
 std::uint64_t key_of(const volatile void* lock) { return std::rotr(address_of(lock), 2); }

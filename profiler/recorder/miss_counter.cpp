@@ -41,7 +41,7 @@ struct Library {
 };
 
 // All guarded by kCounters.
-WipedOnFork<Library> library;
+constinit WipedOnFork<Library> library{};
 Papi papi;
 std::uint32_t last_generation = 0;
 bool loaded = false;

@@ -18,7 +18,7 @@ struct ForeignRelease {
   std::atomic<Ticks> time;
 };
 constexpr std::uint32_t kForeignKept = 256;
-ForeignRelease foreign[kForeignKept];  // written under kRecords
+constinit ForeignRelease foreign[kForeignKept]{};  // written under kRecords
 
 void carry(ThreadState& self, bool was_first, bool others_open, Ticks now, Ticks& carried_from,
            Ticks& total) {

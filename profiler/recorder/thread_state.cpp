@@ -13,7 +13,7 @@
 
 namespace rcl::recorder {
 
-WipedOnFork<ProcessState> this_process;
+constinit WipedOnFork<ProcessState> this_process{};
 constinit thread_local ThreadState* this_thread = nullptr;
 constinit thread_local std::uint64_t rcl_blocking_calls = 0;
 
@@ -22,7 +22,7 @@ namespace {
 /// This many finished threads keep figures of their own. Later ones share slots.
 constexpr std::size_t kFinishedThreadsKept = 128;
 
-WipedOnFork<Retired<ThreadState>> retired;
+constinit WipedOnFork<Retired<ThreadState>> retired{};
 std::atomic<std::uint32_t> last_serial;
 constinit thread_local ThreadState* suspended = nullptr;
 constinit thread_local bool refused = false;

@@ -4,7 +4,7 @@
 
 namespace rcl::recorder {
 
-WipedOnFork<detail::Waiters> detail::waiters;
+constinit WipedOnFork<detail::Waiters> detail::waiters{};
 
 namespace {
 

@@ -8,12 +8,12 @@
 
 namespace rcl::shim {
 
-WipedOnFork<ProcessGeneration> generation;
+constinit WipedOnFork<ProcessGeneration> generation{};
 constinit thread_local Client* this_client = nullptr;
 
 namespace {
 
-WipedOnFork<Retired<Client>> retired;
+constinit WipedOnFork<Retired<Client>> retired{};
 std::uint32_t last_generation = 0;  // guarded by kThreads
 
 std::uint32_t current_generation() {

@@ -10,7 +10,7 @@
 namespace rcl {
 namespace shim {
 
-Policy policy;
+constinit Policy policy{};
 
 namespace {
 

@@ -12,7 +12,7 @@ using mcscr::Node;
 constexpr std::uint32_t kMaxNodes = 1 << 16;  // with more locks held and awaited, glibc's serve
 constexpr std::uint32_t kMaxSparePerThread = 8;
 
-Node nodes[kMaxNodes];
+constinit Node nodes[kMaxNodes]{};
 // Guarded by kThreads. Spare nodes are linked through `older`.
 std::uint32_t last_node = 0;
 Node* spare_nodes = nullptr;

@@ -25,7 +25,7 @@ constexpr std::size_t kStackBytes = 64 * 1024;  // its own, and as much again fo
 struct Servers {
   std::atomic<Server*> at[kMaxServers];
 };
-WipedOnFork<Servers> servers;
+constinit WipedOnFork<Servers> servers{};
 bool can_write_thread_pointer = false;
 
 void take_thread_pointer(Server& server, std::uintptr_t pointer) {

@@ -8,7 +8,8 @@
 #include "runtime/shim/context.hpp"
 
 // From the linker: the bounds of this library's code.
-extern "C" [[gnu::visibility("hidden")]] const char __ehdr_start[], __etext[];
+extern "C" const char __ehdr_start[], __etext[];
+asm(".hidden __ehdr_start, __etext");
 
 namespace rcl::shim {
 namespace {
