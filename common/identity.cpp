@@ -23,13 +23,21 @@ std::uint64_t id_of_global(Location variable) {
 SiteKey single_key(Origin origin, std::uint64_t id) { return {id, id, 0, 0, origin}; }
 
 Identity identify_on_stack(std::uintptr_t address, const StackPlace& place) {
+  Identity identity{
+      single_key(Origin::kStack, make_id(Origin::kStack, place.lineage, place.depth)), nullptr, {}};
   const Backtrace& owner = place.owner;
   std::uint32_t frame = 0;
   while (frame < owner.size && address >= owner.bottoms[frame + 1]) ++frame;
-  const bool known = frame < owner.size && address >= owner.bottoms[0];
-  return {single_key(Origin::kStack, make_id(Origin::kStack, place.lineage, place.depth)),
-          known ? keep_trace({owner.frames + frame, owner.size - frame}) : nullptr,
-          {}};
+  if (frame == owner.size || address < owner.bottoms[0] || frame < place.first_live_frame) {
+    return identity;
+  }
+  const std::span<const Location> frames(owner.frames + frame, owner.size - frame);
+  identity.made_at = keep_trace(frames);
+  // Where the owning function is in its body depends on who locks first. Its call does not.
+  if (const Trace* call = keep_trace(frames.subspan(1, frames.size() > 1 ? 1 : 0))) {
+    identity.key.own = make_id(Origin::kStack, identity.key.family, call->hash);
+  }
+  return identity;
 }
 
 }  // namespace

@@ -14,18 +14,21 @@ namespace rcl {
 
 namespace detail {
 
-inline bool is_array(std::vector<const SiteKey*>& members) {
+inline bool takes_family_id(std::vector<const SiteKey*>& members) {
   const auto by_id = [](const SiteKey* key) { return key->own; };
   std::ranges::sort(members, {}, by_id);
   members.erase(std::ranges::unique(members, {}, by_id).begin(), members.end());
   const SiteKey& first = *members.front();
+  const bool anonymous =
+      std::ranges::any_of(members, [](const SiteKey* key) { return key->own == key->family; });
+  // A stack lock's owner is not known in every run, so it counts only to tell two owners apart.
+  if (anonymous || first.origin == Origin::kStack) return anonymous || members.size() == 1;
   if (members.size() == 1) return false;
   if (first.origin != Origin::kHeap) return true;  // several globals initialised by one call
   // Evenly spaced locks that fill most of their block. Two or three are taken to be members of a
   // structure, which deserve ids of their own.
   std::uint64_t stride = 0;
   for (const SiteKey* key : members) {
-    if (key->own == key->family) return true;
     stride = std::gcd(stride, std::max(key->block_offset, first.block_offset) -
                                   std::min(key->block_offset, first.block_offset));
   }
@@ -34,15 +37,15 @@ inline bool is_array(std::vector<const SiteKey*>& members) {
 
 }  // namespace detail
 
-/// The id of each key: the family's for elements of an array, else its own.
+/// The id of each key: its own or its family's.
 inline std::vector<std::uint64_t> settle_ids(std::span<const SiteKey> keys) {
   std::unordered_map<std::uint64_t, std::vector<const SiteKey*>> families;
   for (const SiteKey& key : keys) families[key.family].push_back(&key);
-  std::unordered_map<std::uint64_t, bool> arrays;
-  for (auto& [family, members] : families) arrays[family] = detail::is_array(members);
+  std::unordered_map<std::uint64_t, bool> as_family;
+  for (auto& [family, members] : families) as_family[family] = detail::takes_family_id(members);
   std::vector<std::uint64_t> ids;
   ids.reserve(keys.size());
-  for (const SiteKey& key : keys) ids.push_back(arrays[key.family] ? key.family : key.own);
+  for (const SiteKey& key : keys) ids.push_back(as_family[key.family] ? key.family : key.own);
   return ids;
 }
 

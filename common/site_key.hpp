@@ -10,7 +10,7 @@ enum class Origin : std::uint8_t {
   kInit,      // the backtrace of its init call; for a global, its place
   kGlobal,    // its module and offset
   kHeap,      // the backtrace of the block that holds it, and its offset there
-  kStack,     // its thread's lineage, and its depth in the stack
+  kStack,     // its thread's lineage, its depth in the stack, and the call that owns it
   kFirstUse,  // nothing better is known than the backtrace of its first acquisition
 };
 
@@ -21,7 +21,7 @@ inline constexpr const char* kOriginNames[] = {"init", "global", "heap", "stack"
 /// (see settle_ids), and a plan matches either.
 struct SiteKey {
   std::uint64_t own;
-  std::uint64_t family;  // shared by all locks with the same backtrace
+  std::uint64_t family;  // shared by all locks with the same backtrace, or the same stack depth
   std::uint64_t block_offset;
   std::uint64_t block_size;
   Origin origin;

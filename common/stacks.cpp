@@ -14,6 +14,7 @@ struct KnownStack {
   StackBounds bounds;  // empty while spare
   std::uint64_t lineage;
   Backtrace frames;
+  std::uintptr_t returns[kMaxFrames];  // each frame's return address
 };
 
 // All guarded by kThreads.
@@ -21,6 +22,20 @@ KnownStack* all_stacks = nullptr;
 KnownStack* spare_stacks = nullptr;
 
 constinit thread_local KnownStack* own_entry = nullptr;
+
+std::uintptr_t return_address_of(const Backtrace& walk, std::uint32_t frame) {
+  return reinterpret_cast<const volatile std::uintptr_t*>(walk.bottoms[frame + 1])[-1];
+}
+
+/// Reads only above `address`, which is in use.
+std::uint32_t first_live_frame(const KnownStack& stack, std::uintptr_t address) {
+  std::uint32_t frame = stack.frames.size;
+  while (frame > 0 && stack.frames.bottoms[frame] > address &&
+         return_address_of(stack.frames, frame - 1) == stack.returns[frame - 1]) {
+    --frame;
+  }
+  return frame;
+}
 
 }  // namespace
 
@@ -52,21 +67,25 @@ void forget_own_stack() {
 }
 
 void remember_own_frames(const Backtrace& walk) {
-  if (own_entry == nullptr) return;
+  if (own_entry == nullptr || !own_stack.contains(walk.bottoms[0])) return;
   const Guard guard(LockName::kThreads);
   own_entry->frames = walk;
+  for (std::uint32_t frame = 0; frame < walk.size; ++frame) {
+    own_entry->returns[frame] = return_address_of(walk, frame);
+  }
 }
 
 std::optional<StackPlace> place_on_own_stack(std::uintptr_t address, Caller caller) {
   if (own_entry == nullptr || !own_stack.contains(address)) return {};
-  return StackPlace{own_entry->lineage, own_stack.top - address, Backtrace(caller)};
+  return StackPlace{own_entry->lineage, own_stack.top - address, Backtrace(caller), 0};
 }
 
 std::optional<StackPlace> place_on_any_stack(std::uintptr_t address) {
   const Guard guard(LockName::kThreads);
   for (const KnownStack* entry = all_stacks; entry != nullptr; entry = entry->next) {
     if (entry->bounds.contains(address)) {
-      return StackPlace{entry->lineage, entry->bounds.top - address, entry->frames};
+      return StackPlace{entry->lineage, entry->bounds.top - address, entry->frames,
+                        first_live_frame(*entry, address)};
     }
   }
   return {};

@@ -34,6 +34,7 @@ struct StackPlace {
   std::uint64_t lineage;
   std::uintptr_t depth;
   Backtrace owner;  // the owning thread's frames, as last seen
+  std::uint32_t first_live_frame;  // those before it have returned since
 };
 
 std::optional<StackPlace> place_on_own_stack(std::uintptr_t address, Caller caller);

@@ -1,17 +1,18 @@
 // Cache misses per section: counted by PAPI, or else estimated from hold times.
 //
 // The estimate is the extra time that a section takes when the previous holder ran on another CPU,
-// over the cost of one transfer. Only sections with the same acquisition stack are compared.
+// over the cost of one transfer. Only sections from the same place are compared.
 
 #include <cmath>
 #include <numeric>
 
 #include "profiler/collector/collection.hpp"
+#include "support/text.hpp"
 
 namespace rclprof::collection {
 namespace {
 
-/// Of each kind, for a stack to count.
+/// Of each kind, for a place to count.
 constexpr std::size_t kMinSamples = 16;
 constexpr std::uint64_t kMinCountedSections = 4;
 /// An estimate is given only if its standard error is within one of these.
@@ -26,6 +27,11 @@ struct Samples {
     holds.insert(holds.end(), reservoir.holds,
                  reservoir.holds + std::min(reservoir.seen, recording::HoldSamples::kSize));
     seen += reservoir.seen;
+  }
+
+  void merge(const Samples& other) {
+    holds.insert(holds.end(), other.holds.begin(), other.holds.end());
+    seen += other.seen;
   }
 };
 
@@ -64,30 +70,60 @@ void use_counters(Collection& collection) {
   }
 }
 
-void use_timing(Collection& collection) {
-  Profile& profile = collection.profile;
-  std::map<std::pair<std::uint32_t, Reference>, std::pair<Samples, Samples>> by_stack;
+struct Comparison {
+  Samples local;
+  Samples remote;
+  bool is_possible() const {
+    return local.holds.size() >= kMinSamples && remote.holds.size() >= kMinSamples;
+  }
+};
+using Comparisons = std::map<std::pair<std::uint32_t, Stack>, Comparison>;  // by lock and stack
+
+/// Whether the function is one that a program takes all its locks through.
+bool wraps_locking(const Frame& frame) {
+  const std::string name = lower_case(frame.function.value_or(""));
+  return frame.system || name.ends_with("::lock") || name.ends_with("mutex_lock") ||
+         name.ends_with("mutexlock") || name.ends_with("guard") || name.ends_with("locker");
+}
+
+/// Sections are grouped by their whole stack. Where that leaves too few of one kind, they are
+/// grouped by the call that took the lock.
+Comparisons group_samples(Collection& collection) {
+  Comparisons groups;
   collection.recording.for_each<recording::HoldSamples>([&](Reference,
                                                             const recording::HoldSamples& record) {
     const UsageRow* usage = collection.usage_at(record.usage);
-    if (usage == nullptr || profile.locks[usage->lock].misses_source) return;
-    auto& [local, remote] = by_stack[{usage->lock, record.trace}];
-    local.take(record.local);
-    remote.take(record.remote);
+    if (usage == nullptr || collection.profile.locks[usage->lock].misses_source) return;
+    Comparison& group = groups[{usage->lock, collection.frames.stack_of(record.trace)}];
+    group.local.take(record.local);
+    group.remote.take(record.remote);
   });
+  Comparisons regrouped;
+  for (const auto& [key, group] : groups) {
+    Stack stack = key.second;
+    const auto call = std::ranges::find_if_not(
+        stack, [&](std::uint32_t frame) { return wraps_locking(collection.profile.frames[frame]); });
+    if (!group.is_possible() && call != stack.end()) stack.erase(call + 1, stack.end());
+    Comparison& merged = regrouped[{key.first, stack}];
+    merged.local.merge(group.local);
+    merged.remote.merge(group.remote);
+  }
+  return regrouped;
+}
 
+void use_timing(Collection& collection) {
+  Profile& profile = collection.profile;
   struct Sums {
     double weight = 0;
     double extra = 0;
     double variance = 0;
   };
   std::map<std::uint32_t, Sums> by_lock;
-  for (auto& [key, samples] : by_stack) {
-    auto& [local, remote] = samples;
-    if (local.holds.size() < kMinSamples || remote.holds.size() < kMinSamples) continue;
-    const Estimate near = trimmed_mean(local.holds);
-    const Estimate far = trimmed_mean(remote.holds);
-    const double weight = local.seen + remote.seen;
+  for (auto& [key, group] : group_samples(collection)) {
+    if (!group.is_possible()) continue;
+    const Estimate near = trimmed_mean(group.local.holds);
+    const Estimate far = trimmed_mean(group.remote.holds);
+    const double weight = group.local.seen + group.remote.seen;
     Sums& sums = by_lock[key.first];
     sums.weight += weight;
     sums.extra += weight * (far.mean - near.mean);

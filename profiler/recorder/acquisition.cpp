@@ -65,7 +65,8 @@ bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Secti
   if (!bind_known(self, target, section) && !bind(self, target, caller, section)) return false;
   describe(target, caller, section);
   if (--section.cell->countdown == 0) {
-    take_sample(self, *section.cell, ticks());
+    section.began = ticks();
+    take_sample(self, *section.cell, section.began);
     section.flags = Section::kTimed;
     if (compares_holds(target, *section.cell)) section.trace = trace_of(caller);
     section.called = fenced_ticks();
@@ -77,7 +78,7 @@ void begin_wait(ThreadState& self, const Target& target, Caller caller, Section&
   section.wait_started = ticks();
   if ((section.flags & Section::kTimed) == 0) {
     section.cell->countdown += 1;  // only untimed sections use it up
-    section.called = section.wait_started;
+    section.began = section.called = section.wait_started;
   }
   section.flags |= Section::kTimed | Section::kWaited;
   section.among_waiters = join_waiters(target.lock, section.wait_started);
@@ -120,7 +121,7 @@ void resume_section(ThreadState& self, const Target& target, Caller caller) {
   describe(target, caller, section);
   section.cell->usage->condition_waits += 1;
   section.flags = Section::kTimed;
-  section.called = section.acquired = ticks();
+  section.began = section.called = section.acquired = ticks();
   enter(self, target, section);
 }
 

@@ -5,6 +5,7 @@
 #include "common/deadline.hpp"
 #include "common/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
+#include "profiler/recorder/sampling.hpp"
 #include "profiler/recorder/section.hpp"
 #include "profiler/recorder/waiters.hpp"
 
@@ -57,6 +58,7 @@ Target target_of(pthread_mutex_t* mutex) {
 
 [[gnu::always_inline]] inline int take(pthread_mutex_t* mutex, const Taking& taking,
                                        const void* deadline, Caller caller) {
+  glance_at(mutex, tag_word(mutex), false);
   if (!is_ordinary(mutex)) [[unlikely]] {
     return take_restricted(mutex, taking, deadline, caller);
   }

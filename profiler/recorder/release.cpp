@@ -39,17 +39,17 @@ void account_timed(ThreadState& self, const Section& section, const Exit& exit, 
   const Ticks hold = net(section.entered, exit.left);
   // This section counts as it was, with what timing it cost. Those it stands for had none of that.
   Ticks all_hold = hold;
-  Ticks all_time = 0;
+  Ticks all_time = elapsed(section.began, section.called);
   if ((section.flags & Section::kWaited) != 0) {
     const Ticks attempt = std::min(net(section.called, section.wait_started),
                                    kAttemptMicroseconds * settings.microsecond);
-    all_time = attempt * cell.period + elapsed(section.acquired, exit.unlocked);
+    all_time += attempt * cell.period + elapsed(section.acquired, exit.unlocked);
     explain_wait(section);
   } else {
     const Ticks typical = net(section.called, section.acquired) + hold +
                           (wakes ? 0 : net(exit.unlocking, exit.unlocked));
     all_hold += short_part(hold, exit.unlocked) * section.stands_for;
-    all_time = elapsed(section.called, exit.unlocked) +
+    all_time += elapsed(section.called, exit.unlocked) +
                short_part(typical, exit.unlocked) * section.stands_for;
   }
   add_time(self, section, all_hold, all_time);
@@ -124,7 +124,10 @@ int release_slowly(ThreadState& self, void* lock, int (*unlock)(void*), bool wak
       outer.flags &= ~Section::kProbed;
     }
   }
-  close_section(self, *section, exit.unlocked);
+  // The program sees this bookkeeping as part of its unlock.
+  const Ticks now = ticks();
+  if (releases) add_time(self, *section, 0, elapsed(exit.unlocked, now));
+  close_section(self, *section, now);
   return result;
 }
 

@@ -3,6 +3,7 @@
 #include "common/deadline.hpp"
 #include "common/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
+#include "profiler/recorder/sampling.hpp"
 #include "profiler/recorder/section.hpp"
 #include "profiler/recorder/waiters.hpp"
 
@@ -40,8 +41,8 @@ bool is_shared(const pthread_rwlock_t* lock) { return lock->__data.__shared != 0
 /// A private lock's words are in glibc's padding.
 Target private_target(pthread_rwlock_t* lock, bool reader) {
   return {lock,
-          reinterpret_cast<LockWord*>(&lock->__data.__pad2),
-          reinterpret_cast<LockWord*>(&lock->__data.__pad3),
+          &word_at(&lock->__data.__pad2),
+          &word_at(&lock->__data.__pad3),
           recording::Kind::kRwlock,
           Restriction::kNone,
           reader};
@@ -64,6 +65,7 @@ Target shared_target(pthread_rwlock_t* lock, bool reader) {
 
 [[gnu::always_inline]] inline int take(pthread_rwlock_t* lock, bool reader, const Taking& taking,
                                        Caller caller) {
+  glance_at(lock, *private_target(lock, reader).tag, reader);
   if (is_shared(lock)) [[unlikely]] {
     return take_rarely(lock, reader, taking, nullptr, caller);
   }

@@ -87,6 +87,25 @@ Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks
           elapsed(first, ended)};
 }
 
+void time_first_touch(const void* lock, const LockWord& tag, bool reader) {
+  const Ticks before = fenced_ticks();
+  __builtin_prefetch(lock);
+  const Tag read(tag.load(std::memory_order_relaxed));
+  const Ticks cost = elapsed(before + settings.read_cost, fenced_ticks());
+
+  ThreadState& self = *this_thread;
+  const std::uint32_t index = read.site() * 2 + (reader ? 1 : 0);
+  const bool known = ready_thread() != nullptr && read.belongs_to(lock) && index < self.cell_capacity;
+  const Cell* cell = known ? self.cells[index] : nullptr;
+  // Less is the clock's coarseness, and more is an interrupt.
+  if (cell != nullptr && cost > settings.microsecond / 50 && cost < microseconds(2)) {
+    if (cell->depth == 0) cell->usage->in_sections += cost * self.glance_weight;
+    if (self.open_size == 0) self.record->in_sections += cost * self.glance_weight;
+  }
+  const std::uint32_t period = cell != nullptr ? cell->period : 1;
+  self.until_glance = self.glance_weight = 1 + next_random(self.random) % (8 * period);
+}
+
 bool should_probe(ThreadState& self, Cell& cell, Ticks now) {
   const Ticks spacing = microseconds(kProbeMicroseconds) / (cell.always_timed ? 20 : 1);
   // Twice the spacing for each cell, so that a busy one leaves turns to the others.

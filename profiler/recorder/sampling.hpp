@@ -25,6 +25,17 @@ struct Overrun {
 /// timed, in case the program has changed its ways.
 Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks ended);
 
+void time_first_touch(const void* lock, const LockWord& tag, bool reader);
+
+/// A hook must read the lock to know whether to time it, and that read may be a cache miss. So
+/// the miss is sampled separately. Call this before anything touches the lock.
+inline void glance_at(const void* lock, const LockWord& tag, bool reader) {
+  ThreadState* self = this_thread;
+  if (self != nullptr && --self->until_glance == 0) [[unlikely]] {
+    time_first_touch(lock, tag, reader);
+  }
+}
+
 /// Whether this timed section may also pay for system calls.
 bool should_probe(ThreadState& self, Cell& cell, Ticks now);
 

@@ -38,7 +38,7 @@ struct Section {
     kCovered = 2,   // another lock of the same site was held
     kRemote = 4,    // the previous holder ran on another CPU
     kLocal = 8,     // on this one
-    kTimed = 16,    // the fields from `called` on are set
+    kTimed = 16,    // the fields from `began` on are set
     kWaited = 32,   // contended
     kReentry = 64,  // a recursive mutex that the thread held already: counted, never timed
     kProbed = 128,  // `sleeps` is set
@@ -55,7 +55,8 @@ struct Section {
   std::uintptr_t caller_pc;
   std::uint64_t blocking_calls;
 
-  Ticks called;
+  Ticks began;   // in the hook
+  Ticks called;  // glibc
   Ticks acquired;
   Ticks entered;  // the program has control again
   Ticks wait;
@@ -79,6 +80,7 @@ struct alignas(kCacheLine) ThreadState {
   std::uint32_t serial;   // tells this thread from others in a lock's admission word
   std::uint32_t carries;  // how many `carried_from` fields are set, here and in cells
   std::uint32_t foreign_releases_seen;
+  std::uint32_t until_glance;  // see glance_at()
 
   recording::Thread* record;
   std::uint32_t open_bottom;  // just above the last entry released out of order
@@ -87,6 +89,7 @@ struct alignas(kCacheLine) ThreadState {
   Cell* first_cell;
 
   std::uint32_t random;
+  std::uint32_t glance_weight;
   std::uint32_t thrift;  // multiplies every cell's time between samples
   std::uint32_t samples_in_epoch;
   Ticks epoch_started;

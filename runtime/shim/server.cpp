@@ -154,12 +154,13 @@ Server* server_with_tid(int tid) {
 void start_thread(Server& server) {
   while (const int tid = server.tid) await_exit(server, tid);  // its stack is needed
   server.must_stop = false;
-  const Inside inside;
+  const int program_errno = errno;
   const std::uint64_t mask = set_signal_mask(~std::uint64_t{0});
   constexpr int kFlags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD |
                          CLONE_SYSVSEM | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
   if (clone(run, server.stacks + kStackBytes, kFlags, &server, &server.tid, nullptr, &server.tid) <
       0) {
+    errno = program_errno;  // only here: after a success, the section may be using it
     forbid_delegation(session::Notice::kNoServer);
     server.mailboxes.mark_stopped();
   }

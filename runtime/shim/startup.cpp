@@ -40,7 +40,9 @@ bool join_session(const char* path) {
               offsetof(session::FlatPlan, locks) + locks * sizeof(shared.locks[0]));
   policy.wants_stats = policy.session->wants_stats;
   policy.session->loaded = true;
-  return adopt_plan();
+  if (!adopt_plan()) return false;
+  allow_delegation_if_safe();
+  return true;
 }
 
 /// TOML is parsed by a library beside this one, which is unloaded again before the program starts.
@@ -80,15 +82,14 @@ bool on_start() {
 }
 
 void on_load() {
-  if (!policy.ready) {
-    if (read_plan(std::getenv(session::kPlanVariable))) {
-      reporting_pid = kernel_pid();
-    } else {
-      policy.plan.lock_count = policy.plan.server_count = 0;
-      adopt_plan();
-    }
+  if (policy.ready) return;
+  if (read_plan(std::getenv(session::kPlanVariable))) {
+    reporting_pid = kernel_pid();
+    allow_delegation_if_safe();
+  } else {
+    policy.plan.lock_count = policy.plan.server_count = 0;
+    adopt_plan();
   }
-  allow_delegation_if_safe();
 }
 
 void on_thread_create() { check_new_modules(); }
