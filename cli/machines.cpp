@@ -6,7 +6,11 @@
 namespace rclprof::cli {
 
 Verb machines_verb() {
-  return {"machines", "List the machines whose thresholds are known", "rclprof machines", false, {},
+  return {"machines",
+          "List the machines whose thresholds are known",
+          "rclprof machines",
+          false,
+          {},
           [](const Arguments&) {
             std::fputs(format_machines(builtin_machines()).c_str(), stdout);
             return 0;

@@ -21,7 +21,8 @@ void declare(CLI::App& app, const Verb& verb, Arguments& arguments) {
   for (const Option& option : verb.options) {
     const std::string key = option.names.substr(option.names.rfind(',') + 1);
     if (option.value.empty()) {
-      sub->add_flag_callback(option.names, [&arguments, key] { arguments.given[key]; }, option.help);
+      sub->add_flag_callback(
+          option.names, [&arguments, key] { arguments.given[key]; }, option.help);
       continue;
     }
     CLI::Option* added = sub->add_option_function<std::string>(
@@ -37,7 +38,8 @@ int dispatch(std::vector<std::string> words) {
                                    collect_verb(), machines_verb(), doctor_verb()};
   const auto verb = std::ranges::find(verbs, words.empty() ? "" : words.front(), &Verb::name);
   const bool launches = verb != verbs.end() && verb->launches;
-  const std::string help = " See: rclprof " + (verb != verbs.end() ? verb->name + " " : "") + "--help";
+  const std::string help =
+      " See: rclprof " + (verb != verbs.end() ? verb->name + " " : "") + "--help";
 
   Arguments arguments;
   CLI::App app("Finds the lock that stops a program from scaling, and replaces it.", "rclprof");
@@ -63,7 +65,8 @@ int dispatch(std::vector<std::string> words) {
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {
-    say((launches && arguments.command.empty() ? lacks_command : error.what() + std::string(".")) + help);
+    say((launches && arguments.command.empty() ? lacks_command : error.what() + std::string(".")) +
+        help);
     return launches ? kLauncherFailed : kBadUsage;
   } catch (const UsageError& error) {
     say(error.what() + help);

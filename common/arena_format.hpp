@@ -17,7 +17,7 @@ using Reference = std::uint32_t;
 inline constexpr std::size_t kChunkBytes = 32 * 1024;
 
 struct ArenaHeader {
-  std::uint64_t magic;  // says which records follow, and in which version
+  std::uint64_t magic;                    // says which records follow, and in which version
   std::atomic<std::uint64_t> used_bytes;  // header and chunks; may run past the end of the file
 };
 

@@ -101,9 +101,7 @@ inline int owner_of(const pthread_mutex_t* mutex) {
 inline LockWord& word_at(void* unused_bytes) { return *static_cast<LockWord*>(unused_bytes); }
 
 // The two links of the robust list, which an ordinary mutex is never on.
-inline LockWord& tag_word(pthread_mutex_t* mutex) {
-  return word_at(&mutex->__data.__list.__next);
-}
+inline LockWord& tag_word(pthread_mutex_t* mutex) { return word_at(&mutex->__data.__list.__next); }
 inline LockWord& spare_word(pthread_mutex_t* mutex) {
   return word_at(&mutex->__data.__list.__prev);
 }

@@ -41,12 +41,14 @@ void* stand_in(std::uintptr_t first, std::uintptr_t second, std::uintptr_t third
 
 constexpr auto kStandIns = []<std::size_t... kIndex>(std::index_sequence<kIndex...>) {
   return std::array<Operator, kOperatorCount>{stand_in<kIndex>...};
-}(std::make_index_sequence<kOperatorCount>());
+}
+(std::make_index_sequence<kOperatorCount>());
 
 void redirect(const Import& import) {
   if (std::strncmp(import.name, "_Zn", 3) != 0 && std::strncmp(import.name, "_Zd", 3) != 0) return;
   for (std::size_t i = 0; i < kOperatorCount; ++i) {
-    if (originals[i] == nullptr || !import.is_slot || std::strcmp(import.name, kOperators[i]) != 0) {
+    if (originals[i] == nullptr || !import.is_slot ||
+        std::strcmp(import.name, kOperators[i]) != 0) {
       continue;
     }
     const std::uintptr_t page = import.address / kPage * kPage;

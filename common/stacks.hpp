@@ -33,7 +33,7 @@ void remember_own_frames(const Backtrace& walk);
 struct StackPlace {
   std::uint64_t lineage;
   std::uintptr_t depth;
-  Backtrace owner;  // the owning thread's frames, as last seen
+  Backtrace owner;                 // the owning thread's frames, as last seen
   std::uint32_t first_live_frame;  // those before it have returned since
 };
 

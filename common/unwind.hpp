@@ -15,8 +15,8 @@ struct Caller {
 };
 
 /// Use it in the hook itself.
-#define RCL_CALLER()                                                                     \
-  (::rcl::Caller{reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0)) + 16,      \
+#define RCL_CALLER()                                                                \
+  (::rcl::Caller{reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0)) + 16, \
                  *static_cast<const std::uintptr_t*>(__builtin_frame_address(0))})
 
 inline constexpr std::uint32_t kMaxFrames = 24;

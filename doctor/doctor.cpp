@@ -36,7 +36,8 @@ Finding check_installation() {
       return {Grade::kBroken, library.string() + " is missing. Build or install rclprof again."};
     }
   }
-  return {Grade::kFine, "The preloaded libraries are in " + (install_prefix() / "lib").string() + "."};
+  return {Grade::kFine,
+          "The preloaded libraries are in " + (install_prefix() / "lib").string() + "."};
 }
 
 Finding check_recordings() {
@@ -95,7 +96,8 @@ Finding check_dispatch() {
 
 Finding check_thread_pointer() {
   if ((getauxval(AT_HWCAP2) & HWCAP2_FSGSBASE) != 0) {
-    return {Grade::kFine, "FSGSBASE is available, so a server changes client without a system call."};
+    return {Grade::kFine,
+            "FSGSBASE is available, so a server changes client without a system call."};
   }
   return {Grade::kLimited,
           "FSGSBASE is not available, so a server makes a system call whenever it changes client. "
@@ -107,9 +109,11 @@ void check_program(const std::filesystem::path& program, std::vector<Finding>& f
   if (const auto obstacle = obstacle_in(program)) {
     findings.push_back({Grade::kBroken, *obstacle});
   } else if (!is_elf(program)) {
-    findings.push_back({Grade::kFine, name + " is a script. The programs that it starts are profiled."});
+    findings.push_back(
+        {Grade::kFine, name + " is a script. The programs that it starts are profiled."});
   } else {
-    findings.push_back({Grade::kFine, name + " is dynamically linked, so its locks can be intercepted."});
+    findings.push_back(
+        {Grade::kFine, name + " is dynamically linked, so its locks can be intercepted."});
     if (!has_debug_information(program)) {
       findings.push_back({Grade::kLimited,
                           name + " holds no debug information, so locks may lack names and lines. "
@@ -117,10 +121,10 @@ void check_program(const std::filesystem::path& program, std::vector<Finding>& f
     }
   }
   if (const auto language = futex_language_of(program)) {
-    findings.push_back({Grade::kLimited,
-                        fmt::format("{} has {} code, whose locks are raw futexes and will not be "
-                                    "seen. Use that language's own profiler for them.",
-                                    name, *language)});
+    findings.push_back(
+        {Grade::kLimited, fmt::format("{} has {} code, whose locks are raw futexes and will not be "
+                                      "seen. Use that language's own profiler for them.",
+                                      name, *language)});
   }
 }
 
@@ -128,8 +132,8 @@ void check_program(const std::filesystem::path& program, std::vector<Finding>& f
 
 bool doctor(const std::optional<std::string>& program) {
   const auto path = program ? std::optional(find_program(*program)) : std::nullopt;
-  std::vector<Finding> findings = {check_installation(), check_recordings(), check_clock(),
-                                   check_counters(),     check_cpus(),       check_dispatch(),
+  std::vector<Finding> findings = {check_installation(),  check_recordings(), check_clock(),
+                                   check_counters(),      check_cpus(),       check_dispatch(),
                                    check_thread_pointer()};
   for (const auto& orphan : ArenaFile::orphans(kRecordingSuffix)) {
     findings.push_back({Grade::kLimited, "A killed rclprof left " + orphan.string() +
@@ -139,7 +143,9 @@ bool doctor(const std::optional<std::string>& program) {
 
   bool usable = true;
   for (const auto& [grade, text] : findings) {
-    const char* lead = grade == Grade::kFine ? "ok       " : grade == Grade::kLimited ? "limited  " : "PROBLEM  ";
+    const char* lead = grade == Grade::kFine      ? "ok       "
+                       : grade == Grade::kLimited ? "limited  "
+                                                  : "PROBLEM  ";
     fmt::print("{}", wrap(printable(text), lead, "         "));
     usable = usable && grade != Grade::kBroken;
   }

@@ -107,7 +107,8 @@ std::vector<fs::path> ArenaFile::orphans(const std::string& suffix) {
     for (const auto& entry : fs::directory_iterator(directory, ignored)) {
       const std::string name = entry.path().filename();
       if (!name.starts_with(name_prefix()) || !name.ends_with(suffix)) continue;
-      const Descriptor fd(open(entry.path().c_str(), O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK));
+      const Descriptor fd(
+          open(entry.path().c_str(), O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK));
       struct stat status {};
       if (fd && fstat(fd.get(), &status) == 0 && S_ISREG(status.st_mode) &&
           status.st_uid == geteuid() && status.st_size > 0 &&
@@ -127,7 +128,8 @@ Descriptor ArenaFile::adopt(const fs::path& path) {
   Descriptor fd(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
   if (!fd) throw Error("cannot read " + path.string() + ": " + std::strerror(errno) + ".");
   if (flock(fd.get(), LOCK_SH | LOCK_NB) != 0) {
-    throw Error(path.string() + " belongs to an rclprof that is still running, and will collect it.");
+    throw Error(path.string() +
+                " belongs to an rclprof that is still running, and will collect it.");
   }
   return fd;
 }

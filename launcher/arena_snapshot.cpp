@@ -44,7 +44,8 @@ ArenaSnapshot::ArenaSnapshot(int fd, const std::string& name, std::uint64_t magi
   const std::size_t bytes = lines_.size() * rcl::kCacheLine;
   if (read_fully(fd, lines_.data(), bytes) != bytes) ++damaged_chunks_;
   starts_.resize(lines_.size());
-  for (std::size_t line = header_bytes / rcl::kCacheLine; line < lines_.size(); line += kChunkLines) {
+  for (std::size_t line = header_bytes / rcl::kCacheLine; line < lines_.size();
+       line += kChunkLines) {
     index_chunk(line);
   }
 }

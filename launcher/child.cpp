@@ -79,7 +79,8 @@ Child::Child(const fs::path& program, const std::vector<std::string>& command,
     : awaited_(forwarded_signals()) {
   const fs::path library = find_library(preload.library);
   int ends[2];
-  if (pipe2(ends, O_CLOEXEC) != 0) throw Error(std::string("cannot make a pipe: ") + std::strerror(errno));
+  if (pipe2(ends, O_CLOEXEC) != 0)
+    throw Error(std::string("cannot make a pipe: ") + std::strerror(errno));
   const Descriptor reader(ends[0]);
   Descriptor writer(ends[1]);
 
@@ -112,7 +113,8 @@ Child::Events Child::wait(std::chrono::nanoseconds limit) {
   events.interrupted =
       signal == SIGINT || signal == SIGTERM || signal == SIGHUP || signal == SIGQUIT;
   // A terminal signals the whole group, but tells only a session's leader that it has gone.
-  const bool reached_child = info.si_code == SI_KERNEL && (signal != SIGHUP || getsid(0) != getpid());
+  const bool reached_child =
+      info.si_code == SI_KERNEL && (signal != SIGHUP || getsid(0) != getpid());
   const bool from_inside = info.si_code <= 0 && (info.si_pid == pid_ || info.si_pid == getpid());
   if (signal > 0 && signal != SIGCHLD && !reached_child && !from_inside) send(signal);
   reap(events);

@@ -19,13 +19,16 @@ struct Papi {
   RCL_PAPI_FUNCTIONS(RCL_DECLARE)
 #undef RCL_DECLARE
 
-  static bool is_loaded() { return dlopen(RCLPROF_PAPI_SONAME, RTLD_LAZY | RTLD_NOLOAD) != nullptr; }
+  static bool is_loaded() {
+    return dlopen(RCLPROF_PAPI_SONAME, RTLD_LAZY | RTLD_NOLOAD) != nullptr;
+  }
 
   bool load() {
     void* library = dlopen(RCLPROF_PAPI_SONAME, RTLD_NOW | RTLD_LOCAL);
     bool complete = library != nullptr;
-#define RCL_LOAD(name) \
-  complete = complete && ((name) = reinterpret_cast<decltype(name)>(dlsym(library, "PAPI_" #name)));
+#define RCL_LOAD(name)                                                                    \
+  complete = complete && ((name) = reinterpret_cast<decltype(name)>(dlsym(library, "PAPI" \
+                                                                                   "_" #name)));
     RCL_PAPI_FUNCTIONS(RCL_LOAD)
 #undef RCL_LOAD
     return complete;

@@ -19,7 +19,9 @@ using rcl::Ticks;
 inline constexpr std::uint64_t kMaxFigure = std::uint64_t{1} << 56;
 
 inline std::uint64_t bounded(std::uint64_t value) { return std::min(value, kMaxFigure); }
-inline void add(std::uint64_t& total, std::uint64_t value) { total = bounded(total + bounded(value)); }
+inline void add(std::uint64_t& total, std::uint64_t value) {
+  total = bounded(total + bounded(value));
+}
 
 struct ThreadSlot {
   std::uint32_t index;  // in the profile

@@ -108,11 +108,13 @@ const DebugInfo::Symbol* DebugInfo::symbol_at(std::uint64_t address) {
     for (int i = module_ != nullptr ? dwfl_module_getsymtab(module_) : 0; i-- > 0;) {
       GElf_Sym symbol;
       GElf_Addr start = 0;
-      const char* name = dwfl_module_getsym_info(module_, i, &symbol, &start, nullptr, nullptr, nullptr);
+      const char* name =
+          dwfl_module_getsym_info(module_, i, &symbol, &start, nullptr, nullptr, nullptr);
       const int type = name != nullptr ? GELF_ST_TYPE(symbol.st_info) : STT_NOTYPE;
       if ((type == STT_FUNC || type == STT_OBJECT) && symbol.st_size > 0 &&
           symbol.st_shndx != SHN_UNDEF) {
-        const int rank = (GELF_ST_BIND(symbol.st_info) != STB_LOCAL ? 2 : 0) + (*name != '_' ? 1 : 0);
+        const int rank =
+            (GELF_ST_BIND(symbol.st_info) != STB_LOCAL ? 2 : 0) + (*name != '_' ? 1 : 0);
         symbols_->push_back({start, symbol.st_size, name, rank});
       }
     }

@@ -28,15 +28,15 @@ void append(Histogram& histogram, std::uint64_t low, std::uint64_t high, std::ui
 void collect_histograms(Collection& collection) {
   std::vector<Lock>& locks = collection.profile.locks;
   std::map<std::tuple<std::uint32_t, Measure, std::uint32_t>, std::uint64_t> counts;
-  collection.recording.for_each<recording::Histogram>([&](Reference,
-                                                          const recording::Histogram& record) {
-    const UsageRow* usage = collection.usage_at(record.usage);
-    if (usage == nullptr || record.measure > Measure::kReacquire) return;
-    for (std::uint32_t i = 0; i < recording::Histogram::kSize; ++i) {
-      if (record.counts[i] == 0 || record.first_bucket + i >= recording::kBuckets) continue;
-      add(counts[{usage->lock, record.measure, record.first_bucket + i}], record.counts[i]);
-    }
-  });
+  collection.recording.for_each<recording::Histogram>(
+      [&](Reference, const recording::Histogram& record) {
+        const UsageRow* usage = collection.usage_at(record.usage);
+        if (usage == nullptr || record.measure > Measure::kReacquire) return;
+        for (std::uint32_t i = 0; i < recording::Histogram::kSize; ++i) {
+          if (record.counts[i] == 0 || record.first_bucket + i >= recording::kBuckets) continue;
+          add(counts[{usage->lock, record.measure, record.first_bucket + i}], record.counts[i]);
+        }
+      });
 
   struct Admissions {
     std::uint64_t all = 0;
@@ -47,8 +47,10 @@ void collect_histograms(Collection& collection) {
   for (const auto& [reference, usage] : collection.usages) {
     Lock& lock = locks[usage.lock];
     const recording::Usage& record = *usage.record;
-    lock.wait_histogram.max = std::max(lock.wait_histogram.max, collection.nanoseconds(record.longest_wait));
-    lock.hold_histogram.max = std::max(lock.hold_histogram.max, collection.nanoseconds(record.longest_hold));
+    lock.wait_histogram.max =
+        std::max(lock.wait_histogram.max, collection.nanoseconds(record.longest_wait));
+    lock.hold_histogram.max =
+        std::max(lock.hold_histogram.max, collection.nanoseconds(record.longest_hold));
     if (record.reader != 0) continue;
     add(admissions[usage.lock].all, bounded(record.acquisitions) + bounded(record.condition_waits));
     add(admissions[usage.lock].after_another, record.reacquisitions);
@@ -65,7 +67,8 @@ void collect_histograms(Collection& collection) {
     }
     std::uint64_t users = 0;
     for (const Usage& row : lock.usage) add(users, row.reader ? 0 : row.users);
-    const double mean = static_cast<double>(all - after_another + working_set_sum) / static_cast<double>(all);
+    const double mean =
+        static_cast<double>(all - after_another + working_set_sum) / static_cast<double>(all);
     lock.lwss = std::max(std::min(mean, static_cast<double>(users)), 1.0);
     const std::uint64_t firsts = std::min(lock.instance_count, all - after_another);
     add(counts[{index, Measure::kReacquire, 1}], all - after_another - firsts);
@@ -88,8 +91,8 @@ void collect_histograms(Collection& collection) {
 void collect_timelines(Collection& collection) {
   using recording::Timeline;
   Profile& profile = collection.profile;
-  const auto duration =
-      static_cast<Ticks>(static_cast<double>(profile.duration_ns) * collection.observations.ticks_per_ns);
+  const auto duration = static_cast<Ticks>(static_cast<double>(profile.duration_ns) *
+                                           collection.observations.ticks_per_ns);
   std::uint32_t shift = Timeline::kFirstShift;
   while (duration >> shift >= Timeline::kSize) ++shift;
   profile.timeline_step_ns = collection.nanoseconds(Ticks{1} << shift);
@@ -119,7 +122,8 @@ void collect_stacks(Collection& collection) {
     } else {
       const auto thread = collection.threads.find(record.owner);
       if (record.role > Role::kJoin || thread == collection.threads.end()) return;
-      if (record.waiting_since != 0) unfinished = rcl::elapsed(record.waiting_since, thread->second.ended);
+      if (record.waiting_since != 0)
+        unfinished = rcl::elapsed(record.waiting_since, thread->second.ended);
     }
     WeightedStack& total = totals[{record.role, lock, collection.frames.stack_of(record.trace)}];
     add(total.count, record.count);
@@ -132,24 +136,26 @@ void collect_stacks(Collection& collection) {
       (role == Role::kWaiter ? profile.locks[lock].waiters : profile.locks[lock].holders)
           .push_back({stack, total.count, total.wait_ns});
     } else {
-      profile.idle_waits.push_back(
-          {recording::kRoleNames[static_cast<std::size_t>(role)], stack, total.count, total.wait_ns});
+      profile.idle_waits.push_back({recording::kRoleNames[static_cast<std::size_t>(role)], stack,
+                                    total.count, total.wait_ns});
     }
   }
 }
 
 void collect_nestings(Collection& collection) {
   std::map<std::pair<std::uint32_t, std::uint32_t>, Nesting> totals;
-  collection.recording.for_each<recording::Nesting>([&](Reference, const recording::Nesting& record) {
-    const auto outer = collection.lock_of_site.find(record.outer_site);
-    const auto inner = collection.lock_of_site.find(record.inner_site);
-    if (outer == collection.lock_of_site.end() || inner == collection.lock_of_site.end()) return;
-    Nesting& total = totals[{outer->second, inner->second}];
-    total.outer = collection.profile.locks[outer->second].id;
-    total.inner = collection.profile.locks[inner->second].id;
-    add(total.count, record.count);
-    add(total.blocking_count, record.blocking_count);
-  });
+  collection.recording.for_each<recording::Nesting>(
+      [&](Reference, const recording::Nesting& record) {
+        const auto outer = collection.lock_of_site.find(record.outer_site);
+        const auto inner = collection.lock_of_site.find(record.inner_site);
+        if (outer == collection.lock_of_site.end() || inner == collection.lock_of_site.end())
+          return;
+        Nesting& total = totals[{outer->second, inner->second}];
+        total.outer = collection.profile.locks[outer->second].id;
+        total.inner = collection.profile.locks[inner->second].id;
+        add(total.count, record.count);
+        add(total.blocking_count, record.blocking_count);
+      });
   for (const auto& [key, total] : totals) collection.profile.nestings.push_back(total);
 }
 

@@ -74,7 +74,8 @@ void collect_threads(Collection& collection) {
     // A thread notes its name as it starts and exits. If it never exited, we may know a later one.
     std::string name = text_in(record.name);
     const auto seen = collection.observations.thread_names.find(record.tid);
-    const bool exited = record.ended != 0 || (record.tid == image.record->pid && image.record->ended != 0);
+    const bool exited =
+        record.ended != 0 || (record.tid == image.record->pid && image.record->ended != 0);
     if (!exited && seen != collection.observations.thread_names.end() &&
         seen->second.first == record.process) {
       name = seen->second.second;
@@ -83,11 +84,10 @@ void collect_threads(Collection& collection) {
 
     collection.threads[reference] = {static_cast<std::uint32_t>(profile.threads.size()),
                                      record.started, ended};
-    profile.threads.push_back(
-        {*image.index, record.tid, name, bounded(record.earlier_threads) + 1,
-         collection.nanoseconds(bounded(record.earlier_lifetime) +
-                                bounded(rcl::elapsed(record.started, ended))),
-         collection.nanoseconds(record.in_sections)});
+    profile.threads.push_back({*image.index, record.tid, name, bounded(record.earlier_threads) + 1,
+                               collection.nanoseconds(bounded(record.earlier_lifetime) +
+                                                      bounded(rcl::elapsed(record.started, ended))),
+                               collection.nanoseconds(record.in_sections)});
   });
   const Ticks ended = images.empty() ? collection.observations.ended : last_end;
   profile.duration_ns = collection.nanoseconds(rcl::elapsed(collection.header().started, ended));

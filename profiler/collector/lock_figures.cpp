@@ -21,14 +21,15 @@ void make_locks(Collection& collection) {
   });
   std::vector<std::pair<Reference, const recording::Site*>> sites;
   std::vector<rcl::SiteKey> keys;
-  collection.recording.for_each<recording::Site>([&](Reference reference,
-                                                     const recording::Site& site) {
-    if (is_named(recording::kKindNames, site.kind) && is_named(rcl::kOriginNames, site.key.origin) &&
-        is_named(rcl::kRestrictionNames, site.restriction)) {
-      sites.emplace_back(reference, &site);
-      keys.push_back(site.key);
-    }
-  });
+  collection.recording.for_each<recording::Site>(
+      [&](Reference reference, const recording::Site& site) {
+        if (is_named(recording::kKindNames, site.kind) &&
+            is_named(rcl::kOriginNames, site.key.origin) &&
+            is_named(rcl::kRestrictionNames, site.restriction)) {
+          sites.emplace_back(reference, &site);
+          keys.push_back(site.key);
+        }
+      });
   const std::vector<std::uint64_t> ids = rcl::settle_ids(keys);
   std::unordered_map<std::uint64_t, std::uint32_t> indices;
   for (std::size_t i = 0; i < sites.size(); ++i) {
@@ -61,7 +62,8 @@ Ticks open_hold(const Collection& collection, const recording::Usage& usage, Tic
   const std::uint64_t now = heartbeat.count;
   if (usage.open_since_beat == 0 || usage.open_since_beat >= now) return 0;
   const std::uint64_t beats = now - (usage.open_since_beat + 1);
-  if (beats < Heartbeat::kKept) return elapsed(heartbeat.beat(usage.open_since_beat + 1).time, ended);
+  if (beats < Heartbeat::kKept)
+    return elapsed(heartbeat.beat(usage.open_since_beat + 1).time, ended);
   const Ticks latest = heartbeat.beat(now - 1).time;
   const Ticks mean_period = elapsed(collection.header().started, latest) / now;
   return elapsed(latest - mean_period * beats, ended);
@@ -97,7 +99,8 @@ Usage usage_of(const Collection& collection, const recording::Usage& record, Thr
   const Ticks lifetime = bounded(elapsed(thread.started, thread.ended));
   const Ticks held = std::min(open_hold(collection, record, thread.ended), lifetime);
   const bool waiting = record.waiting_since != 0;
-  const Ticks waited = waiting ? std::min(elapsed(record.waiting_since, thread.ended), lifetime) : 0;
+  const Ticks waited =
+      waiting ? std::min(elapsed(record.waiting_since, thread.ended), lifetime) : 0;
   thread.open = std::max({thread.open, held, waited});
 
   const bool by_last = record.attempts() != record.earlier_attempts || waiting;
@@ -105,7 +108,8 @@ Usage usage_of(const Collection& collection, const recording::Usage& record, Thr
   usage.thread = thread.index;
   usage.reader = record.reader != 0;
   usage.users = std::max<std::uint64_t>(bounded(record.earlier_users) + (by_last ? 1 : 0), 1);
-  usage.lifetime_ns = collection.nanoseconds(bounded(record.earlier_lifetime) + (by_last ? lifetime : 0));
+  usage.lifetime_ns =
+      collection.nanoseconds(bounded(record.earlier_lifetime) + (by_last ? lifetime : 0));
   usage.acquisitions = bounded(record.acquisitions);
   usage.contended = std::min(record.contended, usage.acquisitions);
   usage.failed = bounded(record.failed);
@@ -118,19 +122,19 @@ Usage usage_of(const Collection& collection, const recording::Usage& record, Thr
 void collect_usage(Collection& collection) {
   Profile& profile = collection.profile;
   std::vector<Blocking> blocking(profile.locks.size());
-  collection.recording.for_each<recording::Usage>([&](Reference reference,
-                                                      const recording::Usage& record) {
-    const auto index = collection.lock_of_site.find(record.site);
-    const auto thread = collection.threads.find(record.thread);
-    if (index == collection.lock_of_site.end() || thread == collection.threads.end()) return;
-    collection.usages[reference] = {index->second, &record, &thread->second};
-    Lock& lock = profile.locks[index->second];
-    lock.usage.push_back(usage_of(collection, record, thread->second));
-    add(lock.thread_changes, record.thread_changes);
-    add(lock.cpu_changes, record.cpu_changes);
-    add(lock.condition_waits, record.condition_waits);
-    blocking[index->second].note(record);
-  });
+  collection.recording.for_each<recording::Usage>(
+      [&](Reference reference, const recording::Usage& record) {
+        const auto index = collection.lock_of_site.find(record.site);
+        const auto thread = collection.threads.find(record.thread);
+        if (index == collection.lock_of_site.end() || thread == collection.threads.end()) return;
+        collection.usages[reference] = {index->second, &record, &thread->second};
+        Lock& lock = profile.locks[index->second];
+        lock.usage.push_back(usage_of(collection, record, thread->second));
+        add(lock.thread_changes, record.thread_changes);
+        add(lock.cpu_changes, record.cpu_changes);
+        add(lock.condition_waits, record.condition_waits);
+        blocking[index->second].note(record);
+      });
   for (const auto& [reference, slot] : collection.threads) {
     add(profile.threads[slot.index].cs_ns, collection.nanoseconds(slot.open));
   }
@@ -165,26 +169,27 @@ std::vector<bool> collect_instances(Collection& collection) {
   std::vector<Lock>& locks = collection.profile.locks;
   std::vector<bool> shared(locks.size());
   std::unordered_map<Reference, std::size_t> positions;
-  collection.recording.for_each<recording::InstanceCounts>([&](Reference,
-                                                               const recording::InstanceCounts& counts) {
-    for (std::size_t slot = 0; slot < recording::InstanceCounts::kSize; ++slot) {
-      const auto& cold = counts.cold[slot];
-      const auto* record = collection.recording.find<recording::Instance>(cold.instance);
-      const auto lock = collection.lock_of_site.find(record != nullptr ? record->site : 0);
-      if (record == nullptr || lock == collection.lock_of_site.end()) continue;
-      std::vector<Instance>& instances = locks[lock->second].instances;
-      const auto [position, is_new] = positions.try_emplace(cold.instance, instances.size());
-      if (is_new) {
-        instances.push_back({record->address & 0x00ff'ffff'ffff'ffff, 0, 0, 0, 0, record->partial != 0});
-      }
-      shared[lock->second] = shared[lock->second] || !is_new;
-      Instance& instance = instances[position->second];
-      add(instance.acquisitions, counts.hot[slot].acquisitions);
-      add(instance.contended, cold.contended);
-      add(instance.wait_ns, collection.nanoseconds(cold.wait));
-      add(instance.hold_ns, collection.nanoseconds(cold.hold));
-    }
-  });
+  collection.recording.for_each<recording::InstanceCounts>(
+      [&](Reference, const recording::InstanceCounts& counts) {
+        for (std::size_t slot = 0; slot < recording::InstanceCounts::kSize; ++slot) {
+          const auto& cold = counts.cold[slot];
+          const auto* record = collection.recording.find<recording::Instance>(cold.instance);
+          const auto lock = collection.lock_of_site.find(record != nullptr ? record->site : 0);
+          if (record == nullptr || lock == collection.lock_of_site.end()) continue;
+          std::vector<Instance>& instances = locks[lock->second].instances;
+          const auto [position, is_new] = positions.try_emplace(cold.instance, instances.size());
+          if (is_new) {
+            instances.push_back(
+                {record->address & 0x00ff'ffff'ffff'ffff, 0, 0, 0, 0, record->partial != 0});
+          }
+          shared[lock->second] = shared[lock->second] || !is_new;
+          Instance& instance = instances[position->second];
+          add(instance.acquisitions, counts.hot[slot].acquisitions);
+          add(instance.contended, cold.contended);
+          add(instance.wait_ns, collection.nanoseconds(cold.wait));
+          add(instance.hold_ns, collection.nanoseconds(cold.hold));
+        }
+      });
   return shared;
 }
 

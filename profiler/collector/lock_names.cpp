@@ -41,7 +41,8 @@ const Frame* maker_in(const Profile& profile, const Stack& stack) {
 }
 
 /// The variable that all the sites are in. For an array, the path within it is left out.
-std::optional<Variable> common_variable(Frames& frames, std::span<const recording::Site* const> sites) {
+std::optional<Variable> common_variable(Frames& frames,
+                                        std::span<const recording::Site* const> sites) {
   std::optional<Variable> common;
   for (const recording::Site* site : sites) {
     auto variable = frames.variable_at(site->variable, size_of(site->kind));

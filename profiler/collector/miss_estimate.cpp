@@ -90,19 +90,20 @@ bool wraps_locking(const Frame& frame) {
 /// grouped by the call that took the lock.
 Comparisons group_samples(Collection& collection) {
   Comparisons groups;
-  collection.recording.for_each<recording::HoldSamples>([&](Reference,
-                                                            const recording::HoldSamples& record) {
-    const UsageRow* usage = collection.usage_at(record.usage);
-    if (usage == nullptr || collection.profile.locks[usage->lock].misses_source) return;
-    Comparison& group = groups[{usage->lock, collection.frames.stack_of(record.trace)}];
-    group.local.take(record.local);
-    group.remote.take(record.remote);
-  });
+  collection.recording.for_each<recording::HoldSamples>(
+      [&](Reference, const recording::HoldSamples& record) {
+        const UsageRow* usage = collection.usage_at(record.usage);
+        if (usage == nullptr || collection.profile.locks[usage->lock].misses_source) return;
+        Comparison& group = groups[{usage->lock, collection.frames.stack_of(record.trace)}];
+        group.local.take(record.local);
+        group.remote.take(record.remote);
+      });
   Comparisons regrouped;
   for (const auto& [key, group] : groups) {
     Stack stack = key.second;
-    const auto call = std::ranges::find_if_not(
-        stack, [&](std::uint32_t frame) { return wraps_locking(collection.profile.frames[frame]); });
+    const auto call = std::ranges::find_if_not(stack, [&](std::uint32_t frame) {
+      return wraps_locking(collection.profile.frames[frame]);
+    });
     if (!group.is_possible() && call != stack.end()) stack.erase(call + 1, stack.end());
     Comparison& merged = regrouped[{key.first, stack}];
     merged.local.merge(group.local);

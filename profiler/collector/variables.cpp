@@ -47,7 +47,8 @@ std::optional<Dwarf_Die> descend(Dwarf_Die type, std::uint64_t& offset, std::str
     if (!member_type || offset < start || offset - start >= size_of(*member_type)) continue;
     // Names such as std::array's _M_elems are the library's business.
     const char* name = dwarf_diename(&member);
-    if (name != nullptr && !std::string_view(name).starts_with("_M_")) path += fmt::format(".{}", name);
+    if (name != nullptr && !std::string_view(name).starts_with("_M_"))
+      path += fmt::format(".{}", name);
     offset -= start;
     return member_type;
   } while (dwarf_siblingof(&member, &member) == 0);
@@ -98,7 +99,8 @@ std::optional<Variable> Variables::holding(std::uint64_t address, std::uint64_t 
   if (const auto found = by_address_->find(symbol->start); found != by_address_->end()) {
     variable.declared_at = declaration_of(found->second);
     auto type = type_of(found->second);
-    for (int depth = 0; type && depth < kMaxDepth && (offset != 0 || size_of(*type) > size); ++depth) {
+    for (int depth = 0; type && depth < kMaxDepth && (offset != 0 || size_of(*type) > size);
+         ++depth) {
       type = descend(*type, offset, variable.path);
     }
   }

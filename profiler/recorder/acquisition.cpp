@@ -89,8 +89,7 @@ void begin_wait(ThreadState& self, const Target& target, Caller caller, Section&
   self.record->waits += 1;
 }
 
-void succeed(ThreadState& self, const Target& target, Section& section,
-             bool may_wait) {
+void succeed(ThreadState& self, const Target& target, Section& section, bool may_wait) {
   if ((section.flags & Section::kTimed) != 0) section.acquired = fenced_ticks();
   if ((section.flags & Section::kWaited) != 0) {
     end_wait(self, section, section.acquired);

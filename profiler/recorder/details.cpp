@@ -128,7 +128,8 @@ void add_hold_sample(ThreadState& self, const Section& section, Ticks hold) {
   auto& reservoir = (section.flags & Section::kRemote) != 0 ? samples->remote : samples->local;
   const std::uint32_t seen = reservoir.seen;
   if (seen == UINT32_MAX) return;
-  const std::uint32_t slot = seen < HoldSamples::kSize ? seen : next_random(self.random) % (seen + 1);
+  const std::uint32_t slot =
+      seen < HoldSamples::kSize ? seen : next_random(self.random) % (seen + 1);
   if (slot < HoldSamples::kSize) {
     reservoir.holds[slot] = static_cast<std::uint32_t>(std::min<Ticks>(hold, UINT32_MAX));
   }

@@ -50,7 +50,7 @@ void account_timed(ThreadState& self, const Section& section, const Exit& exit, 
                           (wakes ? 0 : net(exit.unlocking, exit.unlocked));
     all_hold += short_part(hold, exit.unlocked) * section.stands_for;
     all_time += elapsed(section.called, exit.unlocked) +
-               short_part(typical, exit.unlocked) * section.stands_for;
+                short_part(typical, exit.unlocked) * section.stands_for;
   }
   add_time(self, section, all_hold, all_time);
   add_to_histogram(cell, recording::Measure::kHold, hold, section.stands_for + 1);

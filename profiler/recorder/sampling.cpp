@@ -82,9 +82,9 @@ Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks
       elapsed(self.last_sample, first) < microseconds(3 * kSampleMicroseconds)) {
     return {elapsed(first, ended), elapsed(first, ended)};
   }
-  return {std::min(elapsed(time_of_beat(beat), first), 2 * period) +
-              elapsed(first, time_of_beat(last)),
-          elapsed(first, ended)};
+  return {
+      std::min(elapsed(time_of_beat(beat), first), 2 * period) + elapsed(first, time_of_beat(last)),
+      elapsed(first, ended)};
 }
 
 void time_first_touch(const void* lock, const LockWord& tag, bool reader) {
@@ -95,7 +95,8 @@ void time_first_touch(const void* lock, const LockWord& tag, bool reader) {
 
   ThreadState& self = *this_thread;
   const std::uint32_t index = read.site() * 2 + (reader ? 1 : 0);
-  const bool known = ready_thread() != nullptr && read.belongs_to(lock) && index < self.cell_capacity;
+  const bool known =
+      ready_thread() != nullptr && read.belongs_to(lock) && index < self.cell_capacity;
   const Cell* cell = known ? self.cells[index] : nullptr;
   // Less is the clock's coarseness, and more is an interrupt.
   if (cell != nullptr && cost > settings.microsecond / 50 && cost < microseconds(2)) {

@@ -14,11 +14,11 @@ namespace rcl::recorder {
 /// A thread's use of one site in one mode.
 struct alignas(kCacheLine) Cell {
   recording::Usage* usage;
-  std::uint32_t countdown;  // attempts until the next one that is timed
-  std::uint32_t depth;      // sections open now
-  const Cell* last_outer;   // the lock that this one was last nested in,
+  std::uint32_t countdown;           // attempts until the next one that is timed
+  std::uint32_t depth;               // sections open now
+  const Cell* last_outer;            // the lock that this one was last nested in,
   recording::Nesting* last_nesting;  // and their record
-  Ticks carried_from;  // when the first of several open sections ended, else 0
+  Ticks carried_from;                // when the first of several open sections ended, else 0
   std::uint32_t site;
   bool always_timed;
 
@@ -34,14 +34,14 @@ struct alignas(kCacheLine) Cell {
 /// One acquisition, from the attempt to the release.
 struct Section {
   enum Flag : std::uint32_t {
-    kNested = 1,    // another lock was held
-    kCovered = 2,   // another lock of the same site was held
-    kRemote = 4,    // the previous holder ran on another CPU
-    kLocal = 8,     // on this one
-    kTimed = 16,    // the fields from `began` on are set
-    kWaited = 32,   // contended
-    kReentry = 64,  // a recursive mutex that the thread held already: counted, never timed
-    kProbed = 128,  // `sleeps` is set
+    kNested = 1,     // another lock was held
+    kCovered = 2,    // another lock of the same site was held
+    kRemote = 4,     // the previous holder ran on another CPU
+    kLocal = 8,      // on this one
+    kTimed = 16,     // the fields from `began` on are set
+    kWaited = 32,    // contended
+    kReentry = 64,   // a recursive mutex that the thread held already: counted, never timed
+    kProbed = 128,   // `sleeps` is set
     kCounted = 256,  // `misses` is set
   };
 
@@ -83,8 +83,8 @@ struct alignas(kCacheLine) ThreadState {
   std::uint32_t until_glance;  // see glance_at()
 
   recording::Thread* record;
-  std::uint32_t open_bottom;  // just above the last entry released out of order
-  Ticks carried_from;         // when the outermost of several open sections ended, else 0
+  std::uint32_t open_bottom;     // just above the last entry released out of order
+  Ticks carried_from;            // when the outermost of several open sections ended, else 0
   recording::StackWeight* idle;  // the idle wait in progress
   Cell* first_cell;
 

@@ -33,8 +33,8 @@ std::optional<std::string> counter_obstacle() {
   attributes.type = PERF_TYPE_HARDWARE;
   attributes.config = PERF_COUNT_HW_INSTRUCTIONS;
   attributes.disabled = attributes.exclude_kernel = attributes.exclude_hv = 1;
-  const Descriptor fd(static_cast<int>(
-      syscall(SYS_perf_event_open, &attributes, 0, -1, -1, PERF_FLAG_FD_CLOEXEC)));
+  const Descriptor fd(
+      static_cast<int>(syscall(SYS_perf_event_open, &attributes, 0, -1, -1, PERF_FLAG_FD_CLOEXEC)));
   if (fd) return {};
   if (errno == EACCES || errno == EPERM) {
     return "this user may not use hardware counters (try: sysctl kernel.perf_event_paranoid=2)";
@@ -56,8 +56,9 @@ EventChoice choose_event(const std::optional<std::string>& wanted) {
   const char* said = papi.strerror(result);
   const std::string cause = said != nullptr ? said : "unknown error";
   if (wanted) return {{}, "PAPI cannot count " + *wanted + " (" + cause + ")"};
-  return {{}, counter_obstacle().value_or("PAPI knows no cache-miss event for this CPU (name one "
-                                          "from papi_native_avail with --event)")};
+  return {{},
+          counter_obstacle().value_or("PAPI knows no cache-miss event for this CPU (name one "
+                                      "from papi_native_avail with --event)")};
 }
 
 }  // namespace rclprof

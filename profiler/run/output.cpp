@@ -32,10 +32,12 @@ void move_aside(const fs::path& path) {
   for (int number = 1;; ++number) {
     const fs::path aside = path.string() + "." + std::to_string(number);
     const int error = rename_to_new(path, aside);
-    if (error == 0) return say(fmt::format("the earlier {} is now {}.", path.string(), aside.string()));
+    if (error == 0)
+      return say(fmt::format("the earlier {} is now {}.", path.string(), aside.string()));
     if (error == ENOENT) return;
     if (error != EEXIST) {
-      throw Error(fmt::format("cannot move the earlier {} aside: {}.", path.string(), std::strerror(error)));
+      throw Error(fmt::format("cannot move the earlier {} aside: {}.", path.string(),
+                              std::strerror(error)));
     }
   }
 }

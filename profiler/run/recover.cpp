@@ -13,7 +13,8 @@ void recover(const std::optional<std::filesystem::path>& recording,
              const std::filesystem::path& output) {
   const auto orphans = ArenaFile::orphans(kRecordingSuffix);
   if (!recording && orphans.empty()) {
-    throw Error("there is no recording to collect: one is left only when rclprof itself is killed.");
+    throw Error(
+        "there is no recording to collect: one is left only when rclprof itself is killed.");
   }
   const std::filesystem::path path = recording ? *recording : orphans.front();
   const Descriptor fd = ArenaFile::adopt(path);

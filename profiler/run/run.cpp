@@ -29,7 +29,8 @@ constexpr auto kPatienceWithDescendants = 200ms;
 void choose_miss_source(const RunRequest& request, recording::Header& header) {
   const bool demanded = request.misses == "papi" || request.event;
   if (request.event && request.misses != "papi" && request.misses != "auto") {
-    throw Error("--event names a PAPI event, so it cannot go with --misses " + request.misses + ".");
+    throw Error("--event names a PAPI event, so it cannot go with --misses " + request.misses +
+                ".");
   }
   if (request.event && request.event->size() >= sizeof(header.papi_event)) {
     throw Error("the name of the event is longer than any of PAPI's.");
@@ -49,8 +50,9 @@ void fill_header(const RunRequest& request, recording::Header& header) {
   if (request.lock) {
     const auto id = parse_id(*request.lock);
     if (!id) {
-      throw Error("--lock needs the 16 hexadecimal digits that a report gives as a lock's id, not \"" +
-                  *request.lock + "\".");
+      throw Error(
+          "--lock needs the 16 hexadecimal digits that a report gives as a lock's id, not \"" +
+          *request.lock + "\".");
     }
     header.has_focus = true;
     header.focus = *id;
@@ -58,7 +60,8 @@ void fill_header(const RunRequest& request, recording::Header& header) {
   choose_miss_source(request, header);
   std::string command;
   for (const std::string& word : request.command) command += word + '\0';
-  header.command_bytes = static_cast<std::uint32_t>(command.copy(header.command, sizeof(header.command)));
+  header.command_bytes =
+      static_cast<std::uint32_t>(command.copy(header.command, sizeof(header.command)));
   cpu_set_t cpus{};
   sched_getaffinity(0, sizeof(cpus), &cpus);
   header.cpus = CPU_COUNT(&cpus);
@@ -81,17 +84,19 @@ class Run {
         watcher_(file.fd(), file.header<recording::Header>()) {}
 
   int finish() {
-    const auto deadline = request_.duration_seconds
-                              ? Clock::now() + std::chrono::duration_cast<Clock::duration>(
-                                                   std::chrono::duration<double>(*request_.duration_seconds))
-                              : Clock::time_point::max();
+    const auto deadline =
+        request_.duration_seconds
+            ? Clock::now() + std::chrono::duration_cast<Clock::duration>(
+                                 std::chrono::duration<double>(*request_.duration_seconds))
+            : Clock::time_point::max();
     const bool timed_out = follow_until(deadline);
     const bool saved = save();
     heartbeat_ = {};
     if (timed_out && !request_.keep_running) child_.send(SIGTERM);
     while (!child_.status()) child_.wait(1s);
     if (!saved) return 125;
-    const bool stopped_by_us = timed_out && !request_.keep_running && child_.status() == 128 + SIGTERM;
+    const bool stopped_by_us =
+        timed_out && !request_.keep_running && child_.status() == 128 + SIGTERM;
     return stopped_by_us ? 0 : *child_.status();
   }
 

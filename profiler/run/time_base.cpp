@@ -28,7 +28,8 @@ Instant now() {
     const Ticks gap = rcl::fenced_ticks() - before;
     if (gap >= best_gap) continue;
     best_gap = gap;
-    best = {before + gap / 2, static_cast<std::uint64_t>(time.tv_sec * 1'000'000'000 + time.tv_nsec)};
+    best = {before + gap / 2,
+            static_cast<std::uint64_t>(time.tv_sec * 1'000'000'000 + time.tv_nsec)};
   }
   return best;
 }
@@ -65,7 +66,8 @@ void start_time_base(rcl::recording::Header& header) {
 
 double ticks_per_ns(const rcl::recording::Header& header) {
   const double first =
-      static_cast<double>(std::clamp<std::uint64_t>(header.ticks_per_microsecond, 1, 100'000)) / 1000;
+      static_cast<double>(std::clamp<std::uint64_t>(header.ticks_per_microsecond, 1, 100'000)) /
+      1000;
   const double whole = rate({header.started, header.started_monotonic_ns}, now());
   return std::abs(whole - first) < first / 100 ? whole : first;  // they part over a suspend
 }

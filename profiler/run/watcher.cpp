@@ -99,8 +99,8 @@ std::chrono::nanoseconds Watcher::poll() {
   ++rounds_;
   const auto ended = std::chrono::steady_clock::now();
   const std::chrono::nanoseconds period = std::min(kFirstPeriod * (1 + rounds_ / 16), kLastPeriod);
-  const auto pause = std::clamp<std::chrono::nanoseconds>((ended - started) * kPauseOverLook, period,
-                                                          rounds_ < 16 ? 2 * period : 2s);
+  const auto pause = std::clamp<std::chrono::nanoseconds>((ended - started) * kPauseOverLook,
+                                                          period, rounds_ < 16 ? 2 * period : 2s);
   next_look_ = ended + pause;
   return pause;
 }
@@ -121,7 +121,8 @@ Observations Watcher::finish() {
     observations.last_alive[reference] = observations.ended;
   }
   if (glimpses_ >= kMinGlimpses && sees_waits_) {
-    observations.unseen_blocking = static_cast<double>(unseen_blocks_) / static_cast<double>(glimpses_);
+    observations.unseen_blocking =
+        static_cast<double>(unseen_blocks_) / static_cast<double>(glimpses_);
   }
   return observations;
 }

@@ -50,7 +50,8 @@ class Notices {
                                    fitting.cpu[fitting.fitted[server]]));
     }
     told_[static_cast<unsigned>(Notice::kFitted)] = true;
-    say(fmt::format("the plan was fitted to the {} CPUs available, one of which stays with the "
+    say(
+        fmt::format("the plan was fitted to the {} CPUs available, one of which stays with the "
                     "program's threads: {}.",
                     CPU_COUNT(&cpus), fmt::join(places, ", ")));
   }
@@ -76,9 +77,11 @@ void report_unmatched(const rcl::Plan& plan, const session::FlatPlan& flat,
                       const session::Header& header) {
   for (std::uint32_t entry = 0; entry < flat.lock_count; ++entry) {
     if (header.matched[entry]) continue;
-    const rcl::Plan::Lock& lock = *std::ranges::find(plan.locks, flat.locks[entry].id, &rcl::Plan::Lock::id);
-    say(fmt::format("plan entry {}{} matched no lock. If the program was rebuilt, profile it again.",
-                    format_id(lock.id), lock.name.empty() ? "" : " (" + lock.name + ")"));
+    const rcl::Plan::Lock& lock =
+        *std::ranges::find(plan.locks, flat.locks[entry].id, &rcl::Plan::Lock::id);
+    say(fmt::format(
+        "plan entry {}{} matched no lock. If the program was rebuilt, profile it again.",
+        format_id(lock.id), lock.name.empty() ? "" : " (" + lock.name + ")"));
   }
 }
 
@@ -100,7 +103,8 @@ int apply(const ApplyRequest& request) {
   const std::filesystem::path program = find_program(request.command.front());
   if (request.stats) {
     if (request.plan && same_file(*request.plan, *request.stats)) {
-      throw Error("--stats would overwrite the plan, " + request.plan->string() + ". Name another file.");
+      throw Error("--stats would overwrite the plan, " + request.plan->string() +
+                  ". Name another file.");
     }
     require_writable(*request.stats);
   }
@@ -127,12 +131,14 @@ int apply(const ApplyRequest& request) {
     notices.pass_on();
   }
   if (!header.loaded && !obstacle) {
-    say("the program never loaded the runtime. Try: rclprof doctor " + shell_quote(request.command.front()));
+    say("the program never loaded the runtime. Try: rclprof doctor " +
+        shell_quote(request.command.front()));
   } else if (request.plan && !child.has_survivors()) {
     report_unmatched(plan, *flat, header);
   }
   if (request.stats) {
-    write_file(*request.stats, format_stats({file.fd(), file.path(), session::kMagic, sizeof(header)}, *flat));
+    write_file(*request.stats,
+               format_stats({file.fd(), file.path(), session::kMagic, sizeof(header)}, *flat));
   }
   return *child.status();
 }

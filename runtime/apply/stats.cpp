@@ -28,7 +28,8 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
   std::vector<rcl::Reference> references;
   std::vector<rcl::SiteKey> keys;
   snapshot.for_each<session::Site>([&](rcl::Reference reference, const session::Site& site) {
-    if (site.entry >= plan.lock_count || site.restriction > rcl::Restriction::kProcessShared) return;
+    if (site.entry >= plan.lock_count || site.restriction > rcl::Restriction::kProcessShared)
+      return;
     references.push_back(reference);
     keys.push_back(site.key);
   });
@@ -52,18 +53,16 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     if (lock == by_site.end()) return;
     lock->second->acquisitions += counts.acquisitions;
     lock->second->delegated += counts.delegated;
-    for (std::size_t i = 0; i < kHomecomings; ++i) lock->second->went_home[i] += counts.went_home[i];
+    for (std::size_t i = 0; i < kHomecomings; ++i)
+      lock->second->went_home[i] += counts.went_home[i];
   });
   return totals;
 }
 
 Json lock_json(std::uint64_t id, const LockTotals& lock) {
-  Json json = {{"id", format_id(id)},
-               {"algorithm", rcl::name_of(lock.algorithm)},
-               {"instances", lock.instances},
-               {"acquisitions", lock.acquisitions},
-               {"delegated", lock.delegated},
-               {"restriction", nullptr}};
+  Json json = {{"id", format_id(id)},         {"algorithm", rcl::name_of(lock.algorithm)},
+               {"instances", lock.instances}, {"acquisitions", lock.acquisitions},
+               {"delegated", lock.delegated}, {"restriction", nullptr}};
   if (lock.restriction != rcl::Restriction::kNone) {  // it was left alone, and not counted either
     json["restriction"] = rcl::kRestrictionNames[static_cast<std::size_t>(lock.restriction)];
     if (lock.acquisitions == 0) {

@@ -19,6 +19,7 @@ struct Plan {
     int id = 0;
     std::optional<int> cpu;  // absent for "auto"
     std::string comment;     // written above the entry, never read back
+    bool realtime = false;   // asks for real-time scheduling, in linked programs
   };
   struct Lock {
     std::uint64_t id = 0;
@@ -26,8 +27,12 @@ struct Plan {
     int server = 0;    // the id of one of `servers`, if the algorithm is rcl
     std::string name;  // for people and messages; not used to match
     std::string comment;
+    /// If not empty, the instances take these servers in turn, in the order of their first use.
+    /// `server` is then the first of them.
+    std::vector<int> servers;
   };
   std::string comment;
+  bool rebalance = true;  // a lock may move to another server when false serialization is high
   std::vector<Server> servers;
   std::vector<Lock> locks;
 };

@@ -52,8 +52,8 @@ session::Counts* make_counts(Client& client, std::uint32_t site) {
 }
 
 bool make_side_stack(Client& client) {
-  auto* memory = static_cast<char*>(
-      map_pages(kPage + Client::kSideStackBytes + Client::kMaxTrapFrameBytes));
+  auto* memory =
+      static_cast<char*>(map_pages(kPage + Client::kSideStackBytes + Client::kMaxTrapFrameBytes));
   if (memory == nullptr) return false;
   system_call(SYS_mprotect, memory, kPage, PROT_NONE);
   client.side_top = memory + kPage + Client::kSideStackBytes;

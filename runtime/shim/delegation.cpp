@@ -154,7 +154,8 @@ bool prepare(Client& client, pthread_mutex_t* mutex, std::uint32_t index, Caller
   const bool knows_owner = (kind_of(mutex) & mutex_kind::kType) != PTHREAD_MUTEX_NORMAL;
   if (knows_owner && owner_of(mutex) == client.tid) return false;
 
-  const std::uint64_t site = tag_word(mutex).load(std::memory_order_relaxed) >> (64 - Tag::kSiteBits);
+  const std::uint64_t site =
+      tag_word(mutex).load(std::memory_order_relaxed) >> (64 - Tag::kSiteBits);
   client.section_trouble = &client.trouble[scramble(caller.return_address() + (site << 32)) >> 56];
   if (*client.section_trouble >= kTroubleLimit && next_random(client.random) % kRetryPeriod != 0) {
     return false;

@@ -152,7 +152,9 @@ RCL_HOOK int cnd_timedwait(cnd_t* condition, mtx_t* mutex, const timespec* time)
   return to_c11(pthread_cond_timedwait(from_c11(condition), from_c11(mutex), time));
 }
 
-RCL_HOOK int cnd_signal(cnd_t* condition) { return to_c11(pthread_cond_signal(from_c11(condition))); }
+RCL_HOOK int cnd_signal(cnd_t* condition) {
+  return to_c11(pthread_cond_signal(from_c11(condition)));
+}
 
 RCL_HOOK int cnd_broadcast(cnd_t* condition) {
   return to_c11(pthread_cond_broadcast(from_c11(condition)));

@@ -27,8 +27,8 @@ constexpr const char* kUnchanged = " The program runs unchanged.";
 int reporting_pid = 0;
 
 bool join_session(const char* path) {
-  policy.session =
-      reinterpret_cast<session::Header*>(open_arena(path, session::kMagic, sizeof(session::Header)));
+  policy.session = reinterpret_cast<session::Header*>(
+      open_arena(path, session::kMagic, sizeof(session::Header)));
   if (policy.session == nullptr) {
     say({"the plan does not apply to ", program_invocation_short_name, ", which cannot map ", path,
          ": ", strerrordesc_np(errno), "."});

@@ -9,7 +9,6 @@
 
 // From the linker: the bounds of this library's code.
 extern "C" const char __ehdr_start[], __etext[];
-asm(".hidden __ehdr_start, __etext");
 
 namespace rcl::shim {
 namespace {
@@ -31,7 +30,8 @@ TrapFrame& trap_frame_of(const Client& client) {
 }
 
 /// The kernel's ucontext ends after one word of signal mask.
-constexpr std::size_t kKernelContextBytes = offsetof(ucontext_t, uc_sigmask) + sizeof(std::uint64_t);
+constexpr std::size_t kKernelContextBytes =
+    offsetof(ucontext_t, uc_sigmask) + sizeof(std::uint64_t);
 
 std::uint64_t& mask_of(ucontext_t& context) { return context.uc_sigmask.__val[0]; }
 

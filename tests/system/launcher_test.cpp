@@ -96,8 +96,7 @@ TEST_P(Launcher, PreloadedLibraryBringsNoHeavyDependencyIntoTheProgram) {
 TEST_P(Launcher, PreloadedLibraryExportsOnlyHooks) {
   void* libc = dlopen("libc.so.6", RTLD_NOW | RTLD_NOLOAD);
   const auto is_hook = [&](const std::string& name) {
-    const bool new_or_delete = name.starts_with("_Zn") || name.starts_with("_Zd");
-    return dlsym(libc, name.c_str()) != nullptr || new_or_delete || name.starts_with("rcl_");
+    return dlsym(libc, name.c_str()) != nullptr || name.starts_with("rcl_");
   };
   const Outcome listing = bare({"nm", "-D", "--defined-only", built("lib/" + library())});
   ASSERT_THAT(listing.out, HasSubstr("pthread_mutex_lock"));

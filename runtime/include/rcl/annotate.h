@@ -45,13 +45,14 @@ __attribute__((weak, visibility("default"))) void rcl_annotate_event(int event,
 #elif defined(__x86_64__)
 /* Through the GOT by hand: in a position-dependent executable the linker would otherwise settle
  * the weak reference as null for good. */
-#define RCL_ANNOTATE(event, lock, name)                                    \
-  do {                                                                     \
-    void (*rcl_hook_)(int, const volatile void*, const char*);             \
-    __asm__(".weak rcl_annotate_event\n\t"                                 \
-            "{movq rcl_annotate_event@GOTPCREL(%%rip), %0"                 \
-            "|mov %0, QWORD PTR rcl_annotate_event@GOTPCREL[rip]}"         \
-            : "=r"(rcl_hook_));                                            \
+#define RCL_ANNOTATE(event, lock, name)                                     \
+  do {                                                                      \
+    void (*rcl_hook_)(int, const volatile void*, const char*);              \
+    __asm__(                                                                \
+        ".weak rcl_annotate_event\n\t"                                      \
+        "{movq rcl_annotate_event@GOTPCREL(%%rip), %0"                      \
+        "|mov %0, QWORD PTR rcl_annotate_event@GOTPCREL[rip]}"              \
+        : "=r"(rcl_hook_));                                                 \
     if (__builtin_expect(!!rcl_hook_, 0)) rcl_hook_(event, (lock), (name)); \
   } while (0)
 #else
