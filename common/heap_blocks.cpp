@@ -5,14 +5,19 @@
 #include "common/grow_only_map.hpp"
 #include "common/lock_tag.hpp"
 #include "common/process.hpp"
+#include "common/unwind_rules.hpp"
 
 namespace rcl {
 
 std::atomic<bool> detail::following_heap{true};
 constinit AddressTable<HeapBlock, 18, 1 << 22> detail::heap_blocks{};
 
+std::atomic<std::uint64_t> detail::system_frames[1 << kCacheBits];
+std::atomic<std::uint64_t> detail::dropped_classes[1 << kCacheBits];
+
 /// Updates race, and at worst a verdict comes a round early or late.
 struct AllocationClass {
+  std::uint64_t key;
   std::atomic<std::uint32_t> strikes;
   std::atomic<bool> holds_locks;  // proven
   std::atomic<std::uint32_t> allocations;
@@ -90,10 +95,23 @@ void erase_block(std::uintptr_t start) {
   }
 }
 
-[[gnu::noinline]] void enter_block(std::uint64_t class_key, HeapBlock block, Caller caller) {
-  const Inside inside;
-  block.kind = classes.find_or_add(class_key, [](AllocationClass&) { return true; });
-  if (block.kind == nullptr) return;
+/// Frames that need the frame pointer to be crossed stay part of their allocations' class.
+void learn_system_frames(Caller caller) {
+  for (int hops = 0; hops < 2; ++hops) {
+    const std::uintptr_t address = caller.return_address();
+    const Rule* rule = rule_for(address);
+    if (rule == nullptr || !rule->system || rule->base != Rule::Base::kStackPointer ||
+        rule->offset <= 0 || rule->offset > 0xffff) {
+      return;
+    }
+    const std::uint64_t frame = address << 16 | static_cast<std::uint64_t>(rule->offset);
+    auto& slot = detail::system_frames[detail::cache_slot(address)];
+    if (slot.load(std::memory_order_relaxed) == 0) slot.store(frame, std::memory_order_relaxed);
+    caller.sp += static_cast<std::uintptr_t>(rule->offset);
+  }
+}
+
+void enter_block(HeapBlock block, Caller caller) {
   // An entry is left over if the block was freed where we could not see it.
   if (heap_blocks.may_contain(block.start >> kStartShift)) erase_block(block.start);
   if (!block.kind->holds_locks.load(std::memory_order_relaxed) &&
@@ -120,6 +138,8 @@ std::optional<HeapBlock> search(std::uint64_t key, std::uintptr_t address) {
   if (!block->kind->holds_locks.load(std::memory_order_relaxed)) {
     block->kind->holds_locks.store(true, std::memory_order_relaxed);
     block->kind->strikes.store(0, std::memory_order_relaxed);
+    detail::dropped_classes[detail::cache_slot(block->kind->key)].store(0,
+                                                                        std::memory_order_relaxed);
   }
   return *block;
 }
@@ -128,11 +148,17 @@ std::optional<HeapBlock> search(std::uint64_t key, std::uintptr_t address) {
 
 void detail::follow_block(std::uintptr_t start, std::size_t size, Caller caller) {
   if (!may_intercept()) return;
-  const std::uint64_t size_class = size <= 512 ? size / 8 : 64 + std::bit_width(size);
-  const std::uint64_t key = first_own_return_address(caller) ^ size_class << 48;
-  const AllocationClass* kind = classes.find(key);
-  if (kind == nullptr || kind->strikes.load(std::memory_order_relaxed) < kStrikesToDrop) {
-    enter_block(key, {start, size, nullptr, nullptr}, caller);
+  const Inside inside;
+  learn_system_frames(caller);
+  const std::uint64_t key = class_of(size, caller);
+  AllocationClass* kind = classes.find_or_add(key, [&](AllocationClass& fresh) {
+    fresh.key = key;
+    return true;
+  });
+  if (kind != nullptr && kind->strikes.load(std::memory_order_relaxed) < kStrikesToDrop) {
+    enter_block({start, size, nullptr, kind}, caller);
+  } else {
+    dropped_classes[cache_slot(key)].store(key, std::memory_order_relaxed);
   }
 }
 

@@ -5,9 +5,26 @@
 
 using namespace rcl;
 
+namespace {
+
+// Out of line, so that the two busiest hooks end in a jump and need no frame of their own.
+
+[[gnu::noinline]] void* allocate_followed(std::size_t size, Caller caller) {
+  void* block = real::malloc(size);
+  if (block != nullptr) detail::follow_block(address_of(block), size, caller);
+  return block;
+}
+
+[[gnu::noinline]] void free_followed(void* block) {
+  note_release(block);
+  real::free(block);
+}
+
+}  // namespace
+
 RCL_HOOK void* malloc(std::size_t size) noexcept {
-  if (!worth_following(size)) return real::malloc(size);
-  return note_allocation(real::malloc(size), size, RCL_CALLER());
+  const Caller caller = RCL_CALLER();
+  return worth_following(size, caller) ? allocate_followed(size, caller) : real::malloc(size);
 }
 
 RCL_HOOK void* calloc(std::size_t count, std::size_t size) noexcept {
@@ -34,6 +51,5 @@ RCL_HOOK int posix_memalign(void** block, std::size_t alignment, std::size_t siz
 }
 
 RCL_HOOK void free(void* block) noexcept {
-  note_release(block);
-  real::free(block);
+  return may_be_followed(block) ? free_followed(block) : real::free(block);
 }

@@ -55,9 +55,16 @@ struct Function {
 
   template <class... Arguments>
   auto operator()(Arguments... arguments) {
-    if (pointer.load(std::memory_order_relaxed) == nullptr) [[unlikely]] {
-      resolve_all();
+    const Pointer function = pointer.load(std::memory_order_relaxed);
+    if (function == nullptr) [[unlikely]] {
+      return resolve_and_call(arguments...);
     }
+    return function(arguments...);
+  }
+
+  template <class... Arguments>
+  [[gnu::noinline, gnu::cold]] auto resolve_and_call(Arguments... arguments) {
+    resolve_all();
     return pointer.load(std::memory_order_relaxed)(arguments...);
   }
 };

@@ -124,13 +124,4 @@ const Trace* keep_trace(std::span<const Location> frames) {
   });
 }
 
-std::uintptr_t first_own_return_address(Caller caller) {
-  Cursor cursor(caller);
-  for (int steps = 0; steps < 2; ++steps) {
-    const Rule* rule = rule_for(cursor.pc());
-    if (rule == nullptr || !rule->system || !cursor.step(*rule)) break;
-  }
-  return cursor.pc();
-}
-
 }  // namespace rcl

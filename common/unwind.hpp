@@ -48,8 +48,4 @@ inline const Trace* keep_trace(const Backtrace& walk) {
   return keep_trace({walk.frames, walk.size});
 }
 
-/// The first return address outside the system libraries, or the last found on the way there.
-/// It tells callers of operator new apart, where the hook's caller is always the same.
-std::uintptr_t first_own_return_address(Caller caller);
-
 }  // namespace rcl

@@ -26,9 +26,10 @@ struct Papi {
   bool load() {
     void* library = dlopen(RCLPROF_PAPI_SONAME, RTLD_NOW | RTLD_LOCAL);
     bool complete = library != nullptr;
-#define RCL_LOAD(name)                                                                    \
-  complete = complete && ((name) = reinterpret_cast<decltype(name)>(dlsym(library, "PAPI" \
-                                                                                   "_" #name)));
+#define RCL_LOAD(name)                                                             \
+  complete = complete && ((name) = reinterpret_cast<decltype(name)>(dlsym(library, \
+                                                                          "PAPI"   \
+                                                                          "_" #name)));
     RCL_PAPI_FUNCTIONS(RCL_LOAD)
 #undef RCL_LOAD
     return complete;

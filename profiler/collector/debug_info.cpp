@@ -78,14 +78,17 @@ SourcePlace call_site_of(Dwarf_Die& call, Dwarf_Die& unit) {
 
 }  // namespace
 
-DebugInfo::DebugInfo(const std::string& path, std::span<const std::uint8_t> build_id)
+DebugInfo::DebugInfo(const std::string& path, std::span<const std::uint8_t> build_id,
+                     bool with_debug_file)
     : session_(nullptr, dwfl_end) {
-  static const Dwfl_Callbacks callbacks{dwfl_build_id_find_elf, dwfl_standard_find_debuginfo,
+  static const Dwfl_Callbacks searching{dwfl_build_id_find_elf, dwfl_standard_find_debuginfo,
                                         dwfl_offline_section_address, nullptr};
+  static const Dwfl_Callbacks not_searching{dwfl_build_id_find_elf, [](auto...) { return -1; },
+                                            dwfl_offline_section_address, nullptr};
   std::error_code ignored;
   if (!std::filesystem::is_regular_file(path, ignored)) return;
   unsetenv("DEBUGINFOD_URLS");  // the end of a run is no time to wait for downloads
-  session_.reset(dwfl_begin(&callbacks));
+  session_.reset(dwfl_begin(with_debug_file ? &searching : &not_searching));
   Dwfl_Module* module = dwfl_report_elf(session_.get(), path.c_str(), path.c_str(), -1, 0, true);
   dwfl_report_end(session_.get(), nullptr, nullptr);
   if (module == nullptr) return;

@@ -25,7 +25,7 @@ class DebugInfo {
   enum class State { kUsable, kMissing, kRebuilt };
 
   /// A file whose build id is not the recorded one is not used.
-  DebugInfo(const std::string& path, std::span<const std::uint8_t> build_id);
+  DebugInfo(const std::string& path, std::span<const std::uint8_t> build_id, bool with_debug_file);
 
   State state() const { return state_; }
 

@@ -26,8 +26,9 @@ class Frames {
 
  private:
   struct Module {
+    /// Unpacking the C library's debug file would take longer than all the rest.
     Module(const std::string& file, std::span<const std::uint8_t> build_id, bool is_system)
-        : path(file), system(is_system), info(file, build_id), variables(info) {}
+        : path(file), system(is_system), info(file, build_id, !is_system), variables(info) {}
     std::string path;
     bool system;
     DebugInfo info;

@@ -1,6 +1,7 @@
 // The slow path of taking a lock.
 
 #include <algorithm>
+#include <optional>
 #include <utility>
 
 #include "profiler/recorder/miss_counter.hpp"
@@ -24,8 +25,12 @@ void describe(const Target& target, Caller caller, Section& section) {
   section.beat = current_beat();
 }
 
-bool compares_holds(const Target& target, const Cell& cell) {
-  return settings.timing_misses && !target.reader && cell.usage->cpu_changes != 0;
+/// Walking the stack is the dearest part of a sample, so it gets rarer once there are plenty.
+bool compares_holds(ThreadState& self, const Target& target, Cell& cell) {
+  constexpr std::uint32_t kPlenty = 256;
+  if (!settings.timing_misses || target.reader || cell.usage->cpu_changes == 0) return false;
+  if (cell.walks < kPlenty) ++cell.walks;
+  return cell.walks < kPlenty || cell.always_timed || next_random(self.random) % 8 == 0;
 }
 
 void end_wait(ThreadState& self, Section& section, Ticks now) {
@@ -42,12 +47,57 @@ void end_wait(ThreadState& self, Section& section, Ticks now) {
   if (section.among_waiters) leave_waiters(section.lock);
 }
 
-/// Pushes the section, and starts whatever measures it. The clock is read last.
-void enter(ThreadState& self, const Target& target, const Section& attempt) {
+/// Marks the exclusive holder in the lock's admission word, and counts what changed.
+void admit(ThreadState& self, LockWord& admission, Section& section) {
+  const auto serial = [](std::uint64_t word) { return word >> 44; };
+  const auto cpu = [](std::uint64_t word) { return word >> 32 & 0xfff; };
+  const std::uint64_t before = admission.load(std::memory_order_relaxed);
+  const std::uint64_t after = detail::next_admission(self, before);
+  admission.store(after, std::memory_order_relaxed);
+  const std::uint64_t previous =
+      std::exchange(section.counts->hot[section.slot].last_admission, after);
+  if (before == 0) return;
+  recording::Usage& usage = *section.cell->usage;
+  section.flags |= cpu(before) != cpu(after) ? Section::kRemote : Section::kLocal;
+  usage.cpu_changes += cpu(before) != cpu(after) ? 1 : 0;
+  if (serial(before) == serial(after)) return;
+  usage.thread_changes += 1;
+
+  if (section.counts->cold[section.slot].instance == 0) return;
+  const bool returning = serial(previous) == serial(after);
+  const auto distance = static_cast<std::uint32_t>(after - (returning ? previous : 0));
+  usage.working_set_sum += std::min(distance, recording::kWorkingSetWindow);
+  usage.reacquisitions += 1;
+  if (returning) add_to_histogram(*section.cell, recording::Measure::kReacquire, distance, 1);
+}
+
+/// Counts the newest open section as nested in the one before it, if there is one.
+void note_nesting(ThreadState& self, bool may_wait) {
+  if (self.open_size < 2) return;
+  Cell& inner = *self.open[self.open_size - 1].cell;
+  const Cell& outer = *self.open[self.open_size - 2].cell;
+  if (inner.last_outer == &outer || find_nesting(inner, outer)) {
+    detail::count_nesting(*inner.last_nesting, may_wait);
+  }
+}
+
+/// Whether a thread that holds the target has just locked it recursively.
+bool is_reentry(const Target& target) {
+  return target.kind == recording::Kind::kMutex &&
+         static_cast<const pthread_mutex_t*>(target.lock)->__data.__count > 1;
+}
+
+/// Pushes the section, and starts whatever measures it. The clock is read last. `may_wait` is
+/// absent if this is no acquisition.
+void enter(ThreadState& self, const Target& target, const Section& attempt,
+           std::optional<bool> may_wait) {
   if (!make_room_for_section(self)) return count_loss(recording::Loss::kDetails);
   Section& section = self.open[self.open_size];
   section = attempt;
-  detail::open_section(self, target, section);
+  detail::open_section(self, section, attempt.flags);
+  if ((section.flags & Section::kReentry) != 0) return;
+  if (!target.reader) admit(self, *target.admission, section);
+  if (may_wait) note_nesting(self, *may_wait);
   if ((section.flags & Section::kTimed) == 0) return;
   if (should_probe(self, *section.cell, section.acquired)) {
     section.flags |= Section::kProbed;
@@ -68,7 +118,7 @@ bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Secti
     section.began = ticks();
     take_sample(self, *section.cell, section.began);
     section.flags = Section::kTimed;
-    if (compares_holds(target, *section.cell)) section.trace = trace_of(caller);
+    if (compares_holds(self, target, *section.cell)) section.trace = trace_of(caller);
     section.called = fenced_ticks();
   }
   return true;
@@ -99,9 +149,9 @@ void succeed(ThreadState& self, const Target& target, Section& section, bool may
   } else if ((section.flags & Section::kTimed) != 0) {
     section.stands_for = std::exchange(section.cell->owed, 0);
   }
-  if (detail::is_reentry(target)) section.flags = Section::kReentry;
-  detail::count_acquisition(self, section, may_wait);
-  enter(self, target, section);
+  if (is_reentry(target)) section.flags = Section::kReentry;
+  detail::count_acquisition(section);
+  enter(self, target, section, may_wait);
 }
 
 void fail(ThreadState& self, Section& section, bool counted) {
@@ -121,20 +171,19 @@ void resume_section(ThreadState& self, const Target& target, Caller caller) {
   section.cell->usage->condition_waits += 1;
   section.flags = Section::kTimed;
   section.began = section.called = section.acquired = ticks();
-  enter(self, target, section);
+  enter(self, target, section, std::nullopt);
 }
 
-int detail::acquire_slowly(const Target& target, const Taking& taking, const void* deadline,
-                           Caller caller, bool attempted, int result) {
+int acquire_slowly(const Target& target, const Taking& taking, const void* deadline,
+                   Caller caller) {
   void* lock = const_cast<void*>(target.lock);
   const bool may_wait = taking.wait != nullptr;
   ThreadState* self = current_thread();
   Section section;
   if (self == nullptr || !begin_attempt(*self, target, caller, section)) {
-    if (attempted && (result != EBUSY || !may_wait)) return result;
     return may_wait ? taking.wait(lock, deadline) : taking.attempt(lock);
   }
-  if (!attempted) result = taking.attempt(lock);
+  int result = taking.attempt(lock);
   // Whatever stopped the attempt, the program gets the answer of the call that it made.
   if (result != 0 && result != EOWNERDEAD && may_wait) {
     begin_wait(*self, target, caller, section);
@@ -149,23 +198,10 @@ int detail::acquire_slowly(const Target& target, const Taking& taking, const voi
   return result;
 }
 
-void detail::note_handover(Section& section, std::uint64_t before, std::uint64_t after) {
-  const auto serial = [](std::uint64_t word) { return word >> 44; };
-  const auto cpu = [](std::uint64_t word) { return word >> 32 & 0xfff; };
-  if (before == 0) return;
-  recording::Usage& usage = *section.cell->usage;
-  section.flags |= cpu(before) != cpu(after) ? Section::kRemote : Section::kLocal;
-  usage.cpu_changes += cpu(before) != cpu(after) ? 1 : 0;
-  if (serial(before) == serial(after)) return;
-  usage.thread_changes += 1;
-
-  if (section.counts->cold[section.slot].instance == 0) return;
-  const std::uint64_t previous = section.counts->hot[section.slot].last_admission;
-  const bool returning = serial(previous) == serial(after);
-  const auto distance = static_cast<std::uint32_t>(after - (returning ? previous : 0));
-  usage.working_set_sum += std::min(distance, recording::kWorkingSetWindow);
-  usage.reacquisitions += 1;
-  if (returning) add_to_histogram(*section.cell, recording::Measure::kReacquire, distance, 1);
+int detail::finish_acquiring(ThreadState& self, LockWord* admission, bool may_wait) {
+  if (admission != nullptr) admit(self, *admission, self.open[self.open_size - 1]);
+  note_nesting(self, may_wait);
+  return 0;
 }
 
 }  // namespace rcl::recorder

@@ -5,7 +5,6 @@
 #include "common/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
 #include "profiler/recorder/section.hpp"
-#include "profiler/recorder/waiters.hpp"
 
 namespace rcl::recorder {
 namespace {
@@ -51,8 +50,8 @@ RCL_HOOK void rcl_annotate_event(int event, const volatile void* annotated, cons
     case RCL_ANNOTATION_FAILED:
       return acquisition_event(event, lock, RCL_CALLER());
     case RCL_ANNOTATION_RELEASING:
-      release(
-          lock, [](void*) { return 0; }, may_have_waiters(lock), nullptr, RCL_CALLER());
+      release_by_calling(
+          lock, [](void*) { return 0; }, RCL_CALLER());
       return;
     default:  // from a newer header
       return;

@@ -136,13 +136,14 @@ void add_hold_sample(ThreadState& self, const Section& section, Ticks hold) {
   reservoir.seen = seen + 1;
 }
 
-void find_nesting(Cell& inner, const Cell& outer) {
+bool find_nesting(Cell& inner, const Cell& outer) {
   inner.last_nesting =
       detail_of<recording::Nesting>(inner.usage, 0, outer.site, [&](recording::Nesting& fresh) {
         fresh.outer_site = outer.usage->site;
         fresh.inner_site = inner.usage->site;
       });
-  inner.last_outer = &outer;
+  inner.last_outer = inner.last_nesting != nullptr ? &outer : nullptr;
+  return inner.last_nesting != nullptr;
 }
 
 void begin_idle_wait(ThreadState& self, Role role, Caller caller) {

@@ -17,8 +17,8 @@ void blame_holder(const Section& section, Caller caller, Ticks wait);
 
 void add_hold_sample(ThreadState& self, const Section& section, Ticks hold);
 
-/// Sets `inner.last_outer` and `inner.last_nesting`.
-void find_nesting(Cell& inner, const Cell& outer);
+/// Sets `inner.last_outer` and `inner.last_nesting`, unless there is no room.
+bool find_nesting(Cell& inner, const Cell& outer);
 
 void begin_idle_wait(ThreadState& self, recording::Role role, Caller caller);
 /// Does nothing if none is in progress.

@@ -5,9 +5,8 @@
 #include "common/deadline.hpp"
 #include "common/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
-#include "profiler/recorder/sampling.hpp"
+#include "profiler/recorder/plain_mutex.hpp"
 #include "profiler/recorder/section.hpp"
-#include "profiler/recorder/waiters.hpp"
 
 namespace rcl::recorder {
 namespace {
@@ -35,8 +34,8 @@ int lock_if_free(void* lock) {
 }
 
 constexpr Taking kTry{try_lock, nullptr};
-constexpr Taking kLock{try_lock, wait_for_good};
-constexpr Taking kTimedLock{try_lock, wait_until};
+constexpr Taking kLock{lock_if_free, wait_for_good};
+constexpr Taking kTimedLock{lock_if_free, wait_until};
 
 Target ordinary_target(pthread_mutex_t* mutex) {
   return {mutex, &tag_word(mutex), &spare_word(mutex), Kind::kMutex};
@@ -47,39 +46,64 @@ Target target_of(pthread_mutex_t* mutex) {
                             : target_in_table(mutex, Kind::kMutex, restriction_of(mutex));
 }
 
-[[gnu::noinline]] int take_restricted(pthread_mutex_t* mutex, Taking taking, const void* deadline,
-                                      Caller caller) {
-  if (kind_of(mutex) == mutex_kind::kDestroyed || current_thread() == nullptr) {
+[[gnu::noinline]] int take_slowly(pthread_mutex_t* mutex, const Taking& taking,
+                                  const void* deadline, Caller caller) {
+  glance_if_due(ordinary_target(mutex));
+  if (current_thread() == nullptr || kind_of(mutex) == mutex_kind::kDestroyed) {
     return taking.wait != nullptr ? taking.wait(mutex, deadline) : taking.attempt(mutex);
   }
-  if (taking.wait != nullptr) taking.attempt = lock_if_free;
-  return acquire(target_of(mutex), taking, deadline, caller);
+  return acquire_slowly(target_of(mutex), taking, deadline, caller);
+}
+
+/// Takes a mutex of any ordinary kind through glibc.
+[[gnu::noinline]] int take_by_calling(pthread_mutex_t* mutex, const Taking& taking, Caller caller) {
+  const auto slowly = [&] { return take_slowly(mutex, taking, nullptr, caller); };
+  if (ThreadState* self = ready_thread(); self == nullptr || self->until_glance <= 0 ||
+                                          plain_mutex::is_plain(mutex) || !is_ordinary(mutex)) {
+    return slowly();
+  }
+  return acquire(
+      ordinary_target(mutex), taking.wait != nullptr, caller,
+      [=] { return futex_of(mutex) == 0 && try_lock(mutex) == 0; }, slowly);
 }
 
 [[gnu::always_inline]] inline int take(pthread_mutex_t* mutex, const Taking& taking,
-                                       const void* deadline, Caller caller) {
-  glance_at(mutex, tag_word(mutex), false);
-  if (!is_ordinary(mutex)) [[unlikely]] {
-    return take_restricted(mutex, taking, deadline, caller);
-  }
-  return acquire(ordinary_target(mutex), taking, deadline, caller);
+                                       Caller caller) {
+  return acquire(
+      ordinary_target(mutex), taking.wait != nullptr, caller,
+      [=] {
+        return plain_mutex::is_plain(mutex) && plain_mutex::try_lock(mutex, this_thread->tid);
+      },
+      [=, &taking] { return take_by_calling(mutex, taking, caller); });
 }
 
-[[gnu::noinline]] int take_until(pthread_mutex_t* mutex, Deadline deadline, Caller caller) {
+int take_until(pthread_mutex_t* mutex, Deadline deadline, Caller caller) {
   if (!deadline.has_usable_clock()) return wait_until(mutex, &deadline);
-  return take(mutex, kTimedLock, &deadline, caller);
+  return take_slowly(mutex, kTimedLock, &deadline, caller);
 }
 
-[[gnu::always_inline]] inline int give_back(pthread_mutex_t* mutex, Caller caller) {
-  if (!is_ordinary(mutex)) [[unlikely]] {
-    ThreadState* self = ready_thread();
-    return self == nullptr
-               ? unlock(mutex)
-               : release_slowly(*self, mutex, unlock, may_have_waiters(mutex), nullptr, caller);
+[[gnu::noinline]] int give_back_by_calling(pthread_mutex_t* mutex, Caller caller) {
+  if (!is_ordinary(mutex)) {
+    return release_slowly(mutex, unlock, may_have_waiters(mutex), nullptr, caller);
   }
   // Only a normal mutex lets another thread unlock it.
   const bool normal = (kind_of(mutex) & mutex_kind::kType) == PTHREAD_MUTEX_NORMAL;
-  return release(mutex, unlock, futex_of(mutex) > 1, normal ? &spare_word(mutex) : nullptr, caller);
+  const bool wakes = futex_of(mutex) > 1;
+  const auto slowly = [=] {
+    return release_slowly(mutex, unlock, wakes, normal ? &spare_word(mutex) : nullptr, caller);
+  };
+  return wakes ? slowly()
+               : release(
+                     mutex, [=] { unlock(mutex); }, slowly);
+}
+
+[[gnu::always_inline]] inline int give_back(pthread_mutex_t* mutex, Caller caller) {
+  const auto otherwise = [=] { return give_back_by_calling(mutex, caller); };
+  if (!plain_mutex::is_plain(mutex) || futex_of(mutex) != 1) [[unlikely]] {
+    return otherwise();
+  }
+  return release(
+      mutex, [=] { plain_mutex::unlock(mutex); }, otherwise);
 }
 
 void initialised(pthread_mutex_t* mutex, Caller caller) {
@@ -92,7 +116,7 @@ int wait_on_condition(pthread_mutex_t* mutex, Caller caller, const Wait& wait) {
   ThreadState* self = current_thread();
   if (self == nullptr) return wait();
   const bool held = holds(*self, mutex);
-  if (held) release_slowly(*self, mutex, nullptr, may_have_waiters(mutex), nullptr, caller);
+  if (held) release_slowly(mutex, nullptr, may_have_waiters(mutex), nullptr, caller);
   begin_idle_wait(*self, recording::Role::kCondition, caller);
   const int result = wait();
   if (self != ready_thread()) return result;
@@ -122,11 +146,11 @@ RCL_HOOK int pthread_mutex_destroy(pthread_mutex_t* mutex) noexcept {
 }
 
 RCL_HOOK int pthread_mutex_lock(pthread_mutex_t* mutex) noexcept {
-  return take(mutex, kLock, nullptr, RCL_CALLER());
+  return take(mutex, kLock, RCL_CALLER());
 }
 
 RCL_HOOK int pthread_mutex_trylock(pthread_mutex_t* mutex) noexcept {
-  return take(mutex, kTry, nullptr, RCL_CALLER());
+  return take(mutex, kTry, RCL_CALLER());
 }
 
 RCL_HOOK int pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec* time) noexcept {
@@ -166,13 +190,9 @@ RCL_HOOK int mtx_init(mtx_t* mutex, int type) {
   return result;
 }
 
-RCL_HOOK int mtx_lock(mtx_t* mutex) {
-  return to_c11(take(from_c11(mutex), kLock, nullptr, RCL_CALLER()));
-}
+RCL_HOOK int mtx_lock(mtx_t* mutex) { return to_c11(take(from_c11(mutex), kLock, RCL_CALLER())); }
 
-RCL_HOOK int mtx_trylock(mtx_t* mutex) {
-  return to_c11(take(from_c11(mutex), kTry, nullptr, RCL_CALLER()));
-}
+RCL_HOOK int mtx_trylock(mtx_t* mutex) { return to_c11(take(from_c11(mutex), kTry, RCL_CALLER())); }
 
 RCL_HOOK int mtx_timedlock(mtx_t* mutex, const timespec* time) {
   return to_c11(take_until(from_c11(mutex), {CLOCK_REALTIME, time}, RCL_CALLER()));

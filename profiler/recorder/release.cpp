@@ -77,9 +77,7 @@ void finish_probe(const Section& section) {
   usage.sleeps += voluntary_switches() != section.sleeps ? 1 : 0;
 }
 
-}  // namespace
-
-void detail::account_overrun(ThreadState& self, const Section& section, Ticks ended) {
+void account_overrun(ThreadState& self, const Section& section, Ticks ended) {
   if ((section.flags & Section::kReentry) != 0) return;
   const Overrun overrun = measure_overrun(self, *section.cell, section.beat, ended);
   add_time(self, section, overrun.estimate, overrun.estimate);
@@ -87,10 +85,21 @@ void detail::account_overrun(ThreadState& self, const Section& section, Ticks en
   usage.longest_hold = std::max(usage.longest_hold, overrun.at_least);
 }
 
+}  // namespace
+
+int detail::finish_releasing(ThreadState& self) {
+  const Section& section = self.open[self.open_size - 1];
+  account_overrun(self, section, ticks());
+  close_untimed_section(self, section);
+  return 0;
+}
+
 bool holds(ThreadState& self, const void* lock) { return find_section(self, lock) != nullptr; }
 
-int release_slowly(ThreadState& self, void* lock, int (*unlock)(void*), bool wakes,
-                   const LockWord* holder, Caller caller) {
+int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord* holder,
+                   Caller caller) {
+  if (ready_thread() == nullptr) return unlock != nullptr ? unlock(lock) : 0;
+  ThreadState& self = *this_thread;
   Exit exit{};
   exit.left = exit.unlocking = fenced_ticks();
   Section* section = find_section(self, lock);
@@ -113,7 +122,7 @@ int release_slowly(ThreadState& self, void* lock, int (*unlock)(void*), bool wak
   if ((section->flags & Section::kTimed) != 0) {
     account_timed(self, *section, exit, wakes);
   } else {
-    if (section->beat != current_beat()) detail::account_overrun(self, *section, exit.left);
+    if (section->beat != current_beat()) account_overrun(self, *section, exit.left);
     if (wakes && releases) add_time(self, *section, 0, elapsed(exit.left, exit.unlocked));
   }
   if (caused != 0) blame_holder(*section, caller, caused);

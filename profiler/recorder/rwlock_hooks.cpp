@@ -3,9 +3,7 @@
 #include "common/deadline.hpp"
 #include "common/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
-#include "profiler/recorder/sampling.hpp"
 #include "profiler/recorder/section.hpp"
-#include "profiler/recorder/waiters.hpp"
 
 namespace rcl::recorder {
 namespace {
@@ -54,26 +52,28 @@ Target shared_target(pthread_rwlock_t* lock, bool reader) {
   return target;
 }
 
-[[gnu::noinline]] int take_rarely(pthread_rwlock_t* lock, bool reader, const Taking& taking,
+[[gnu::noinline]] int take_slowly(pthread_rwlock_t* lock, bool reader, const Taking& taking,
                                   const Deadline* deadline, Caller caller) {
+  glance_if_due(private_target(lock, reader));
   if (current_thread() == nullptr || (deadline != nullptr && !deadline->is_valid())) {
     return taking.wait != nullptr ? taking.wait(lock, deadline) : taking.attempt(lock);
   }
-  return acquire(is_shared(lock) ? shared_target(lock, reader) : private_target(lock, reader),
-                 taking, deadline, caller);
+  return acquire_slowly(
+      is_shared(lock) ? shared_target(lock, reader) : private_target(lock, reader), taking,
+      deadline, caller);
 }
 
 [[gnu::always_inline]] inline int take(pthread_rwlock_t* lock, bool reader, const Taking& taking,
                                        Caller caller) {
-  glance_at(lock, *private_target(lock, reader).tag, reader);
-  if (is_shared(lock)) [[unlikely]] {
-    return take_rarely(lock, reader, taking, nullptr, caller);
-  }
-  return acquire(private_target(lock, reader), taking, nullptr, caller);
+  // A shared lock has no tag inside, so it never gets as far as the attempt.
+  return acquire(
+      private_target(lock, reader), taking.wait != nullptr, caller,
+      [&] { return taking.attempt(lock) == 0; },
+      [&] { return take_slowly(lock, reader, taking, nullptr, caller); });
 }
 
 int take_until(pthread_rwlock_t* lock, bool reader, Deadline deadline, Caller caller) {
-  return take_rarely(lock, reader, reader ? kRead : kWrite, &deadline, caller);
+  return take_slowly(lock, reader, reader ? kRead : kWrite, &deadline, caller);
 }
 
 }  // namespace
@@ -132,5 +132,5 @@ RCL_HOOK int pthread_rwlock_clockwrlock(pthread_rwlock_t* lock, clockid_t clock,
 }
 
 RCL_HOOK int pthread_rwlock_unlock(pthread_rwlock_t* lock) noexcept {
-  return release(lock, unlock, may_have_waiters(lock), nullptr, RCL_CALLER());
+  return release_by_calling(lock, unlock, RCL_CALLER());
 }

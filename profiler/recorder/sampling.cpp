@@ -8,8 +8,8 @@ namespace {
 using recording::Heartbeat;
 
 constexpr Ticks kShortMicroseconds = 30;
-/// The aim for a thread's time between samples. One sample costs about a hundredth of it.
-constexpr Ticks kSampleMicroseconds = 20;
+/// The aim for a thread's time between samples. One sample costs under a hundredth of it.
+constexpr Ticks kSampleMicroseconds = 40;
 constexpr std::uint32_t kMaxPeriod = 256;
 constexpr std::uint32_t kSamplesPerEpoch = 256;
 constexpr Ticks kProbeMicroseconds = 1000;
@@ -79,7 +79,7 @@ Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks
   // If the beat took this thread's CPU while it was running short sections, then the beat is why
   // this one is long, and is no random glimpse of it.
   if (settings.header->heartbeat.beat(beat + 1).cpu == current_cpu() &&
-      elapsed(self.last_sample, first) < microseconds(3 * kSampleMicroseconds)) {
+      elapsed(self.last_sample, first) < microseconds(2 * kSampleMicroseconds)) {
     return {elapsed(first, ended), elapsed(first, ended)};
   }
   return {
@@ -87,24 +87,24 @@ Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks
       elapsed(first, ended)};
 }
 
-void time_first_touch(const void* lock, const LockWord& tag, bool reader) {
+void glance_if_due(const Target& target) {
+  if (ready_thread() == nullptr || this_thread->until_glance > 0) return;
+  ThreadState& self = *this_thread;
   const Ticks before = fenced_ticks();
-  __builtin_prefetch(lock);
-  const Tag read(tag.load(std::memory_order_relaxed));
+  static_cast<void>(*static_cast<const volatile char*>(target.lock));
+  static_cast<void>(target.tag->load(std::memory_order_relaxed));
   const Ticks cost = elapsed(before + settings.read_cost, fenced_ticks());
 
-  ThreadState& self = *this_thread;
-  const std::uint32_t index = read.site() * 2 + (reader ? 1 : 0);
-  const bool known =
-      ready_thread() != nullptr && read.belongs_to(lock) && index < self.cell_capacity;
-  const Cell* cell = known ? self.cells[index] : nullptr;
+  Section known;
+  const Cell* cell = bind_known(self, target, known) ? known.cell : nullptr;
   // Less is the clock's coarseness, and more is an interrupt.
   if (cell != nullptr && cost > settings.microsecond / 50 && cost < microseconds(2)) {
     if (cell->depth == 0) cell->usage->in_sections += cost * self.glance_weight;
     if (self.open_size == 0) self.record->in_sections += cost * self.glance_weight;
   }
   const std::uint32_t period = cell != nullptr ? cell->period : 1;
-  self.until_glance = self.glance_weight = 1 + next_random(self.random) % (8 * period);
+  self.glance_weight = 1 + next_random(self.random) % (4 * period + 16);
+  self.until_glance = static_cast<std::int32_t>(self.glance_weight);
 }
 
 bool should_probe(ThreadState& self, Cell& cell, Ticks now) {

@@ -6,7 +6,7 @@
 // kShortMicroseconds of each. Time beyond that is rare and heavy, and scaling it up would swamp
 // the rest, so it is taken from the heartbeat instead.
 
-#include "profiler/recorder/thread_state.hpp"
+#include "profiler/recorder/records.hpp"
 
 namespace rcl::recorder {
 
@@ -25,16 +25,9 @@ struct Overrun {
 /// timed, in case the program has changed its ways.
 Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks ended);
 
-void time_first_touch(const void* lock, const LockWord& tag, bool reader);
-
 /// A hook must read the lock to know whether to time it, and that read may be a cache miss. So
-/// the miss is sampled separately. Call this before anything touches the lock.
-inline void glance_at(const void* lock, const LockWord& tag, bool reader) {
-  ThreadState* self = this_thread;
-  if (self != nullptr && --self->until_glance == 0) [[unlikely]] {
-    time_first_touch(lock, tag, reader);
-  }
-}
+/// the miss is sampled separately: when `until_glance` runs out, this comes before any other read.
+void glance_if_due(const Target& target);
 
 /// Whether this timed section may also pay for system calls.
 bool should_probe(ThreadState& self, Cell& cell, Ticks now);

@@ -9,6 +9,8 @@
 
 #include "profiler/recorder/details.hpp"
 #include "profiler/recorder/records.hpp"
+#include "profiler/recorder/sampling.hpp"
+#include "profiler/recorder/waiters.hpp"
 
 namespace rcl::recorder {
 
@@ -34,8 +36,8 @@ void resume_section(ThreadState& self, const Target& target, Caller caller);
 
 /// Ends the thread's section on `lock` around a call of `unlock`, which may be null. Returns its
 /// result. `holder` is the lock's admission word, if it has one that is safe to read.
-int release_slowly(ThreadState& self, void* lock, int (*unlock)(void*), bool wakes,
-                   const LockWord* holder, Caller caller);
+int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord* holder,
+                   Caller caller);
 
 /// Whether the thread has a section open on `lock`.
 bool holds(ThreadState& self, const void* lock);
@@ -44,58 +46,37 @@ namespace detail {
 
 [[gnu::visibility("hidden")]] extern std::atomic<std::uint32_t> foreign_releases;
 
-int acquire_slowly(const Target& target, const Taking& taking, const void* deadline, Caller caller,
-                   bool attempted, int result);
-void note_handover(Section& section, std::uint64_t before, std::uint64_t after);
-void account_overrun(ThreadState& self, const Section& section, Ticks ended);
+// The fast path ends in a jump to one of these when it meets something rare. They return 0.
+int finish_acquiring(ThreadState& self, LockWord* admission, bool may_wait);
+int finish_releasing(ThreadState& self);
 
-/// Marks the exclusive holder in the lock's admission word.
-inline void admit(ThreadState& self, const Target& target, Section& section) {
-  const std::uint64_t before = target.admission->load(std::memory_order_relaxed);
+/// The admission word that follows `before` if this thread is the holder.
+inline std::uint64_t next_admission(const ThreadState& self, std::uint64_t before) {
   const std::uint64_t holder = self.serial << 12 | (current_cpu() & 0xfff);
-  const std::uint64_t after = holder << 32 | static_cast<std::uint32_t>(before + 1);
-  target.admission->store(after, std::memory_order_relaxed);
-  if (before >> 32 != holder) [[unlikely]] {
-    note_handover(section, before, after);
-  } else {
-    section.flags |= Section::kLocal;
-  }
-  section.counts->hot[section.slot].last_admission = after;
+  return holder << 32 | static_cast<std::uint32_t>(before + 1);
 }
 
-/// `section` is the next entry of `self.open`.
-inline void open_section(ThreadState& self, const Target& target, Section& section) {
+/// Pushes `section`, which is the next entry of `self.open`.
+inline void open_section(ThreadState& self, Section& section, std::uint32_t flags) {
   Cell& cell = *section.cell;
-  if (self.open_size++ != 0) section.flags |= Section::kNested;
-  if (cell.depth++ == 0) {
+  if (self.open_size++ != 0) flags |= Section::kNested;
+  if (cell.depth++ == 0) [[likely]] {
     cell.usage->open_since_beat = section.beat;
   } else {
-    section.flags |= Section::kCovered;
+    flags |= Section::kCovered;
   }
+  section.flags = flags;
   section.blocking_calls = rcl_blocking_calls;
-  if (!target.reader && (section.flags & Section::kReentry) == 0) admit(self, target, section);
 }
 
-inline void count_acquisition(ThreadState& self, const Section& section, bool may_wait) {
-  Cell& cell = *section.cell;
-  cell.usage->acquisitions += 1;
+inline void count_acquisition(const Section& section) {
+  section.cell->usage->acquisitions += 1;
   section.counts->hot[section.slot].acquisitions += 1;
-  if (self.open_size == 0) return;
-  const Section& outer = self.open[self.open_size - 1];
-  if ((section.flags & Section::kReentry) != 0 || outer.lock == section.lock) return;
-  if (cell.last_outer != outer.cell) [[unlikely]] {
-    find_nesting(cell, *outer.cell);
-  }
-  if (cell.last_nesting != nullptr) {
-    cell.last_nesting->count += 1;
-    cell.last_nesting->blocking_count += may_wait ? 1 : 0;
-  }
 }
 
-/// Whether a thread that holds the target has just locked it recursively.
-inline bool is_reentry(const Target& target) {
-  return target.kind == recording::Kind::kMutex &&
-         static_cast<const pthread_mutex_t*>(target.lock)->__data.__count > 1;
+inline void count_nesting(recording::Nesting& nesting, bool may_wait) {
+  nesting.count += 1;
+  nesting.blocking_count += may_wait ? 1 : 0;
 }
 
 inline void pop_section(ThreadState& self) {
@@ -104,57 +85,100 @@ inline void pop_section(ThreadState& self) {
   } while (self.open_size != 0 && self.open[self.open_size - 1].lock == nullptr);
 }
 
-}  // namespace detail
-
-/// `taking` must be a constant, so that its calls are inlined.
-[[gnu::always_inline]] inline int acquire(const Target& target, const Taking& taking,
-                                          const void* deadline, Caller caller) {
-  ThreadState* self = ready_thread();
-  bool attempted = false;
-  int result = 0;
-  if (self != nullptr && self->open_size < self->open_capacity &&
-      self->foreign_releases_seen == detail::foreign_releases.load(std::memory_order_relaxed))
-      [[likely]] {
-    Section& section = self->open[self->open_size];
-    if (bind_known(*self, target, section) && section.cell->countdown > 1) [[likely]] {
-      section.lock = target.lock;
-      section.beat = current_beat();
-      section.caller_sp = caller.sp;
-      section.caller_pc = caller.return_address();
-      result = taking.attempt(const_cast<void*>(target.lock));
-      if (result == 0) [[likely]] {
-        section.cell->countdown -= 1;
-        section.flags = detail::is_reentry(target) ? std::uint32_t{Section::kReentry} : 0;
-        detail::count_acquisition(*self, section, taking.wait != nullptr);
-        detail::open_section(*self, target, section);
-        return 0;
-      }
-      attempted = true;
-    }
-  }
-  return detail::acquire_slowly(Target(target), taking, deadline, caller, attempted, result);
+inline void close_untimed_section(ThreadState& self, const Section& section) {
+  if (--section.cell->depth == 0) section.cell->usage->open_since_beat = 0;
+  pop_section(self);
 }
 
-/// `wakes` says that others may be waiting. The lock is not touched after `unlock`.
-[[gnu::always_inline]] inline int release(void* lock, int (*unlock)(void*), bool wakes,
-                                          const LockWord* holder, Caller caller) {
+}  // namespace detail
+
+/// Any acquisition, in all its steps.
+int acquire_slowly(const Target& target, const Taking& taking, const void* deadline, Caller caller);
+
+/// Tries the fast path, and otherwise returns `slowly()`. `attempt()` says whether it took the
+/// lock, which must not be one that the thread may take recursively.
+template <class Attempt, class Slowly>
+[[gnu::always_inline]] inline int acquire(const Target& target, bool may_wait, Caller caller,
+                                          const Attempt& attempt, const Slowly& slowly) {
   ThreadState* self = ready_thread();
-  if (self == nullptr) [[unlikely]] {
-    return unlock(lock);
+  if (self == nullptr || --self->until_glance <= 0 || self->open_size >= self->open_capacity ||
+      self->foreign_releases_seen != detail::foreign_releases.load(std::memory_order_relaxed))
+      [[unlikely]] {
+    return slowly();
   }
-  if (self->open_size != 0 && !wakes && self->carries == 0) [[likely]] {
-    const Section& section = self->open[self->open_size - 1];
-    if (section.lock == lock && (section.flags & Section::kTimed) == 0) [[likely]] {
-      const int result = unlock(lock);
-      if (section.beat != current_beat()) [[unlikely]] {
-        detail::account_overrun(*self, section, ticks());
-      }
-      if (--section.cell->depth == 0) section.cell->usage->open_since_beat = 0;
-      detail::pop_section(*self);
-      return result;
-    }
+  const std::uint32_t depth = self->open_size;
+  Section& section = self->open[depth];
+  if (!bind_known(*self, target, section) || section.cell->countdown <= 1) [[unlikely]] {
+    return slowly();
   }
-  return release_slowly(*self, lock, unlock, wakes, holder, caller);
+  Cell& cell = *section.cell;
+  section.lock = target.lock;
+  section.beat = current_beat();
+  section.caller_sp = caller.sp;
+  section.caller_pc = caller.return_address();
+  if (!attempt()) [[unlikely]] {
+    return slowly();
+  }
+  cell.countdown -= 1;
+  detail::count_acquisition(section);
+  detail::open_section(*self, section, target.reader ? 0 : std::uint32_t{Section::kLocal});
+
+  LockWord* admission = target.reader ? nullptr : target.admission;
+  const std::uint64_t before = target.reader ? 0 : admission->load(std::memory_order_relaxed);
+  const std::uint64_t after = target.reader ? 0 : detail::next_admission(*self, before);
+  if ((before ^ after) >> 32 != 0 || (depth != 0 && cell.last_outer != (&section - 1)->cell))
+      [[unlikely]] {
+    return detail::finish_acquiring(*self, admission, may_wait);
+  }
+  if (depth != 0) detail::count_nesting(*cell.last_nesting, may_wait);
+  if (!target.reader) {
+    admission->store(after, std::memory_order_relaxed);
+    section.counts->hot[section.slot].last_admission = after;
+  }
+  return 0;
+}
+
+/// If the newest section is an untimed one on `lock`, ends it around `unlock()`, which cannot fail.
+/// Otherwise returns `slowly()`. The lock is not touched after it is unlocked.
+template <class Unlock, class Slowly>
+[[gnu::always_inline]] inline int release(const void* lock, const Unlock& unlock,
+                                          const Slowly& slowly) {
+  ThreadState* self = ready_thread();
+  if (self == nullptr || self->open_size == 0 || self->carries != 0) [[unlikely]] {
+    return slowly();
+  }
+  const Section& section = self->open[self->open_size - 1];
+  if (section.lock != lock || (section.flags & Section::kTimed) != 0) [[unlikely]] {
+    return slowly();
+  }
+  unlock();
+  if (section.beat != current_beat()) [[unlikely]] {
+    return detail::finish_releasing(*self);
+  }
+  detail::close_untimed_section(*self, section);
+  return 0;
+}
+
+/// For locks that are taken by calling glibc.
+[[gnu::always_inline]] inline int acquire_by_calling(const Target& target, const Taking& taking,
+                                                     Caller caller) {
+  return acquire(
+      target, taking.wait != nullptr, caller,
+      [&] { return taking.attempt(const_cast<void*>(target.lock)) == 0; },
+      [&] {
+        glance_if_due(Target(target));
+        return acquire_slowly(Target(target), taking, nullptr, caller);
+      });
+}
+
+/// For locks that do not show whether they have waiters.
+[[gnu::always_inline]] inline int release_by_calling(void* lock, int (*unlock)(void*),
+                                                     Caller caller) {
+  const bool wakes = may_have_waiters(lock);
+  const auto slowly = [=] { return release_slowly(lock, unlock, wakes, nullptr, caller); };
+  return wakes ? slowly()
+               : release(
+                     lock, [=] { unlock(lock); }, slowly);
 }
 
 }  // namespace rcl::recorder

@@ -3,7 +3,6 @@
 #include "common/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
 #include "profiler/recorder/section.hpp"
-#include "profiler/recorder/waiters.hpp"
 
 namespace rcl::recorder {
 namespace {
@@ -41,15 +40,14 @@ RCL_HOOK int pthread_spin_destroy(pthread_spinlock_t* lock) noexcept {
 
 RCL_HOOK int pthread_spin_lock(pthread_spinlock_t* lock) noexcept {
   if (current_thread() == nullptr) return real::pthread_spin_lock(lock);
-  return acquire(target_of(lock), kLock, nullptr, RCL_CALLER());
+  return acquire_by_calling(target_of(lock), kLock, RCL_CALLER());
 }
 
 RCL_HOOK int pthread_spin_trylock(pthread_spinlock_t* lock) noexcept {
   if (current_thread() == nullptr) return real::pthread_spin_trylock(lock);
-  return acquire(target_of(lock), kTry, nullptr, RCL_CALLER());
+  return acquire_by_calling(target_of(lock), kTry, RCL_CALLER());
 }
 
 RCL_HOOK int pthread_spin_unlock(pthread_spinlock_t* lock) noexcept {
-  void* address = const_cast<int*>(lock);
-  return release(address, unlock, may_have_waiters(address), nullptr, RCL_CALLER());
+  return release_by_calling(const_cast<int*>(lock), unlock, RCL_CALLER());
 }

@@ -8,6 +8,7 @@
 #include "common/message.hpp"
 #include "profiler/recorder/blocking_calls.hpp"
 #include "profiler/recorder/miss_counter.hpp"
+#include "profiler/recorder/plain_mutex.hpp"
 #include "profiler/recorder/thread_state.hpp"
 #include "profiler/recorder/waiters.hpp"
 
@@ -39,6 +40,7 @@ bool on_start() {
               header->started,
               {}};
   std::memcpy(settings.papi_event, header->papi_event, sizeof(settings.papi_event) - 1);
+  plain_mutex::allow_if_glibc_is_next();
   return arm_thread_states() && arm_waiters() && arm_miss_counter();
 }
 

@@ -75,7 +75,7 @@ ThreadState* new_slot(recording::Process* process) {
   if (slot == nullptr || !grow_to_hold(slot->open, slot->open_capacity, 0)) return nullptr;
   slot->process = process;
   slot->record = record;
-  slot->thrift = slot->until_glance = slot->glance_weight = 1;
+  slot->thrift = 1;
   recording::Header& header = *settings.header;
   header.announced_slots[header.slots++ % recording::Header::kAnnounced] = reference_to(record);
   return slot;

@@ -25,6 +25,7 @@ struct alignas(kCacheLine) Cell {
   // See sampling.hpp.
   std::uint32_t period;
   std::uint32_t drawn;  // what `countdown` started from
+  std::uint32_t walks;  // of the stack, for comparing hold times
   std::uint64_t owed;   // untimed sections that no sample stands for yet
   Ticks last_sample;
   Ticks last_probe;
@@ -80,7 +81,7 @@ struct alignas(kCacheLine) ThreadState {
   std::uint32_t serial;   // tells this thread from others in a lock's admission word
   std::uint32_t carries;  // how many `carried_from` fields are set, here and in cells
   std::uint32_t foreign_releases_seen;
-  std::uint32_t until_glance;  // see glance_at()
+  std::int32_t until_glance;  // see glance_if_due()
 
   recording::Thread* record;
   std::uint32_t open_bottom;     // just above the last entry released out of order

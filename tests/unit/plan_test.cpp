@@ -136,8 +136,10 @@ TEST(Plan, SizeAndNestingHaveLimits) {
 
 TEST(Plan, CommentsAndNamesStayText) {
   const std::string hostile = "\"\\\x1b[2J\xff\r\n" + std::string(kLock) + std::string(900, '.');
-  const std::string text = rcl::format_plan(
-      {hostile, {{0, {}, hostile}}, {{1, Algorithm::kMcscr, 0, hostile, hostile}}});
+  const std::string text =
+      rcl::format_plan({.comment = hostile,
+                        .servers = {{0, {}, hostile}},
+                        .locks = {{1, Algorithm::kMcscr, 0, hostile, hostile}}});
   const rcl::Plan plan = rcl::parse_plan(text, "p.toml");
   ASSERT_EQ(plan.locks.size(), 1);
   EXPECT_THAT(plan.locks[0].name, StartsWith("\"\\\\x1b[2J\\xff"));

@@ -1,0 +1,61 @@
+#pragma once
+
+// glibc's uncontended paths for a default mutex, done in place. Sparing the two calls pays for
+// most of the recording. The mutex is left just as glibc would leave it.
+
+#include <sys/single_threaded.h>
+
+#include "common/lock_tag.hpp"
+#include "common/modules.hpp"
+#include "common/real.hpp"
+
+namespace rcl::recorder::plain_mutex {
+
+/// The `__kind` of the mutexes that may be handled here. Until allowed, one that none has.
+[[gnu::visibility("hidden")]] inline int plain_kind = INT_MIN;
+
+/// Not if another preloaded library wants to see the calls too, or glibc may elide locks.
+inline void allow_if_glibc_is_next() {
+  const auto is_glibc = [](auto function) {
+    const Location location = locate(reinterpret_cast<std::uintptr_t>(function));
+    return location.module != 0 && module_at(location.module).system;
+  };
+  const char* tunables = std::getenv("GLIBC_TUNABLES");
+  if (is_glibc(real::pthread_mutex_lock.pointer.load()) &&
+      is_glibc(real::pthread_mutex_unlock.pointer.load()) &&
+      (tunables == nullptr || __builtin_strstr(tunables, "elision") == nullptr)) {
+    plain_kind = PTHREAD_MUTEX_NORMAL;
+  }
+}
+
+inline bool is_plain(const pthread_mutex_t* mutex) {
+  constexpr int kNeverElided = 512;
+  return (kind_of(mutex) & ~kNeverElided) == plain_kind;
+}
+
+inline bool try_lock(pthread_mutex_t* mutex, int tid) {
+  auto& data = mutex->__data;
+  int free = 0;
+  if (__libc_single_threaded != 0 && data.__lock == free) {
+    data.__lock = 1;
+  } else if (!__atomic_compare_exchange_n(&data.__lock, &free, 1, false, __ATOMIC_ACQUIRE,
+                                          __ATOMIC_RELAXED)) {
+    return false;
+  }
+  data.__owner = tid;
+  ++data.__nusers;
+  return true;
+}
+
+inline void unlock(pthread_mutex_t* mutex) {
+  auto& data = mutex->__data;
+  data.__owner = 0;
+  --data.__nusers;
+  if (__libc_single_threaded != 0) {
+    data.__lock = 0;
+  } else if (__atomic_exchange_n(&data.__lock, 0, __ATOMIC_RELEASE) > 1) [[unlikely]] {
+    system_call(SYS_futex, &data.__lock, FUTEX_WAKE_PRIVATE, 1);
+  }
+}
+
+}  // namespace rcl::recorder::plain_mutex
