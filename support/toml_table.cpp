@@ -137,6 +137,29 @@ int TomlTable::integer(std::string_view key, int least, int most) const {
   return static_cast<int>(*value);
 }
 
+std::vector<int> TomlTable::integers(std::string_view key, int least, int most,
+                                     std::size_t longest) const {
+  const std::string problem = quote(key) + " must be a list in brackets of 1 to " +
+                              std::to_string(longest) + " whole numbers, each from " +
+                              std::to_string(least) + " to " + std::to_string(most) + ".";
+  const auto* const array = view_->table->get_as<toml::array>(key);
+  if (array == nullptr || array->empty() || array->size() > longest) fail(key, problem);
+  std::vector<int> values;
+  for (const toml::node& element : *array) {
+    const auto value = element.value_exact<std::int64_t>();
+    if (!value || *value < least || *value > most) fail(key, problem);
+    values.push_back(static_cast<int>(*value));
+  }
+  return values;
+}
+
+bool TomlTable::boolean(std::string_view key, bool if_absent) const {
+  if (!has(key)) return if_absent;
+  const auto value = (*view_->table)[key].value_exact<bool>();
+  if (!value) fail(key, quote(key) + " must be true or false, without quotes.");
+  return *value;
+}
+
 double TomlTable::number(std::string_view key, double least, double most) const {
   if (!has(key)) fail(key, quote(key) + " is missing.");
   const auto value = (*view_->table)[key].value<double>();

@@ -29,6 +29,9 @@ class TomlTable {
   /// Empty if the key is absent.
   std::string optional_string(std::string_view key) const;
   int integer(std::string_view key, int least, int most) const;
+  /// A list of 1 to `longest` whole numbers.
+  std::vector<int> integers(std::string_view key, int least, int most, std::size_t longest) const;
+  bool boolean(std::string_view key, bool if_absent) const;
   double number(std::string_view key, double least, double most) const;
   std::optional<TomlTable> table(std::string_view key) const;
   /// The `[[key]]` entries, of which there may be none.

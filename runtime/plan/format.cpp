@@ -29,21 +29,30 @@ std::string quoted_name(std::string_view name) {
   return text + "\"";
 }
 
+std::string placement(const Plan::Lock& lock) {
+  if (lock.servers.empty()) return "server = " + std::to_string(lock.server) + "\n";
+  std::string list;
+  for (const int server : lock.servers) list += (list.empty() ? "" : ", ") + std::to_string(server);
+  return "servers = [" + list + "]\n";
+}
+
 }  // namespace
 
 std::string format_plan(const Plan& plan) {
   std::string text = comment(plan.comment) + "version = " + std::to_string(kPlanVersion) + "\n";
+  if (!plan.rebalance) text += "rebalance = false\n";
   for (const Plan::Server& server : plan.servers) {
     text += "\n" + comment(server.comment) + "[[server]]\n";
     text += "id = " + std::to_string(server.id) + "\n";
     text += "cpu = " + (server.cpu ? std::to_string(*server.cpu) : "\"auto\"") + "\n";
+    if (server.realtime) text += "realtime = true\n";
   }
   for (const Plan::Lock& lock : plan.locks) {
     text += "\n" + comment(lock.comment) + "[[lock]]\n";
     text += "id = \"" + rclprof::format_id(lock.id) + "\"\n";
     if (!lock.name.empty()) text += "name = " + quoted_name(lock.name) + "\n";
     text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
-    if (lock.algorithm == Algorithm::kRcl) text += "server = " + std::to_string(lock.server) + "\n";
+    if (lock.algorithm == Algorithm::kRcl) text += placement(lock);
   }
   return text;
 }

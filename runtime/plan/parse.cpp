@@ -25,8 +25,15 @@ void declare(Declarations& seen, std::uint64_t id, const TomlTable& entry,
   }
 }
 
+void require_declared(const Declarations& servers, int id, const TomlTable& entry,
+                      std::string_view key) {
+  if (servers.contains(id)) return;
+  entry.fail(key, "server " + std::to_string(id) +
+                      " is not declared. Add a [[server]] entry with that id.");
+}
+
 Plan::Server parse_server(const TomlTable& entry) {
-  entry.allow_only({"id", "cpu"});
+  entry.allow_only({"id", "cpu", "realtime"});
   Plan::Server server;
   server.id = entry.integer("id", 0, kMaxNumber);
   if (entry.has_string("cpu")) {
@@ -36,11 +43,12 @@ Plan::Server parse_server(const TomlTable& entry) {
   } else if (entry.has("cpu")) {
     server.cpu = entry.integer("cpu", 0, kMaxNumber);
   }
+  server.realtime = entry.boolean("realtime", false);
   return server;
 }
 
 Plan::Lock parse_lock(const TomlTable& entry) {
-  entry.allow_only({"id", "algorithm", "server", "name"});
+  entry.allow_only({"id", "algorithm", "server", "servers", "name"});
   Plan::Lock lock;
   const std::string id_text = entry.string("id");
   const std::optional<std::uint64_t> id = rclprof::parse_id(id_text);
@@ -56,6 +64,11 @@ Plan::Lock parse_lock(const TomlTable& entry) {
     entry.fail("algorithm", error.what());
   }
   if (entry.has("server")) lock.server = entry.integer("server", 0, kMaxNumber);
+  if (entry.has("servers")) {
+    if (entry.has("server")) entry.fail("servers", "give `server` or `servers`, not both.");
+    lock.servers = entry.integers("servers", 0, kMaxNumber, kMaxServers);
+    lock.server = lock.servers.front();
+  }
   lock.name = rclprof::printable(entry.optional_string("name"));
   return lock;
 }
@@ -76,9 +89,10 @@ Algorithm parse_algorithm(std::string_view name) {
 Plan parse_plan(std::string_view text, const std::string& source) {
   const TomlTable root = TomlTable::parse(text, source);
   root.require_version(kPlanVersion);
-  root.allow_only({"version", "server", "lock"});
+  root.allow_only({"version", "rebalance", "server", "lock"});
 
   Plan plan;
+  plan.rebalance = root.boolean("rebalance", true);
   Declarations servers;
   for (const TomlTable& entry : root.tables("server", kMaxServers)) {
     const Plan::Server& server = plan.servers.emplace_back(parse_server(entry));
@@ -91,12 +105,13 @@ Plan parse_plan(std::string_view text, const std::string& source) {
     declare(locks, lock.id, entry, "lock " + rclprof::format_id(lock.id));
     // A `server` beside another algorithm is left alone, so that trying one is a one-word edit.
     if (lock.algorithm != Algorithm::kRcl) continue;
-    if (!entry.has("server")) {
+    if (entry.has("servers")) {
+      for (const int server : lock.servers) require_declared(servers, server, entry, "servers");
+    } else if (entry.has("server")) {
+      require_declared(servers, lock.server, entry, "server");
+    } else {
       if (plan.servers.empty()) plan.servers.emplace_back();
       lock.server = plan.servers.front().id;
-    } else if (!servers.contains(lock.server)) {
-      entry.fail("server", "server " + std::to_string(lock.server) +
-                               " is not declared. Add a [[server]] entry with that id.");
     }
   }
   return plan;

@@ -19,7 +19,7 @@ struct Plan {
     int id = 0;
     std::optional<int> cpu;  // absent for "auto"
     std::string comment;     // written above the entry, never read back
-    bool realtime = false;   // asks for real-time scheduling, in linked programs
+    bool realtime = false;   // asks for real-time scheduling
   };
   struct Lock {
     std::uint64_t id = 0;

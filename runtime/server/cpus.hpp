@@ -4,6 +4,7 @@
 
 #include <sched.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 
@@ -27,13 +28,18 @@ struct Fitting {
   std::uint32_t leader[kMaxServers] = {};  // the planned server whose id each one takes
   std::uint32_t fitted[kMaxServers] = {};  // which of them stands in for each planned server
   bool changed = false;                    // whether the plan asked for something else
+
+  /// Whether another server has the same CPU, so that this one should yield rather than spin.
+  bool is_crowded(std::uint32_t server) const {
+    return std::count(cpu, cpu + servers, cpu[server]) > 1;
+  }
 };
 
-/// Every server gets a CPU of its own, and at least one is left to the clients. Planned servers
-/// that name the same CPU, or that find none, share.
-inline Fitting fit_servers(std::span<const int> wanted, cpu_set_t spare) {
+/// At least one CPU is left to the clients. A server gets a CPU of its own, unless the plan names
+/// the same one twice. Planned servers that find none are merged into the others.
+inline Fitting fit_servers(std::span<const int> wanted, const cpu_set_t& allowed) {
   Fitting fitting;
-  const auto room = static_cast<std::uint32_t>(CPU_COUNT(&spare) > 0 ? CPU_COUNT(&spare) - 1 : 0);
+  cpu_set_t spare = allowed;
   bool placed[kMaxServers] = {};
   const auto place = [&](std::uint32_t planned, int cpu) {
     CPU_CLR(cpu, &spare);
@@ -42,24 +48,22 @@ inline Fitting fit_servers(std::span<const int> wanted, cpu_set_t spare) {
     fitting.leader[fitting.servers] = planned;
     fitting.fitted[planned] = fitting.servers++;
   };
-  for (std::uint32_t planned = 0; planned < wanted.size() && fitting.servers < room; ++planned) {
+  for (std::uint32_t planned = 0; planned < wanted.size(); ++planned) {
     const int cpu = wanted[planned];
-    if (cpu >= 0 && cpu < CPU_SETSIZE && CPU_ISSET(cpu, &spare)) place(planned, cpu);
+    if (cpu < 0 || cpu >= CPU_SETSIZE || !CPU_ISSET(cpu, &allowed)) continue;
+    if (CPU_COUNT(&spare) > 1 || !CPU_ISSET(cpu, &spare)) place(planned, cpu);
   }
   std::uint32_t turn = 0;
   for (std::uint32_t planned = 0; planned < wanted.size(); ++planned) {
     if (placed[planned]) continue;
-    std::uint32_t same = 0;
-    while (same < fitting.servers && fitting.cpu[same] != wanted[planned]) ++same;
-    fitting.changed = fitting.changed || wanted[planned] != kAutoCpu || fitting.servers == room;
-    if (same < fitting.servers) {
-      fitting.fitted[planned] = same;
-    } else if (fitting.servers < room) {
+    const bool has_room = CPU_COUNT(&spare) > 1;
+    fitting.changed = fitting.changed || wanted[planned] != kAutoCpu || !has_room;
+    if (has_room) {
       int highest = CPU_SETSIZE - 1;  // interrupts favour the lowest
       while (!CPU_ISSET(highest, &spare)) --highest;
       place(planned, highest);
-    } else if (room > 0) {
-      fitting.fitted[planned] = room - 1 - turn++ % room;  // the first are the busiest
+    } else if (fitting.servers > 0) {  // the first are the busiest
+      fitting.fitted[planned] = fitting.servers - 1 - turn++ % fitting.servers;
     }
   }
   return fitting;

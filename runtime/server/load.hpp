@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 
 #include "common/kernel.hpp"
 
@@ -43,6 +44,9 @@ class ScanTally {
   }
 
   bool empty() const { return sections_ == 0; }
+
+  /// The different locks, or the first of them if there were many.
+  std::span<const void* const> locks() const { return {seen_, locks_ < kKept ? locks_ : kKept}; }
 
   void add_to(ServerLoad& load, std::uint32_t clients) const {
     load.sections += sections_;

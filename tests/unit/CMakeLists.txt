@@ -6,6 +6,7 @@ rclprof_test(unit_tests
     plan_test.cpp
     report_test.cpp
     samples.cpp
+    server_test.cpp
     store_test.cpp
     text_test.cpp
     verdict_test.cpp

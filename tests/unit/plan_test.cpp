@@ -65,6 +65,21 @@ TEST(Plan, RclEntryWithoutAServerGoesToTheFirstDeclared) {
   EXPECT_EQ(plan.locks.at(0).server, 7);
 }
 
+TEST(Plan, SpreadingRealTimeAndRebalancingSurviveRewriting) {
+  const std::string text =
+      "version = 1\nrebalance = false\n\n[[server]]\nid = 2\ncpu = 1\nrealtime = true\n\n"
+      "[[server]]\nid = 5\ncpu = 1\n\n" +
+      std::string(kLock) + "servers = [5, 2, 5]\n";
+  const rcl::Plan plan = rcl::parse_plan(text, "p.toml");
+  EXPECT_FALSE(plan.rebalance);
+  EXPECT_TRUE(plan.servers.at(0).realtime);
+  EXPECT_FALSE(plan.servers.at(1).realtime);
+  EXPECT_EQ(plan.locks.at(0).servers, (std::vector{5, 2, 5}));
+  EXPECT_EQ(plan.locks.at(0).server, 5);
+  EXPECT_EQ(rcl::format_plan(plan), text);
+  EXPECT_TRUE(parse(kLock).rebalance);
+}
+
 TEST(Plan, IsReadAsEditorsSaveIt) {
   const std::string expected = rewritten(std::string("version = 1\n") + kLock + "name = 'é😀'");
   EXPECT_EQ(rewritten("\xef\xbb\xbfversion = 1\r\n[[server]]\rid = 0\rcpu = 'AUTO'\r[[lock]]\r\n"
@@ -99,6 +114,13 @@ TEST(Plan, MistakeIsRefusedWithItsLine) {
       {lock + lock, 6, "duplicate lock 00000000000000ab: it is already on line 3"},
       {"[[server]]\nid = 1\n[[server]]\nid = 1\n", 5, "duplicate server 1"},
       {lock + "server = 2\n", 5, "server 2 is not declared"},
+      {lock + "servers = [0, 2]\n[[server]]\nid = 0\n", 5, "server 2 is not declared"},
+      {lock + "servers = []\n", 5, "list in brackets of 1 to 64"},
+      {lock + "servers = 1\n", 5, "list in brackets"},
+      {lock + "servers = [0, '1']\n", 5, "whole numbers"},
+      {lock + "server = 0\nservers = [0]\n", 6, "not both"},
+      {"rebalance = 'no'\n", 2, "true or false"},
+      {"[[server]]\nid = 0\nrealtime = 1\n", 4, "true or false"},
       {lock + "server = '0'\n", 5, "whole number"},
       {"[[lock]]\nid = 'abc'\nalgorithm = 'rcl'\n", 3, "not a lock id"},
       {"[[lock]]\nid = 1234\nalgorithm = 'rcl'\n", 3, "in quotes"},
