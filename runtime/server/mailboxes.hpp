@@ -23,7 +23,9 @@ struct alignas(kCacheLine) Request {
   // The client's release store of kPosted publishes the request to Mailboxes::scan();
   // the server's release store of kIdle publishes the section's writes to answered().
   FutexWord state;
-  FutexWord parked;  // set by the client, cleared by either
+  // Set by the client, cleared by either. The client sleeps on this word and not on `state`: a scan
+  // that saw an earlier answer may clear it just before the sleep, and no later one would wake it.
+  FutexWord parked;
   void* lock;
   alignas(16) unsigned char payload[kPayloadBytes];
 
@@ -36,7 +38,7 @@ struct alignas(kCacheLine) Request {
   }
 
   void wake_if_parked() {
-    if (parked.load(std::memory_order_relaxed) != 0 && parked.exchange(0) != 0) futex_wake(state);
+    if (parked.load(std::memory_order_relaxed) != 0 && parked.exchange(0) != 0) futex_wake(parked);
   }
 };
 static_assert(sizeof(Request) == kCacheLine);
@@ -107,15 +109,14 @@ class Mailboxes {
     return false;
   }
 
-  /// Sleeps until the answer, a signal or the limit. `start()` starts a server.
+  /// Sleeps until the answer, a signal or the limit, or less. `start()` starts a server.
   template <class Start>
   void park(Request& request, const timespec* limit, Start&& start) {
     request.parked.exchange(1);
     full_fence();
-    const std::uint32_t state = request.state.load();
-    if (state != Request::kIdle) {
+    if (request.state.load() != Request::kIdle) {
       if (rouse()) start();
-      futex_wait(request.state, state, limit);
+      futex_wait(request.parked, 1, limit);
     }
     request.parked.store(0, std::memory_order_relaxed);
   }
