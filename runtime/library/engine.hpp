@@ -61,6 +61,9 @@ class Engine {
   /// For engines that use a server, which is known by its index: see server_at().
   virtual std::optional<std::uint32_t> server() const noexcept { return std::nullopt; }
   virtual void move_to(std::uint32_t /*server*/) noexcept {}
+
+  /// In the child of a fork: forget the other threads. A lock that one of them held stays held.
+  virtual void after_fork() noexcept {}
 };
 
 /// The engine for the algorithm and parameters of `entry`, which need not outlive the call.

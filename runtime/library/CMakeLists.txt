@@ -1,0 +1,42 @@
+add_library(rcl_objects OBJECT
+  condition.cpp
+  engines.cpp
+  manager.cpp
+  pool.cpp
+  posix_engine.cpp
+  rcl_engine.cpp
+  registry.cpp
+  server.cpp
+  servers.cpp
+  settings.cpp
+  stats.cpp)
+target_include_directories(rcl_objects PUBLIC ${PROJECT_SOURCE_DIR}/runtime/include)
+target_compile_options(rcl_objects PRIVATE
+  -fvisibility=hidden -ftls-model=initial-exec -fno-strict-aliasing -fno-plt -g1)
+
+# The plan parser, and only those parts of support/ that it needs. They use no other library.
+add_library(rcl_parser_objects INTERFACE)
+target_sources(rcl_parser_objects INTERFACE
+  $<TARGET_OBJECTS:rcl_plan> $<TARGET_OBJECTS:rclprof_toml>
+  "$<FILTER:$<TARGET_OBJECTS:rclprof_support>,INCLUDE,/(encoding|files|text)\\.cpp\\.o$>")
+add_dependencies(rcl_parser_objects rcl_plan rclprof_toml rclprof_support)
+
+add_library(rcl SHARED $<TARGET_OBJECTS:rcl_objects>)
+add_library(rcl_static STATIC $<TARGET_OBJECTS:rcl_objects>)
+foreach(library rcl rcl_static)
+  target_include_directories(${library} INTERFACE
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include> $<INSTALL_INTERFACE:include>)
+  target_link_libraries(${library} PRIVATE $<BUILD_INTERFACE:rcl_parser_objects> PUBLIC -pthread)
+endforeach()
+
+# Its threads may outlive a dlclose().
+target_link_options(rcl PRIVATE LINKER:-z,now,-z,defs,-z,nodelete,--gc-sections
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+set_target_properties(rcl PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+target_link_libraries(rcl_static INTERFACE stdc++ m)
+set_target_properties(rcl_static PROPERTIES OUTPUT_NAME rcl EXPORT_NAME static
+  ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+add_library(rcl::rcl ALIAS rcl)
+add_library(rcl::static ALIAS rcl_static)
+
+include(${PROJECT_SOURCE_DIR}/cmake/InstallLibrary.cmake)

@@ -1,0 +1,294 @@
+// The scanner's loop. Its fast path has no atomic read-modify-write and no fence: either would wait
+// for the previous answer to reach its client, where plain stores let answers overlap.
+
+#include "runtime/library/server.hpp"
+
+#include <cmath>
+
+#include "runtime/library/settings.hpp"
+
+namespace rcl::library {
+namespace {
+
+/// An idle scanner spins, then yields, then sleeps.
+constexpr Ticks kSpinTicks = 100'000;
+constexpr Ticks kSharedSpinTicks = 5'000;
+constexpr Ticks kYieldTicks = 300'000;
+constexpr std::uint64_t kMeterPeriod = 64;  // sections
+
+BusyGauge gauges[kMaxServers];
+
+RemoteLock& lock_of(Request& request) { return *static_cast<RemoteLock*>(request.lock); }
+
+[[gnu::cold]] std::optional<std::uint64_t> read_meter(Meter& meter) {
+  if (!meter.tried && settings().wants_misses.load(std::memory_order_relaxed)) {
+    meter.tried = true;
+    meter.counter.open();
+  }
+  return meter.counter.read();
+}
+
+void send_result(Request& request, const Call& answer) {
+  Call& call = call_of(request);
+  if (answer.kind == Call::kByCopy) std::memcpy(call.bytes, answer.bytes, sizeof(call.bytes));
+  call.result = answer.result;
+  call.kind = Call::kDone;
+  request.answer();
+}
+
+}  // namespace
+
+Server::Server(std::uint32_t place)
+    : index(place),
+      id(settings().planned_server(place).id),
+      cpu(settings().fitting.cpu[place]),
+      // A real-time scanner would starve another on the same CPU.
+      pool(*this, static_cast<int>(cpu),
+           settings().planned_server(place).realtime && !settings().fitting.is_crowded(place)),
+      crowded_(settings().fitting.is_crowded(place)),
+      rebalances_(settings().plan.rebalance && settings().fitting.servers > 1) {
+  mailboxes.take_slot();  // kSharedSlot
+}
+
+void Server::rouse() {
+  store_load_fence();
+  // A stand-in scans once, and may be past what the caller stored: so the caller takes a turn too.
+  while (!mailboxes.rouse()) {
+    if (!short_of_threads_) return;
+    nap(20'000);
+  }
+  start();
+}
+
+void Server::start() {
+  if (!pool.call_scanner()) stand_in();
+}
+
+void Server::stand_in() {
+  static std::atomic_flag told;
+  if (!told.test_and_set()) notice("cannot start a server's thread, so sections run in place.");
+  short_of_threads_ = true;
+  store_load_fence();
+  mailboxes.scan([&](std::uint32_t slot) {
+    if (admit(slot)) reply(slot, Call::kGranted);
+  });
+  store_load_fence();
+  mailboxes.scan([](std::uint32_t) {});  // wakes clients that parked during their answer
+  mailboxes.mark_stopped();
+  pool.announce();
+}
+
+/// A relieved thread answers before it clears `begun_`, so the state must be read again.
+inline bool Server::is_new(std::uint32_t slot) {
+  return !begun_[slot].load(std::memory_order_acquire) && !mailboxes[slot].answered();
+}
+
+inline bool Server::is_open_to(const RemoteLock& lock, std::uint32_t slot) const {
+  return lock.word.load(std::memory_order_acquire) == address_of(this) &&
+         (lock.heir == RemoteLock::kNoHeir || lock.heir == slot);
+}
+
+/// Takes the lock for the slot's request, if it can be served now.
+inline bool Server::admit(std::uint32_t slot) {
+  if (!is_new(slot)) return false;
+  RemoteLock& lock = lock_of(mailboxes[slot]);
+  if (pending_move_.lock == &lock) [[unlikely]] {
+    lock.wanted_home = &server_at(std::exchange(pending_move_, {}).server);
+  }
+  if (!is_open_to(lock, slot) || lock.wanted_home.load(std::memory_order_relaxed) != this)
+      [[unlikely]] {
+    turn_away(slot);
+    return false;
+  }
+  lock.word.store(address_of(this) | RemoteLock::kHeld, std::memory_order_relaxed);
+  lock.heir = RemoteLock::kNoHeir;
+  lock.last_slot = slot;
+  answered_ = true;
+  client_is_here_ = call_of(mailboxes[slot]).client_cpu == cpu;
+  return true;
+}
+
+/// Sends the client to the lock's new home, or leaves it waiting.
+[[gnu::noinline]] void Server::turn_away(std::uint32_t slot) {
+  RemoteLock& lock = lock_of(mailboxes[slot]);
+  if (lock.word.load(std::memory_order_acquire) == address_of(this)) send_away(lock);
+  if ((lock.word.load(std::memory_order_acquire) & ~RemoteLock::kHeld) == address_of(this)) {
+    lock.note_waiter(slot);
+    holder_awaited_ = true;
+    if (slot != kSharedSlot) return;
+  }
+  reply(slot, Call::kRefused);
+}
+
+/// Gives a free lock the home that it wants.
+void Server::send_away(RemoteLock& lock) {
+  Server* home = lock.wanted_home;
+  if (home == this) return;
+  moves_.add();
+  lock.heir = RemoteLock::kNoHeir;
+  lock.route->store(home);  // first, or this could overwrite the route of the move after
+  lock.word.store(address_of(home), std::memory_order_release);
+}
+
+void Server::reply(std::uint32_t slot, Call::Kind answer) {
+  Request& request = mailboxes[slot];
+  answered_ = true;
+  client_is_here_ = call_of(request).client_cpu == cpu;
+  call_of(request).kind = answer;
+  request.answer();
+}
+
+/// Returns whether this thread is still the scanner.
+inline bool Server::run_section(Servicer& self, Meter& meter, std::uint32_t slot) {
+  Request& request = mailboxes[slot];
+  RemoteLock& lock = lock_of(request);
+  Call call = call_of(request);  // the client's polling would take the line away at every write
+  if (rebalances_ && tally_.empty()) scan_began_ = ticks();
+  tally_.add(&lock);
+  lock.acquisitions.add();
+  lock.delegated.add();
+  sections_.add();
+  begun_[slot].store(true, std::memory_order_relaxed);
+  const auto before = sections_.get() % kMeterPeriod == 0 ? read_meter(meter) : std::nullopt;
+
+  self.enter_section();
+  call.result = call.section(call.kind == Call::kByCopy ? call.bytes : call.pointer);
+  if (!self.leave_section()) [[unlikely]] {
+    finish_detached(slot, lock, call);
+    return false;
+  }
+
+  if (before) [[unlikely]] {
+    MissTotals sample{};
+    sample.add(before, read_meter(meter));
+    misses_.add(sample.misses);
+    measured_sections_.add(sample.sections);
+  }
+  begun_[slot].store(false, std::memory_order_relaxed);
+  lock.release();
+  send_result(request, call);
+  return true;
+}
+
+[[gnu::noinline]] void Server::finish_detached(std::uint32_t slot, RemoteLock& lock,
+                                               const Call& answer) {
+  if (this_servicer == nullptr) {
+    fatal(
+        "a section called fork() on a server, and returned in the child, which has no caller to "
+        "return to. The child must call exec or _exit.");
+  }
+  Server& home = lock.release();  // which may have changed during a condition wait
+  send_result(mailboxes[slot], answer);
+  begun_[slot].store(false, std::memory_order_release);
+  rouse();
+  mailboxes[slot].wake_if_parked();
+  if (&home != this) home.rouse();
+}
+
+bool Server::take_nested(Servicer& self, RemoteLock& lock) {
+  const bool taken = self.leave_section() && is_open_to(lock, RemoteLock::kNoHeir) &&
+                     lock.wanted_home.load(std::memory_order_relaxed) == this;
+  if (taken) {
+    lock.word.store(address_of(this) | RemoteLock::kHeld, std::memory_order_relaxed);
+    sections_.add();
+  }
+  self.enter_section();
+  return taken;
+}
+
+inline void Server::close_scan() {
+  if (tally_.empty()) return;
+  ServerLoad load{};
+  tally_.add_to(load, mailboxes.clients() - 1);  // the shared slot is no client
+  scanned_sections_.add(load.sections);
+  client_scans_.add(load.client_scans);
+  extra_locks_.add(load.extra_locks);
+  if (pool.detached() != 0) slow_sections_.add(load.sections);
+  if (rebalances_) {
+    const std::span all(gauges, servers().size());
+    if (const auto move = rebalancer_.after_scan(tally_, scan_began_, ticks(), all, index)) {
+      pending_move_ = *move;
+    }
+  }
+  new (&tally_) ScanTally;
+}
+
+/// How long to spin when idle: not at all if the next step is up to another thread on this CPU.
+Ticks Server::patience() const {
+  if (client_is_here_ || crowded_) return 0;
+  if (pool.active() == 0) return kSpinTicks;
+  return holder_awaited_ ? 0 : kSharedSpinTicks;
+}
+
+/// False if the server has stopped, and the caller is no longer its scanner.
+bool Server::sleep() {
+  const bool woken = mailboxes.sleep(&kIdleLimit, [&](std::uint32_t slot) {
+    if (!is_new(slot)) return false;
+    const RemoteLock& lock = lock_of(mailboxes[slot]);
+    return slot == kSharedSlot || is_open_to(lock, slot) ||
+           (lock.word.load() & ~RemoteLock::kHeld) != address_of(this);
+  });
+  pool.announce();
+  return woken;
+}
+
+void Server::run(Servicer& self, Meter& meter) {
+  short_of_threads_ = false;
+  pool.announce();
+  store_load_fence();
+  close_scan();  // of a relieved thread
+  bool urgent = false;
+  Ticks idle_since = 0;
+  for (std::uint32_t idle_scans = 0;;) {
+    bool scanning = true;
+    answered_ = holder_awaited_ = false;
+    mailboxes.scan([&](std::uint32_t slot) {
+      if (!scanning || !admit(slot)) return;
+      if (call_of(mailboxes[slot]).kind >= Call::kAcquire) [[unlikely]] {
+        reply(slot, Call::kGranted);
+      } else {
+        scanning = run_section(self, meter, slot);
+      }
+    });
+    if (!scanning) return;
+    // A real-time scanner would starve the sections that it has left behind.
+    if (urgent != (pool.realtime() && pool.active() == 0)) [[unlikely]] {
+      urgent = !urgent;
+      Pool::set_priority(0, urgent ? Pool::kScannerPriority : 0);
+    }
+    if (answered_) {
+      close_scan();
+      idle_scans = 0;
+      idle_since = 0;
+      continue;
+    }
+    const Ticks spin = patience();
+    if (++idle_scans % 256 != 0 && spin != 0) continue;  // the clock is slower than a scan
+    const Ticks now = ticks();
+    if (idle_since == 0) idle_since = now;
+    const Ticks idle = elapsed(idle_since, now);
+    if (idle < spin || (idle < kYieldTicks && !urgent && yielder_.yield())) continue;
+    if (!sleep()) return;
+    idle_since = 0;
+  }
+}
+
+rcl_server_stats_t Server::stats() const {
+  const auto ratio = [](const Counter& part, const Counter& whole) {
+    const auto dividend = static_cast<double>(part.get());
+    return whole.get() == 0 ? NAN : dividend / static_cast<double>(whole.get());
+  };
+  rcl_server_stats_t stats{};
+  stats.id = id;
+  stats.cpu = static_cast<int>(cpu);
+  stats.sections = sections_.get();
+  stats.locks_moved = moves_.get();
+  stats.use_rate = ratio(scanned_sections_, client_scans_);
+  stats.false_serialization_rate = ratio(extra_locks_, client_scans_);
+  stats.misses_per_section = ratio(misses_, measured_sections_);
+  stats.slow_path_rate = ratio(slow_sections_, scanned_sections_);
+  pool.add_stats(stats);
+  return stats;
+}
+
+}  // namespace rcl::library

@@ -1,0 +1,16 @@
+add_executable(library_stress stress.cpp)
+target_link_libraries(library_stress PRIVATE rcl::rcl)
+
+# The library once more, under ThreadSanitizer. The linter has already seen its sources.
+get_target_property(sources rcl_objects SOURCES)
+list(TRANSFORM sources PREPEND ${PROJECT_SOURCE_DIR}/runtime/library/)
+add_library(rcl_tsan STATIC ${sources})
+target_include_directories(rcl_tsan PUBLIC ${PROJECT_SOURCE_DIR}/runtime/include)
+target_compile_options(rcl_tsan PUBLIC -fsanitize=thread -O1 -g1 -fno-strict-aliasing)
+target_link_libraries(rcl_tsan PUBLIC -fsanitize=thread PRIVATE rcl_parser_objects)
+add_executable(library_stress_tsan stress.cpp)
+target_link_libraries(library_stress_tsan PRIVATE rcl_tsan)
+set_target_properties(rcl_tsan library_stress_tsan PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+
+set_target_properties(library_stress library_stress_tsan PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
