@@ -10,6 +10,7 @@
 #include <cfenv>
 #include <cstdio>
 
+#include "tests/programs/harness/cpu.hpp"
 #include "tests/programs/harness/threads.hpp"
 
 using namespace harness;
@@ -25,21 +26,12 @@ constexpr int kRounds = 3000;
 long sections;
 long on_server;
 
-/// Asks the CPU itself, for the limit of the segment in which Linux keeps its number.
-/// sched_getcpu() may answer from the thread's memory, and in some guests rdtscp gives the host's.
-int current_cpu() {
-  constexpr unsigned kCpuNodeSegment = 0x7b;
-  unsigned node_and_cpu = 0;
-  asm volatile("lsl %1, %0" : "=r"(node_and_cpu) : "r"(kCpuNodeSegment) : "cc", "memory");
-  return static_cast<int>(node_and_cpu & 0xfff);
-}
-
 template <class Body>
 OWN_FRAME void section(const Body& body) {
   static const long server_cpu = argument(1, -1);
   lock(&probe_lock);
   ++sections;
-  if (current_cpu() == server_cpu) ++on_server;
+  if (executing_cpu() == server_cpu) ++on_server;
   body();
   unlock(&probe_lock);
 }
@@ -51,7 +43,7 @@ void probe(void (*round)(int unique)) {
     pin_to(cpu);
     for (int index = 0; index < kRounds; ++index) {
       round(1000 + index * kClients + self);
-      CHECK(current_cpu() == cpu);
+      CHECK(executing_cpu() == cpu);
     }
   });
   CHECK(sections == kClients * kRounds);
