@@ -67,16 +67,50 @@ void give_slots_back(void*) {
   while (!request.answered()) server.mailboxes.park(request, nullptr, [&] { server.start(); });
 }
 
-/// Posts `call`, and waits until the request holds the answer.
-inline void ask(Server& server, Request& request, RemoteLock& lock, const Call& call) {
+/// Copies 1 to RCL_INLINE_BYTES bytes, without the call that memcpy() makes for an unknown size.
+[[gnu::always_inline]] inline void copy_context(void* to, const void* from, std::size_t size) {
+  const auto copy_ends = [=](std::size_t width) {
+    std::memcpy(to, from, width);
+    std::memcpy(static_cast<char*>(to) + size - width,
+                static_cast<const char*>(from) + size - width, width);
+  };
+  static_assert(RCL_INLINE_BYTES <= 32);
+  if (size > 16) {
+    copy_ends(16);
+  } else if (size >= 8) {
+    copy_ends(8);
+  } else if (size >= 4) {
+    copy_ends(4);
+  } else {
+    std::memcpy(to, from, size);
+  }
+}
+
+struct Order {
+  Call::Kind kind;
+  rcl_section_t section = nullptr;
+  void* context = nullptr;
+  std::size_t size = 0;
+};
+
+/// Posts `order`, and waits until the request holds the answer.
+[[gnu::always_inline]] inline void ask(Server& server, Request& request, RemoteLock& lock,
+                                       Order order) {
   std::uint32_t cpu = current_cpu();
   if (cpu == server.cpu) [[unlikely]] {
     cpu = make_way();
   }
   // Close together, because the server's polling takes the line away between stores.
+  Call& call = call_of(request);
+  if (order.kind == Call::kByCopy) {
+    copy_context(call.bytes, order.context, order.size);
+  } else {
+    call.pointer = order.context;
+  }
+  call.section = order.section;
+  call.kind = order.kind;
+  call.client_cpu = cpu;
   request.lock = &lock;
-  call_of(request) = call;
-  call_of(request).client_cpu = cpu;
   request.post();
   server.nudge();
   if (cpu != server.cpu) [[likely]] {
@@ -95,13 +129,9 @@ class RclEngine final : public Engine {
     if (this_servicer != nullptr) [[unlikely]] {
       if (take_nested(*this_servicer)) return run_nested(*this_servicer, section, context);
     }
-    Call call{.pointer = context, .section = section, .kind = Call::kByAddress};
-    const bool copied = size != 0 && size <= sizeof(call.bytes);
-    if (copied) {
-      call.kind = Call::kByCopy;
-      copy_context(call.bytes, context, size);
-    }
-    if (const Call* done = submit(call)) [[likely]] {
+    const bool copied = size != 0 && size <= RCL_INLINE_BYTES;
+    const Order order{copied ? Call::kByCopy : Call::kByAddress, section, context, size};
+    if (const Call* done = submit(order)) [[likely]] {
       if (copied) copy_context(context, done->bytes, size);
       return done->result;
     }
@@ -137,16 +167,8 @@ class RclEngine final : public Engine {
   }
 
  private:
-  static void copy_context(void* to, const void* from, std::size_t size) {
-    if (size == RCL_INLINE_BYTES) {  // as from C++; a constant size needs no call
-      std::memcpy(to, from, RCL_INLINE_BYTES);
-    } else {
-      std::memcpy(to, from, size);
-    }
-  }
-
   /// The answer if the server ran the section. Null if this thread now holds the lock.
-  [[gnu::always_inline]] const Call* submit(const Call& call) {
+  [[gnu::always_inline]] const Call* submit(Order order) {
     for (;;) {
       Server& server = *route_.load(std::memory_order_acquire);
       std::uint32_t slot = client.slots[server.index];
@@ -158,7 +180,7 @@ class RclEngine final : public Engine {
         }
       }
       Request& request = server.mailboxes[slot];
-      ask(server, request, lock_, call);
+      ask(server, request, lock_, order);
       const Call& answer = call_of(request);
       if (answer.kind != Call::kRefused) return answer.kind == Call::kDone ? &answer : nullptr;
     }

@@ -28,7 +28,7 @@ RemoteLock& lock_of(Request& request) { return *static_cast<RemoteLock*>(request
   return meter.counter.read();
 }
 
-void send_result(Request& request, const Call& answer) {
+[[gnu::always_inline]] inline void send_result(Request& request, const Call& answer) {
   Call& call = call_of(request);
   if (answer.kind == Call::kByCopy) std::memcpy(call.bytes, answer.bytes, sizeof(call.bytes));
   call.result = answer.result;
@@ -89,7 +89,7 @@ inline bool Server::is_open_to(const RemoteLock& lock, std::uint32_t slot) const
 }
 
 /// Takes the lock for the slot's request, if it can be served now.
-inline bool Server::admit(std::uint32_t slot) {
+[[gnu::always_inline]] inline bool Server::admit(std::uint32_t slot) {
   if (!is_new(slot)) return false;
   RemoteLock& lock = lock_of(mailboxes[slot]);
   if (pending_move_.lock == &lock) [[unlikely]] {
@@ -139,10 +139,12 @@ void Server::reply(std::uint32_t slot, Call::Kind answer) {
 }
 
 /// Returns whether this thread is still the scanner.
-inline bool Server::run_section(Servicer& self, Meter& meter, std::uint32_t slot) {
+[[gnu::always_inline]] inline bool Server::run_section(Servicer& self, Meter& meter,
+                                                       std::uint32_t slot) {
   Request& request = mailboxes[slot];
   RemoteLock& lock = lock_of(request);
   Call call = call_of(request);  // the client's polling would take the line away at every write
+  asm volatile("prefetchw %0" : : "m"(request));  // for the answer, while the section runs
   if (rebalances_ && tally_.empty()) scan_began_ = ticks();
   tally_.add(&lock);
   lock.acquisitions.add();
