@@ -40,7 +40,8 @@ extern "C" int __libc_start_main(int (*main)(int, char**, char**), int argc, cha
   X(pthread_spin_unlock) X(pthread_barrier_wait)                                                 \
   X(sem_wait) X(sem_timedwait) X(sem_clockwait) X(mtx_init)                                      \
   X(setuid) X(setgid) X(seteuid) X(setegid) X(setreuid) X(setregid) X(setresuid) X(setresgid)    \
-  X(setgroups) X(initgroups) X(unshare) X(setns)
+  X(setgroups) X(initgroups) X(unshare) X(setns)                                                \
+  X(sched_getaffinity) X(sched_setaffinity) X(pthread_getaffinity_np) X(pthread_setaffinity_np)
 // clang-format on
 
 namespace rcl::real {

@@ -18,5 +18,6 @@ constexpr const char* name_of(Algorithm algorithm) {
 /// The most that one plan may hold.
 inline constexpr std::size_t kMaxServers = 64;
 inline constexpr std::size_t kMaxPlanLocks = 4096;
+inline constexpr std::size_t kMaxListedServers = 4096;  // in all `servers` lists together
 
 }  // namespace rcl

@@ -10,6 +10,7 @@
 #include "common/site_key.hpp"
 #include "runtime/algorithm.hpp"
 #include "runtime/server/load.hpp"
+#include "runtime/server/miss_meter.hpp"
 
 namespace rcl::session {
 
@@ -22,15 +23,20 @@ struct FlatPlan {
   struct Lock {
     std::uint64_t id;
     Algorithm algorithm;
-    std::uint8_t server;  // an index into the arrays below
+    std::uint8_t server;     // an index into the arrays below
+    std::uint8_t list_size;  // if not 0, its instances take these `lists` in turn
+    std::uint16_t list_start;
   };
 
   bool for_all;  // every eligible mutex is treated as locks[0] says
+  bool rebalance;
   std::uint32_t server_count;
   std::uint32_t lock_count;
   int server_ids[kMaxServers];
   int server_cpus[kMaxServers];  // or kAutoCpu
-  Lock locks[kMaxPlanLocks];     // ascending by id
+  bool server_realtime[kMaxServers];
+  std::uint8_t lists[kMaxListedServers];
+  Lock locks[kMaxPlanLocks];  // ascending by id
 };
 
 /// Exported by the helper library that reads a plan for a process with no launcher.
@@ -45,7 +51,9 @@ enum class Notice : unsigned {
   kShadowStack,
   kOwnsSigsys,
   kUsesRseq,
+  kUsesProtectionKeys,
   kNoServer,
+  kNoRealtime,
   kRobust,  // these four are in the order of Restriction
   kPriorityInheriting,
   kPriorityProtected,
@@ -63,7 +71,11 @@ inline constexpr const char* kNoticeTexts[] = {
     "RCL locks run in place, because the program has its own use for SIGSYS.",
     "RCL locks run in place, because the program uses restartable sequences, which work only on "
     "their own thread.",
+    "RCL locks run in place, because the program uses protection keys, whose rights belong to "
+    "each thread.",
     "RCL locks run in place, because a server thread could not be started or pinned.",
+    "a server runs at ordinary priority: real-time scheduling needs CAP_SYS_NICE or RLIMIT_RTPRIO, "
+    "and no RLIMIT_RTTIME.",
     "robust mutexes were left alone: no other algorithm keeps their behaviour.",
     "priority-inheriting mutexes were left alone: no other algorithm keeps their behaviour.",
     "priority-protected mutexes were left alone: no other algorithm keeps their behaviour.",
@@ -105,6 +117,7 @@ struct Site {
   std::uint32_t entry;  // of the plan
   Restriction restriction;
   std::atomic<std::uint64_t> instances;
+  std::atomic<std::uint64_t> moves;
 };
 
 /// One thread's counts for one site. A later thread may carry them on.
@@ -114,6 +127,8 @@ struct Counts {
   Reference site;
   std::uint64_t acquisitions;
   std::uint64_t delegated;
+  std::uint64_t refused;
+  std::uint64_t withdrawn;
   std::uint64_t went_home[static_cast<unsigned>(Homecoming::kCount)];
 };
 
@@ -122,7 +137,12 @@ struct Server {
   RecordHeader header;
   int id;
   int cpu;
+  std::uint32_t realtime;
+  std::uint64_t sections;
+  std::uint64_t went_home;
+  MissTotals misses;
   ServerLoad load;
+  std::atomic<std::uint64_t> interventions;  // by clients that had waited too long
 };
 
 }  // namespace rcl::session

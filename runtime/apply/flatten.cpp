@@ -2,26 +2,49 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "runtime/server/cpus.hpp"
 
 namespace rcl {
 
+namespace {
+
+std::set<int> servers_in_use(const Plan& plan) {
+  std::set<int> ids;
+  for (const Plan::Lock& lock : plan.locks) {
+    if (lock.algorithm != Algorithm::kRcl) continue;
+    ids.insert(lock.server);
+    ids.insert(lock.servers.begin(), lock.servers.end());
+  }
+  return ids;
+}
+
+}  // namespace
+
 void flatten(const Plan& plan, session::FlatPlan& flat) {
   flat.for_all = false;
+  flat.rebalance = plan.rebalance;
   flat.server_count = flat.lock_count = 0;
+  const std::set<int> used = servers_in_use(plan);
   std::map<int, std::uint8_t> positions;
-  for (const Plan::Server& server : plan.servers) {
-    const auto is_sent_here = [&](const Plan::Lock& lock) {
-      return lock.algorithm == Algorithm::kRcl && lock.server == server.id;
-    };
-    if (std::ranges::none_of(plan.locks, is_sent_here)) continue;
-    positions[server.id] = static_cast<std::uint8_t>(flat.server_count);
-    flat.server_ids[flat.server_count] = server.id;
-    flat.server_cpus[flat.server_count++] = server.cpu.value_or(kAutoCpu);
+  for (const bool spare : {false, true}) {
+    if (spare && (!plan.rebalance || used.empty())) break;
+    for (const Plan::Server& server : plan.servers) {
+      if (used.contains(server.id) == spare) continue;
+      positions[server.id] = static_cast<std::uint8_t>(flat.server_count);
+      flat.server_ids[flat.server_count] = server.id;
+      flat.server_realtime[flat.server_count] = server.realtime;
+      flat.server_cpus[flat.server_count++] = server.cpu.value_or(kAutoCpu);
+    }
   }
+  std::uint16_t listed = 0;
   for (const Plan::Lock& lock : plan.locks) {
-    flat.locks[flat.lock_count++] = {lock.id, lock.algorithm, positions[lock.server]};
+    session::FlatPlan::Lock& entry = flat.locks[flat.lock_count++];
+    entry = {lock.id, lock.algorithm, positions[lock.server]};
+    entry.list_size = static_cast<std::uint8_t>(lock.servers.size());
+    entry.list_start = listed;
+    for (const int server : lock.servers) flat.lists[listed++] = positions[server];
   }
   std::ranges::sort(flat.locks, flat.locks + flat.lock_count, {}, &session::FlatPlan::Lock::id);
 }

@@ -5,7 +5,7 @@
 
 namespace rcl {
 
-/// Servers that no lock is sent to are left out.
+/// Servers that no lock is sent to come last, and only if a lock could move there.
 void flatten(const Plan& plan, session::FlatPlan& flat);
 
 }  // namespace rcl

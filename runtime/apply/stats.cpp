@@ -20,16 +20,34 @@ struct LockTotals {
   std::uint64_t instances = 0;
   std::uint64_t acquisitions = 0;
   std::uint64_t delegated = 0;
+  std::uint64_t refused = 0;
+  std::uint64_t withdrawn = 0;
+  std::uint64_t moves = 0;
   std::uint64_t went_home[kHomecomings] = {};
 };
+
+struct ServerTotals {
+  bool realtime = false;
+  std::uint64_t sections = 0;
+  std::uint64_t went_home = 0;
+  std::uint64_t interventions = 0;
+  rcl::MissTotals misses{};
+  rcl::ServerLoad load{};
+};
+
+/// Null if nothing was measured.
+Json ratio(std::uint64_t part, std::uint64_t whole) {
+  return whole == 0 ? Json() : Json(static_cast<double>(part) / static_cast<double>(whole));
+}
 
 std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
                                                 const session::FlatPlan& plan) {
   std::vector<rcl::Reference> references;
   std::vector<rcl::SiteKey> keys;
   snapshot.for_each<session::Site>([&](rcl::Reference reference, const session::Site& site) {
-    if (site.entry >= plan.lock_count || site.restriction > rcl::Restriction::kProcessShared)
+    if (site.entry >= plan.lock_count || site.restriction > rcl::Restriction::kProcessShared) {
       return;
+    }
     references.push_back(reference);
     keys.push_back(site.key);
   });
@@ -46,6 +64,7 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     lock.algorithm = plan.locks[site.entry].algorithm;
     lock.restriction = std::max(lock.restriction, site.restriction);
     lock.instances += site.instances;
+    lock.moves += site.moves;
     by_site[references[i]] = &lock;
   }
   snapshot.for_each<session::Counts>([&](rcl::Reference, const session::Counts& counts) {
@@ -53,8 +72,11 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     if (lock == by_site.end()) return;
     lock->second->acquisitions += counts.acquisitions;
     lock->second->delegated += counts.delegated;
-    for (std::size_t i = 0; i < kHomecomings; ++i)
+    lock->second->refused += counts.refused;
+    lock->second->withdrawn += counts.withdrawn;
+    for (std::size_t i = 0; i < kHomecomings; ++i) {
       lock->second->went_home[i] += counts.went_home[i];
+    }
   });
   return totals;
 }
@@ -70,6 +92,9 @@ Json lock_json(std::uint64_t id, const LockTotals& lock) {
       json["acquisitions"] = nullptr;
     }
   }
+  json["refused"] = lock.refused;
+  json["withdrawn"] = lock.withdrawn;
+  json["moves"] = lock.moves;
   for (std::size_t i = 0; i < kHomecomings; ++i) {
     json["went_home"][session::kHomecomingNames[i]] = lock.went_home[i];
   }
@@ -77,20 +102,30 @@ Json lock_json(std::uint64_t id, const LockTotals& lock) {
 }
 
 Json servers_json(const ArenaSnapshot& snapshot) {
-  std::map<std::pair<int, int>, rcl::ServerLoad> loads;
-  snapshot.for_each<session::Server>([&](rcl::Reference, const session::Server& server) {
-    loads[{server.id, server.cpu}] += server.load;
+  std::map<std::pair<int, int>, ServerTotals> totals;
+  snapshot.for_each<session::Server>([&](rcl::Reference, const session::Server& record) {
+    ServerTotals& server = totals[{record.id, record.cpu}];
+    server.realtime = server.realtime || record.realtime != 0;
+    server.sections += record.sections;
+    server.went_home += record.went_home;
+    server.interventions += record.interventions;
+    server.misses += record.misses;
+    server.load += record.load;
   });
   Json servers = Json::array();
-  for (const auto& [key, load] : loads) {
-    const auto rate = [known = load.client_scans != 0](double value) {
+  for (const auto& [key, server] : totals) {
+    const auto rate = [known = server.load.client_scans != 0](double value) {
       return known ? Json(value) : Json();
     };
     servers.push_back({{"id", key.first},
                        {"cpu", key.second},
-                       {"sections", load.sections},
-                       {"use_rate", rate(load.use_rate())},
-                       {"false_serialization_rate", rate(load.false_serialization_rate())}});
+                       {"realtime", server.realtime},
+                       {"sections", server.sections},
+                       {"use_rate", rate(server.load.use_rate())},
+                       {"false_serialization_rate", rate(server.load.false_serialization_rate())},
+                       {"misses_per_cs", ratio(server.misses.misses, server.misses.sections)},
+                       {"slow_path_rate", ratio(server.went_home, server.sections)},
+                       {"manager_wakeups", server.interventions}});
   }
   return servers;
 }

@@ -100,9 +100,15 @@ Plan parse_plan(std::string_view text, const std::string& source) {
   }
 
   Declarations locks;
+  std::size_t listed = 0;
   for (const TomlTable& entry : root.tables("lock", kMaxPlanLocks)) {
     Plan::Lock& lock = plan.locks.emplace_back(parse_lock(entry));
     declare(locks, lock.id, entry, "lock " + rclprof::format_id(lock.id));
+    listed += lock.servers.size();
+    if (listed > kMaxListedServers) {
+      entry.fail("servers", "the `servers` lists of a plan may hold " +
+                                std::to_string(kMaxListedServers) + " numbers in all.");
+    }
     // A `server` beside another algorithm is left alone, so that trying one is a one-word edit.
     if (lock.algorithm != Algorithm::kRcl) continue;
     if (entry.has("servers")) {

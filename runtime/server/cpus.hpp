@@ -83,7 +83,8 @@ inline bool step_aside(const cpu_set_t& server_cpus) {
   CPU_XOR(&others, &own, &server_cpus);
   CPU_AND(&others, &others, &own);
   if (system_call(SYS_sched_setaffinity, 0, sizeof(others), &others) != 0) return false;
-  system_call(SYS_sched_setaffinity, 0, sizeof(own), &own);
+  const cpu_set_t now = own_cpus();  // someone else may have set it during the move
+  if (CPU_EQUAL(&now, &others)) system_call(SYS_sched_setaffinity, 0, sizeof(own), &own);
   return true;
 }
 

@@ -1,4 +1,5 @@
 add_library(rcl_preload SHARED
+  affinity_hooks.cpp
   client.cpp
   context_x86_64.S
   credential_hooks.cpp
@@ -8,9 +9,11 @@ add_library(rcl_preload SHARED
   queue_lock.cpp
   safety.cpp
   server.cpp
+  serving.cpp
   signal_hooks.cpp
   startup.cpp
-  traps.cpp)
+  traps.cpp
+  waiting.cpp)
 target_link_libraries(rcl_preload PRIVATE rcl_common)
 set_target_properties(rcl_preload PROPERTIES OUTPUT_NAME rcl-preload)
 install(TARGETS rcl_preload LIBRARY DESTINATION lib)

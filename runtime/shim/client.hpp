@@ -2,6 +2,7 @@
 
 // What the runtime keeps for each of the program's threads.
 
+#include <algorithm>
 #include <csignal>
 #include <cstdint>
 
@@ -15,9 +16,43 @@ namespace rcl::shim {
 
 struct Server;
 
+/// Where an RCL mutex went last time. Its tag shares a cache line with the word that the server
+/// writes, so the client does not read it again: the server checks that the route still holds.
+struct Route {
+  pthread_mutex_t* mutex;
+  std::uint64_t tag;
+  session::Counts* counts;  // null without statistics
+  bool knows_owner;
+  std::uint8_t distrust;  // how many more locks must pass before a route is kept here
+};
+
+/// The trouble that delegating a call site has given lately. While it is high the site's sections
+/// run in place, but for an occasional one that finds out whether things have changed.
+class Trouble {
+ public:
+  static constexpr int kPerTrap = 16;
+  static constexpr int kPerWithdrawal = 4;
+
+  bool is_high() const { return score_ >= 4 * kPerTrap; }
+  void add(int amount) {
+    score_ = static_cast<std::uint8_t>(std::clamp(score_ + amount, 0, 6 * kPerTrap));
+  }
+
+ private:
+  std::uint8_t score_;
+};
+
+/// The section that a client is about to post, or has posted.
+struct Errand {
+  pthread_mutex_t* mutex;
+  Server* server;
+  session::Counts* counts;
+  Trouble* trouble;
+};
+
 struct alignas(kCacheLine) Client {
   static constexpr std::size_t kSideStackBytes = 64 * 1024;
-  static constexpr std::size_t kMaxTrapFrameBytes = 16 * 1024;
+  static constexpr std::size_t kMaxTrapFrameBytes = 48 * 1024;
 
   // Read by servers, and written rarely.
   Request* request;  // the last one posted, or null; the thread is away unless it is answered
@@ -30,14 +65,11 @@ struct alignas(kCacheLine) Client {
   char* side_top;
   session::Counts** counts;  // by site
   std::uint32_t counts_capacity;
+  volatile bool signal_deferred;
   bool finished;  // the thread is exiting, and delegates no more
 
   // Written for every section, by the thread at home.
-  alignas(kCacheLine) pthread_mutex_t* mutex;
-  Server* next_server;
-  session::Counts* section_counts;
-  std::uint8_t* section_trouble;
-  volatile bool signal_deferred;
+  alignas(kCacheLine) Errand errand;
   std::uint32_t random;
   Ticks last_step_aside;
   std::uint64_t mask_before_deferring;
@@ -46,7 +78,12 @@ struct alignas(kCacheLine) Client {
   std::uint32_t spare_node_count;
   Client* next_retired;
   std::uint16_t slots[kMaxServers];  // each is its slot plus one, or 0
-  std::uint8_t trouble[256];         // by a hash of the call site: see delegation.cpp
+  Trouble trouble[256];              // by a hash of the call site
+  alignas(kCacheLine) Route routes[16];
+
+  Route& route_for(const pthread_mutex_t* mutex) {
+    return routes[scramble(address_of(mutex)) >> 60];
+  }
 
   /// As the program's code sees it. The thread itself is then on its side stack.
   bool is_away() const {
@@ -68,12 +105,14 @@ extern constinit thread_local Client* this_client;
 
 Client* attach_client();
 
+inline bool is_ready(const Client& client) {
+  return !inside_library && client.generation == generation.value.load(std::memory_order_relaxed);
+}
+
 /// Null means that the hook should pass through.
 inline Client* current_client() {
   Client* client = this_client;
-  const bool ready = client != nullptr && !inside_library &&
-                     client->generation == generation.value.load(std::memory_order_relaxed);
-  return ready ? client : attach_client();
+  return client != nullptr && is_ready(*client) ? client : attach_client();
 }
 
 /// Null without statistics.

@@ -1,6 +1,10 @@
 // See context.hpp. A context, from its address upwards:
 //   0 MXCSR, 4 x87 control word, 6 x87 status word, 8 r15 r14 r13 r12 rbx rbp, 56 return address
 
+// Marks the object as the compiler marks the others. Otherwise the loader would switch a program's
+// shadow stack off; this way it stays on, and nothing here is called.
+#include <cet.h>
+
   .text
 
 .macro function name

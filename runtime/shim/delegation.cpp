@@ -1,123 +1,44 @@
-#include "runtime/shim/delegation.hpp"
+// This code runs on the client's stack, at home or on a server. A section can be sent home from
+// inside any call to another library, so each such call is followed by another look at is_away().
 
-#include <algorithm>
+#include "runtime/shim/delegation.hpp"
 
 #include "common/real.hpp"
 #include "common/stacks.hpp"
+#include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/context.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/traps.hpp"
+#include "runtime/shim/waiting.hpp"
 
 namespace rcl::shim {
 namespace {
 
 using session::Homecoming;
 
-// A waiting client spins, then yields, then parks. After a few naps it stops relying on the server:
-// it takes its request back, or has its section sent home. So no section, however it spins or
-// stalls, holds up another for longer than that.
-constexpr Ticks kSpinTicks = 60'000;
-constexpr int kYields = 4;
-constexpr timespec kNap{0, 1'000'000};
-constexpr int kNapsBeforeWithdrawing = 5;
-constexpr int kNapsBeforeEvicting = 20;
-constexpr Ticks kStepAsideTicks = 1'000'000;
-constexpr int kAttemptsOnServer = 100;
+constexpr int kNestedAttempts = 100;
+/// How long a request stays posted while its mutex is held in place. Refusing at once would send
+/// every waiting client to the mutex, where they would keep each other in place for good.
+constexpr Ticks kPatienceTicks = 100'000;
+constexpr std::uint32_t kRetryPeriod = 256;  // of sections at a troublesome call site
+constexpr std::uint8_t kDistrustedLocks = 64;
 
-// Each call site has a score of the trouble that delegating it has given lately. Above the limit
-// its sections run in place, but for an occasional one that finds out whether things have changed.
-constexpr int kTroublePerTrap = 16;
-constexpr int kTroubleLimit = 64;
-constexpr int kTroubleCeiling = 96;
-constexpr std::uint32_t kRetryPeriod = 256;
-
-void add_trouble(Client& client, int amount) {
-  std::uint8_t& trouble = *client.section_trouble;
-  trouble = static_cast<std::uint8_t>(std::clamp(trouble + amount, 0, kTroubleCeiling));
-}
-
-/// Returns false if the request was withdrawn.
-[[gnu::noinline]] bool wait_patiently(Client& client, Server& server, Request& request) {
-  const auto start = [&] { start_thread(server); };
-  for (int round = 0; !request.answered(); ++round) {
-    const int naps = round - kYields;
-    if (client.signal_deferred || naps >= kNapsBeforeWithdrawing || !delegation_allowed) {
-      if (withdraw(server, request)) return false;
-      if (client.signal_deferred) evict(server, request, Homecoming::kSignal);
-      if (naps >= kNapsBeforeEvicting) evict(server, request, Homecoming::kTooLong);
-    } else if (naps < 0) {
-      if (server.mailboxes.rouse()) start();
-      yield_cpu();
-      continue;
-    }
-    server.mailboxes.park(request, &kNap, start);
-  }
-  return true;
-}
-
-/// Returns false if the request was withdrawn.
-bool await(Client& client, Server& server, Request& request, bool shares_cpu) {
-  if (server.mailboxes.rouse()) start_thread(server);
-  Ticks started = 0;
-  for (std::uint32_t spins = 1; !shares_cpu; ++spins) {
-    if (request.answered()) return true;
-    if (spins % 1024 != 0) continue;
-    if (started == 0) started = ticks();
-    if (ticks() - started > kSpinTicks || client.signal_deferred) break;
-    if (server.mailboxes.rouse()) start_thread(server);
-  }
-  return wait_patiently(client, server, request);
-}
-
-void account(Client& client, const Handover& answer) {
-  const bool went_home = answer.outcome == Outcome::kWentHome;
-  const bool costly = went_home && answer.reason != Homecoming::kConditionWait &&
-                      answer.reason != Homecoming::kNestedWait &&
-                      answer.reason != Homecoming::kSignal;
-  add_trouble(client, costly ? kTroublePerTrap : answer.outcome == Outcome::kFinished ? -1 : 0);
-  if (client.section_counts == nullptr || answer.outcome == Outcome::kRefused) return;
-  client.section_counts->delegated += 1;
-  if (went_home) client.section_counts->went_home[static_cast<unsigned>(answer.reason)] += 1;
-}
-
-/// Runs on the side stack, where no handler of the program's can interrupt it.
-void* hand_over(void* argument, void* context) {
-  Client& client = *static_cast<Client*>(argument);
-  Server& server = *client.next_server;
-  Request& request = server.mailboxes[client.slots[server.index] - 1U];
-  if (client.request != &request) {
-    client.server = &server;
-    client.request = &request;
-  }
-  Handover& handover = handover_of(request);
-  const auto cpu = static_cast<std::uint16_t>(current_cpu());
-  request.lock = client.mutex;
-  handover.context = context;
-  handover.client_cpu = cpu;
-  request.post();
-  if (!await(client, server, request, cpu == server.cpu)) {
-    add_trouble(client, kTroublePerTrap / 4);
-    return context;
-  }
-  const char* stack = static_cast<const char*>(handover.context);
-  for (int line = -2; line < 3; ++line) __builtin_prefetch(stack + line * kCacheLine, 1);
-  account(client, handover);
-  if (handover.context == nullptr) resume_interrupted_section(client);
-  return handover.context;
-}
-
-void leave_server(Client& client, Outcome outcome, Homecoming reason) {
+void leave_server(Client& client, Outcome outcome, Homecoming reason = Homecoming::kOther) {
   Server& server = *client.server;
   server.outcome = outcome;
   server.reason = reason;
   rcl_leave(server.host);
-  if (client.signal_deferred) deliver_deferred_signals(client);
+  if (!client.is_away() && client.signal_deferred) deliver_deferred_signals(client);
+}
+
+bool has_tag(pthread_mutex_t* mutex, std::uint64_t tag) {
+  return tag_word(mutex).load(std::memory_order_relaxed) == tag && is_ordinary(mutex);
 }
 
 /// A mutex held in place is usually about to be released.
-bool take_on_server(pthread_mutex_t* mutex) {
-  for (int attempt = 0; attempt < kAttemptsOnServer; ++attempt) {
+bool take_nested(pthread_mutex_t* mutex) {
+  for (int attempt = 0; attempt < kNestedAttempts; ++attempt) {
     if ((attempt == 0 || futex_of(mutex) == 0) && real::pthread_mutex_trylock(mutex) == 0) {
       return true;
     }
@@ -126,85 +47,122 @@ bool take_on_server(pthread_mutex_t* mutex) {
   return false;
 }
 
-[[gnu::noinline]] bool join_server(Client& client, Server& server, std::uint32_t index) {
+/// For a thread that has just arrived. If it returns false, the thread is at home without the
+/// mutex.
+[[gnu::always_inline]] inline bool begin_section(Client& client, pthread_mutex_t* mutex,
+                                                 std::uint64_t tag) {
+  for (Ticks first_try = 0; client.is_away();) {
+    const bool current = has_tag(mutex, tag);
+    const bool taken = current && real::pthread_mutex_trylock(mutex) == 0;
+    if (!client.is_away()) return taken;  // the mutex is on a protected page
+    if (taken) [[likely]] {
+      Server& server = *client.server;
+      if (server.move.lock == mutex) [[unlikely]] {
+        move_to_server(mutex, server.move.server);
+        server.move = {};
+      }
+      server.began = true;
+      server.selector = SYSCALL_DISPATCH_FILTER_BLOCK;
+      return true;
+    }
+    if (first_try == 0) first_try = ticks();
+    leave_server(client, !current                                       ? Outcome::kMisdirected
+                         : elapsed(first_try, ticks()) > kPatienceTicks ? Outcome::kRefused
+                                                                        : Outcome::kBusy);
+  }
+  if (client.signal_deferred) deliver_deferred_signals(client);
+  return false;
+}
+
+[[gnu::noinline]] bool join_server(Client& client, Server& server) {
+  if (!thread_may_delegate()) return false;
   if (client.side_top == nullptr && !make_side_stack(client)) return false;
   const std::uint32_t slot = server.mailboxes.take_slot();
   if (slot == Mailboxes::kNoSlot) return false;
   server.clients[slot] = &client;
-  client.slots[index] = static_cast<std::uint16_t>(slot + 1);
+  client.slots[server.index] = static_cast<std::uint16_t>(slot + 1);
   return true;
 }
 
-[[gnu::noinline]] void keep_off_servers(Client& client) {
-  if (elapsed(client.last_step_aside, ticks()) < kStepAsideTicks) return;
-  const std::uint64_t mask = set_signal_mask(~std::uint64_t{0});  // a handler could fork
-  step_aside(policy.server_cpus);
-  set_signal_mask(mask);
-  client.last_step_aside = ticks();
-}
-
-/// Points the client at the server. False if the section should stay in place.
-bool prepare(Client& client, pthread_mutex_t* mutex, std::uint32_t index, Caller caller) {
+/// Sets the client's errand. False if the section should stay in place.
+[[gnu::always_inline]] inline bool prepare(Client& client, const Route& route, Caller caller) {
   if (!delegation_allowed.load(std::memory_order_relaxed)) {
     explain_refusal();
     return false;
   }
-  // Any other stack may be the signal stack, which the kernel reuses once the thread has left it.
-  if (client.finished || !own_stack.contains(caller.sp)) return false;
-  const bool knows_owner = (kind_of(mutex) & mutex_kind::kType) != PTHREAD_MUTEX_NORMAL;
-  if (knows_owner && owner_of(mutex) == client.tid) return false;
+  // The kernel reuses a signal stack once the thread has left it, and any other may be one.
+  if (client.finished || !own_stack.contains(caller.sp) || signal_stack.contains(caller.sp)) {
+    return false;
+  }
+  if (route.knows_owner && owner_of(route.mutex) == client.tid) return false;
 
-  const std::uint64_t site =
-      tag_word(mutex).load(std::memory_order_relaxed) >> (64 - Tag::kSiteBits);
-  client.section_trouble = &client.trouble[scramble(caller.return_address() + (site << 32)) >> 56];
-  if (*client.section_trouble >= kTroubleLimit && next_random(client.random) % kRetryPeriod != 0) {
+  const std::uint64_t site = Tag(route.tag).site();
+  Trouble& trouble = client.trouble[scramble(caller.return_address() + (site << 32)) >> 56];
+  if (trouble.is_high() && next_random(client.random) % kRetryPeriod != 0) return false;
+  Server* server = server_at(server_in(Tag(route.tag)));
+  if (server == nullptr || (client.slots[server->index] == 0 && !join_server(client, *server))) {
     return false;
   }
-  Server* server = server_at(index);
-  if (server == nullptr || (client.slots[index] == 0 && !join_server(client, *server, index))) {
-    return false;
+  if (CPU_ISSET(current_cpu(), &policy.server_cpus)) [[unlikely]] {
+    keep_off_servers(client);
+    // Below a real-time server, the client could not run to call its section back.
+    if (server->realtime && static_cast<int>(current_cpu()) == server->cpu) return false;
   }
-  if (CPU_ISSET(current_cpu(), &policy.server_cpus)) keep_off_servers(client);
-  client.next_server = server;
+  // A handler that locks from here on may leave another errand. The section then runs on that
+  // server and comes home later, which is harmless.
+  client.errand = {route.mutex, server, route.counts, &trouble};
   return true;
+}
+
+/// If it returns false, the thread is at home without the mutex.
+[[gnu::always_inline]] inline bool delegate(Client& client, const Route& route, Caller caller) {
+  if (!prepare(client, route, caller)) return false;
+  rcl_wait_aside(&client, hand_over, client.side_top);
+  return begin_section(client, route.mutex, route.tag);
 }
 
 }  // namespace
 
-int lock_on_server(Client& client, pthread_mutex_t* mutex, std::uint32_t index,
-                   session::Counts* counts, Caller caller) {
+int lock_on_server(Client& client, pthread_mutex_t* mutex, session::Counts* counts, Caller caller) {
   if (client.is_away()) {  // nested: the mutex is the lock, so any server may take it
-    if (take_on_server(mutex)) {
+    if (take_nested(mutex)) {
       if (counts != nullptr && client.is_away()) counts->delegated += 1;
       return 0;
     }
     come_home(Homecoming::kNestedWait);
     return real::pthread_mutex_lock(mutex);
   }
-  // A handler that locks in the meantime may leave the client pointing at another mutex and
-  // server. The section then runs there and comes home later, which is harmless.
-  if (!prepare(client, mutex, index, caller)) return real::pthread_mutex_lock(mutex);
-  client.mutex = mutex;
-  client.section_counts = counts;
-  rcl_wait_aside(&client, hand_over, client.side_top);
-  if (client.is_away()) {
-    Server& server = *client.server;
-    if (take_on_server(mutex)) {
-      server.began = true;
-      server.selector = SYSCALL_DISPATCH_FILTER_BLOCK;
-      return 0;
-    }
-    leave_server(client, Outcome::kRefused, Homecoming::kOther);
-  } else if (client.signal_deferred) {
-    deliver_deferred_signals(client);
+  const Route route{mutex, tag_word(mutex).load(std::memory_order_relaxed), counts,
+                    (kind_of(mutex) & mutex_kind::kType) != PTHREAD_MUTEX_NORMAL};
+  if (Route& kept = client.route_for(mutex); kept.distrust == 0) {
+    kept = route;
+  } else {
+    --kept.distrust;
   }
-  return real::pthread_mutex_lock(mutex);
+  return delegate(client, route, caller) ? 0 : real::pthread_mutex_lock(mutex);
+}
+
+int lock_by_route(pthread_mutex_t* mutex, Caller caller,
+                  int (*otherwise)(pthread_mutex_t*, Caller)) {
+  Client& client = *this_client;
+  const Route route = client.route_for(mutex);
+  if (!is_ready(client) || client.is_away() || route.mutex != mutex)
+    return otherwise(mutex, caller);
+  if (route.counts != nullptr) route.counts->acquisitions += 1;
+  if (delegate(client, route, caller)) return 0;
+  const bool current = has_tag(mutex, route.tag);
+  const int result = current ? real::pthread_mutex_lock(mutex) : EAGAIN;
+  if (result != 0 && route.counts != nullptr) route.counts->acquisitions -= 1;
+  if (current) return result;
+  // Where mutexes come and go at one address, each route would cost a wasted trip.
+  client.route_for(mutex) = {.distrust = kDistrustedLocks};
+  return otherwise(mutex, caller);
 }
 
 int unlock_on_server(Client& client, pthread_mutex_t* mutex) {
   const bool last = client.request->lock == mutex && mutex->__data.__count <= 1;
   const int result = call_from_anywhere([=] { return real::pthread_mutex_unlock(mutex); });
-  if (last && client.is_away()) leave_server(client, Outcome::kFinished, Homecoming::kOther);
+  if (last && client.is_away()) leave_server(client, Outcome::kFinished);
   return result;
 }
 

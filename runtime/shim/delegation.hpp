@@ -12,9 +12,19 @@
 
 namespace rcl::shim {
 
-/// Locks `mutex`, and returns on fitted server `index` if it can. `counts` may be null.
-int lock_on_server(Client& client, pthread_mutex_t* mutex, std::uint32_t index,
-                   session::Counts* counts, Caller caller);
+/// Locks an RCL mutex, and returns on its server if it can. `counts` may be null.
+int lock_on_server(Client& client, pthread_mutex_t* mutex, session::Counts* counts, Caller caller);
+
+/// Whether the calling thread remembers where this mutex goes.
+inline bool has_route(const pthread_mutex_t* mutex) {
+  Client* client = this_client;
+  return client != nullptr && client->route_for(mutex).mutex == mutex;
+}
+
+/// Locks a mutex that has_route(), and counts the acquisition. If the route is of no use, this
+/// calls `otherwise`.
+int lock_by_route(pthread_mutex_t* mutex, Caller caller,
+                  int (*otherwise)(pthread_mutex_t*, Caller));
 
 /// For a thread that is away. It comes home if this ends the section that it left for.
 int unlock_on_server(Client& client, pthread_mutex_t* mutex);
@@ -23,7 +33,7 @@ int unlock_on_server(Client& client, pthread_mutex_t* mutex);
 void come_home(session::Homecoming reason);
 
 /// Lets `call` make system calls from the server, if that is where it runs. For wake-ups, which
-/// neither block for long nor care which thread makes them.
+/// seldom block and do not care which thread makes them.
 template <class Call>
 int call_from_anywhere(const Call& call) {
   const Client* client = this_client;

@@ -24,7 +24,7 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   session::Counts* counts = counts_of(*client, index);
   if (counts != nullptr) counts->acquisitions += 1;  // now, while its line is on this CPU
   const int result = site.algorithm == Algorithm::kRcl
-                         ? lock_on_server(*client, mutex, site.server, counts, caller)
+                         ? lock_on_server(*client, mutex, counts, caller)
                      : site.algorithm == Algorithm::kMcscr ? lock_through_queue(*client, mutex)
                                                            : real::pthread_mutex_lock(mutex);
   if (result != 0 && counts != nullptr) counts->acquisitions -= 1;
@@ -32,6 +32,7 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
 }
 
 [[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
+  if (has_route(mutex)) return lock_by_route(mutex, caller, lock_as_planned);
   return is_unplanned(mutex) ? real::pthread_mutex_lock(mutex) : lock_as_planned(mutex, caller);
 }
 

@@ -42,7 +42,6 @@ void decide(Site& site) {
   if (entry != Site::kUnplanned) {
     (policy.session != nullptr ? policy.session->matched : policy.matched)[entry] = true;
     site.algorithm = entries()[entry].algorithm;
-    site.server = static_cast<std::uint8_t>(policy.fitting.fitted[entries()[entry].server]);
     if (site.restriction != Restriction::kNone && site.algorithm != Algorithm::kPosix) {
       give_notice(Notice{static_cast<unsigned>(Notice::kRobust) +
                          static_cast<unsigned>(site.restriction) - 1});
@@ -67,6 +66,21 @@ Site* decided_site(std::uint32_t index) {
   return site;
 }
 
+/// Gives a planned mutex its server, unless another thread has just done so.
+void place(pthread_mutex_t* mutex, Tag unused, Site& site) {
+  const FlatPlan::Lock& entry = entries()[site.entry];
+  const bool spreads = entry.list_size > 0;
+  const std::uint8_t planned =
+      spreads ? policy.plan.lists[entry.list_start + site.turns++ % entry.list_size] : entry.server;
+  std::uint64_t seen = unused.bits();
+  const Tag placed(mutex, unused.site(), policy.fitting.fitted[planned % kMaxServers] + 1);
+  if (!tag_word(mutex).compare_exchange_strong(seen, placed.bits())) {
+    if (spreads) --site.turns;
+  } else if (site.record != nullptr) {
+    site.record->instances.fetch_add(1, std::memory_order_relaxed);
+  }
+}
+
 }  // namespace
 
 bool adopt_plan() {
@@ -78,15 +92,12 @@ bool adopt_plan() {
   bool heap = plan.for_all && policy.wants_stats;
   bool delegates = false;
   for (const FlatPlan::Lock& entry : entries()) {
-    if (entry.server >= kMaxServers) return false;
+    if (entry.list_start + entry.list_size > std::ssize(plan.lists)) return false;
     heap = heap || needs_heap(entry.id);
     delegates = delegates || entry.algorithm == Algorithm::kRcl;
   }
   if (!heap) stop_following_heap();
   policy.fitting = fit_servers({plan.server_cpus, plan.server_count}, own_cpus());
-  for (const int cpu : std::span(policy.fitting.cpu, policy.fitting.servers)) {
-    CPU_SET(cpu, &policy.server_cpus);
-  }
   if (delegates && policy.fitting.changed) {
     give_notice(policy.fitting.servers == 0 ? Notice::kOneCpu : Notice::kFitted);
   }
@@ -112,16 +123,22 @@ std::uint32_t find_planned_site(pthread_mutex_t* mutex, Caller caller) {
                                  Tag(mutex, site_index(Identity{}, {}), Tag::kUnused).bits());
   }
   const Tag tag = ensure_tag(mutex, word, {}, caller);
-  const Site* site = decided_site(tag.site());
+  Site* site = decided_site(tag.site());
   if (site == nullptr) return 0;
-  const bool planned = site->entry != Site::kUnplanned;
-  std::uint64_t seen = tag.bits();
-  const Tag settled = planned ? Tag(mutex, tag.site(), kCounted) : Tag(mutex, kLostSite, 0);
-  if (seen != settled.bits() && word.compare_exchange_strong(seen, settled.bits()) &&
-      site->record != nullptr) {
-    site->record->instances.fetch_add(1, std::memory_order_relaxed);
+  if (site->entry == Site::kUnplanned) {
+    word.store(Tag(mutex, kLostSite, Tag::kUnused).bits(), std::memory_order_relaxed);
+    return 0;
   }
-  return planned ? tag.site() : 0;
+  if (tag.instance() == Tag::kUnused) place(mutex, tag, *site);
+  return tag.site();
+}
+
+void move_to_server(pthread_mutex_t* mutex, std::uint32_t server) {
+  const std::uint32_t index = Tag(tag_word(mutex)).site();
+  tag_word(mutex).store(Tag(mutex, index, server + 1).bits(), std::memory_order_release);
+  if (session::Site* record = site_at(index)->record) {
+    record->moves.fetch_add(1, std::memory_order_relaxed);
+  }
 }
 
 void note_initialised(pthread_mutex_t* mutex, Caller caller) {

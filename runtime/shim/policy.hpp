@@ -17,8 +17,8 @@ struct Site {
   /// Its release store publishes the fields below. A site made before the plan is read waits.
   std::atomic<std::uint32_t> entry;
   Algorithm algorithm;
-  std::uint8_t server;    // fitted
-  session::Site* record;  // null without statistics
+  std::atomic<std::uint32_t> turns;  // taken by its instances, at the servers of its entry
+  session::Site* record;             // null without statistics
 };
 
 namespace shim {
@@ -29,7 +29,7 @@ struct Policy {
   std::atomic<bool> ready;
   session::FlatPlan plan;  // a private copy
   Fitting fitting;
-  cpu_set_t server_cpus;
+  cpu_set_t server_cpus;  // of those that have had a request
   std::atomic<bool> matched[kMaxPlanLocks];
 };
 [[gnu::visibility("hidden")]] extern Policy policy;
@@ -40,8 +40,11 @@ bool adopt_plan();
 /// Tells the user, once: through the launcher if there is one.
 void give_notice(session::Notice notice);
 
-/// The instance in the tag of a planned mutex that has been locked.
-inline constexpr std::uint32_t kCounted = 1;
+/// Once a planned mutex has been locked, the instance in its tag is its fitted server plus one.
+inline std::uint32_t server_in(Tag tag) { return tag.instance() - 1; }
+
+/// For the holder of an RCL mutex.
+void move_to_server(pthread_mutex_t* mutex, std::uint32_t server);
 
 /// Whether the mutex is known to be none of our business.
 inline bool is_unplanned(pthread_mutex_t* mutex) {
@@ -54,8 +57,8 @@ std::uint32_t find_planned_site(pthread_mutex_t* mutex, Caller caller);
 
 inline std::uint32_t planned_site(pthread_mutex_t* mutex, Caller caller) {
   const Tag tag(tag_word(mutex).load(std::memory_order_acquire));
-  const bool known = tag.belongs_to(mutex) && tag.instance() == kCounted && is_ordinary(mutex) &&
-                     site_at(tag.site()) != nullptr;
+  const bool known = tag.belongs_to(mutex) && tag.instance() != Tag::kUnused &&
+                     is_ordinary(mutex) && site_at(tag.site()) != nullptr;
   return known ? tag.site() : find_planned_site(mutex, caller);
 }
 

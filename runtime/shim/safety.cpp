@@ -36,11 +36,12 @@ bool rseq_is_left_to_program() {
 }
 
 void check_import(const Import& import) {
-  if (std::strcmp(import.name, "__rseq_offset") != 0) return;
+  const bool rseq = std::strcmp(import.name, "__rseq_offset") == 0;
+  if (!rseq && std::strcmp(import.name, "pkey_alloc") != 0) return;
   const Location importer = locate(import.address);
   if (importer.module != 0 && !module_at(importer.module).system &&
       !module_at(importer.module).ours) {
-    forbid_delegation(Notice::kUsesRseq);
+    forbid_delegation(rseq ? Notice::kUsesRseq : Notice::kUsesProtectionKeys);
   }
 }
 
@@ -52,10 +53,16 @@ void allow_delegation_if_safe() {
   if (system_call(SYS_prctl, PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_OFF, 0, 0, 0) != 0) {
     return forbid_delegation(Notice::kNoDispatch);
   }
-  if (has_shadow_stack()) return forbid_delegation(Notice::kShadowStack);
   if (rseq_is_left_to_program()) return forbid_delegation(Notice::kUsesRseq);
   if (!take_over_signals()) return forbid_delegation(Notice::kOwnsSigsys);
   check_new_modules();
+}
+
+bool thread_may_delegate() {
+  if (!has_shadow_stack()) return true;
+  forbid_delegation(Notice::kShadowStack);
+  explain_refusal();
+  return false;
 }
 
 void check_new_modules() {

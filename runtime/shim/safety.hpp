@@ -13,6 +13,9 @@ namespace rcl::shim {
 /// Runs once the plan is in force.
 void allow_delegation_if_safe();
 
+/// For a thread that is about to use a server for the first time.
+bool thread_may_delegate();
+
 /// Looks at modules loaded since the last call, until the program has a second thread.
 void check_new_modules();
 

@@ -7,8 +7,10 @@
 // is safe inside any lock, and it never keeps a process alive after the last real thread.
 
 #include <cstdint>
+#include <span>
 
 #include "runtime/server/mailboxes.hpp"
+#include "runtime/server/rebalance.hpp"
 #include "runtime/session.hpp"
 #include "runtime/shim/client.hpp"
 
@@ -17,9 +19,13 @@ namespace rcl::shim {
 /// How a server gave a section back.
 enum class Outcome : std::uint8_t {
   kFinished,
-  kRefused,   // the mutex was taken, so the section never began
-  kWentHome,  // see Handover::reason
+  kWentHome,     // see Handover::reason
+  kBusy,         // the mutex is held in place: the request stays posted, with a new context
+  kRefused,      // it was held for too long
+  kMisdirected,  // the client's route was out of date
 };
+
+constexpr bool has_run(Outcome outcome) { return outcome <= Outcome::kWentHome; }
 
 /// The payload of a request, and of its answer.
 struct Handover {
@@ -34,35 +40,63 @@ inline Handover& handover_of(Request& request) {
   return *reinterpret_cast<Handover*>(request.payload);
 }
 
+/// Fetches the lines around a context together, and ready for writing.
+inline void fetch_stack(const void* context) {
+  for (int line = -1; line < 4; ++line) {
+    asm volatile("prefetchw (%0)" : : "r"(address_of(context) + line * kCacheLine));
+  }
+}
+
 struct Server {
+  static constexpr std::size_t kStackBytes = 64 * 1024;  // its own, and as much again for signals
+
   Mailboxes mailboxes;
   Client* clients[Mailboxes::kSlots];
 
-  // Set once, or once for each thread started.
+  // Written seldom.
   alignas(kCacheLine) int cpu;
   std::uint32_t index;
   std::atomic<int> tid;  // the kernel clears it when the thread is gone
   std::atomic<bool> must_stop;
+  std::atomic<bool> displaced;  // from its CPU, by lend_cpu()
+  std::atomic<bool> realtime;
+  bool wants_realtime;
+  bool writes_thread_pointer;  // without a system call
   char* stacks;
-  ServerLoad* load;
+  session::Server* record;  // null without statistics
 
   // Written by the server thread, or by the section that it is running.
-  alignas(kCacheLine) std::atomic<Request*> current;  // see withdraw()
-  Client* client;                                     // of the section
-  void* host;                                         // where the section returns to
+  alignas(2 * kCacheLine) std::atomic<Request*> current;  // see withdraw()
+  Client* client;                                         // of the section
+  void* host;                                             // where the section returns to
   volatile char selector;  // for syscall user dispatch; it allows calls only from our own code
-  bool began;              // the section has the mutex
+  volatile bool began;     // the section has the mutex, and may be evicted
   Outcome outcome;
   session::Homecoming reason;
   std::uintptr_t thread_pointer;
+  Rebalancer::Move move;  // that is yet to be made, if it has a lock
+  Rebalancer rebalancer;
 
   /// Set by a client that wants its section back, before it signals the server.
   alignas(kCacheLine) std::atomic<Request*> eviction;
   std::atomic<session::Homecoming> eviction_reason;
 };
 
+struct Servers {
+  std::atomic<Server*> at[kMaxServers];
+};
+[[gnu::visibility("hidden")]] extern WipedOnFork<Servers> servers;
+
+Server* make_server(std::uint32_t index);
+
 /// The fitted server `index`, made if need be. Its thread starts at the first request.
-Server* server_at(std::uint32_t index);
+inline Server* server_at(std::uint32_t index) {
+  Server* server = servers.at[index % kMaxServers].load(std::memory_order_acquire);
+  return server != nullptr ? server : make_server(index);
+}
+
+/// One for each fitted server.
+std::span<BusyGauge> busy_gauges();
 
 /// The server whose thread this is, or null.
 Server* server_with_tid(int tid);
@@ -73,14 +107,14 @@ void start_thread(Server& server);
 /// Takes a posted request back. False if the server has it, or may have it: then ask again.
 bool withdraw(Server& server, Request& request);
 
+/// Moves a server that seems to get no time on its CPU to the caller's, until its scan ends.
+void lend_cpu(Server& server);
+
 /// Returns once every thread that was serving is gone. Requests start new ones.
 void stop_servers();
 
 /// Gives the client's slots back.
 void leave_servers(Client& client);
-
-/// Gives the calling server thread its usual signal mask.
-void reset_signal_mask();
 
 bool arm_servers();
 

@@ -166,12 +166,38 @@ RCL_HOOK int sigaction(int signal, const Action* action, Action* earlier) noexce
   return install(signal, action, earlier);
 }
 
+RCL_HOOK int __sigaction(int signal, const Action* action, Action* earlier) noexcept {
+  return install(signal, action, earlier);
+}
+
 RCL_HOOK sighandler_t signal(int signal, sighandler_t handler) noexcept {
   return install_simply(signal, handler, (interrupting & bit_of(signal)) != 0 ? 0 : SA_RESTART);
 }
 
 RCL_HOOK sighandler_t bsd_signal(int number, sighandler_t handler) noexcept {
   return signal(number, handler);
+}
+
+RCL_HOOK sighandler_t ssignal(int number, sighandler_t handler) noexcept {
+  return signal(number, handler);
+}
+
+RCL_HOOK sighandler_t sigset(int signal, sighandler_t handler) noexcept {
+  const bool holds = handler == SIG_HOLD;
+  Action action{};
+  Action earlier{};
+  action.sa_handler = handler;
+  sigset_t only{};
+  sigset_t mask{};
+  if (sigaddset(&only, signal) != 0 || install(signal, holds ? nullptr : &action, &earlier) != 0 ||
+      sigprocmask(holds ? SIG_BLOCK : SIG_UNBLOCK, &only, &mask) != 0) {
+    return SIG_ERR;
+  }
+  return sigismember(&mask, signal) != 0 ? SIG_HOLD : earlier.sa_handler;
+}
+
+RCL_HOOK int sigignore(int signal) noexcept {
+  return install_simply(signal, SIG_IGN, 0) == SIG_ERR ? -1 : 0;
 }
 
 RCL_HOOK sighandler_t __sysv_signal(int signal, sighandler_t handler) noexcept {

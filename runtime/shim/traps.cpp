@@ -3,14 +3,18 @@
 #include <sys/prctl.h>
 #include <ucontext.h>
 
-#include <cstring>
+#include <iterator>
 
 #include "runtime/shim/context.hpp"
+#include "runtime/shim/serving.hpp"
 
 // From the linker: the bounds of this library's code.
 extern "C" const char __ehdr_start[], __etext[];
 
 namespace rcl::shim {
+
+constinit thread_local StackBounds signal_stack{};
+
 namespace {
 
 using session::Homecoming;
@@ -20,10 +24,13 @@ constexpr int kSyscallLength = 2;
 
 /// Above the client's side stack.
 struct TrapFrame {
-  siginfo_t to_raise;  // if its signal number is not 0
+  siginfo_t requeued[128];  // for defer(), which may be on a small signal stack
+  siginfo_t to_raise;       // if its signal number is not 0
   ucontext_t context;
   alignas(64) unsigned char extended_state[64];  // and as much more as the CPU needs
 };
+
+static_assert(sizeof(TrapFrame) + 16 * 1024 <= Client::kMaxTrapFrameBytes);  // AMX needs 11 KiB
 
 TrapFrame& trap_frame_of(const Client& client) {
   return *reinterpret_cast<TrapFrame*>(client.side_top);
@@ -77,7 +84,7 @@ void raise_again(const siginfo_t& info) {
     // Our own code may have just decided that it is on the server, so it must stay there.
     const bool ours = address_of(__ehdr_start) <= static_cast<std::uintptr_t>(pc) &&
                       static_cast<std::uintptr_t>(pc) < address_of(__etext);
-    if (!ours && selector == SYSCALL_DISPATCH_FILTER_BLOCK && server.eviction == server.current) {
+    if (!ours && server.began && server.eviction == server.current) {
       server.eviction = nullptr;
       send_home(server, context, server.eviction_reason);
     }
@@ -96,18 +103,18 @@ void raise_again(const siginfo_t& info) {
 void defer(Client& client, const siginfo_t& info, ucontext_t& context) {
   set_signal_mask(~std::uint64_t{0});
   // Real-time signals of one number arrive in order, so those behind this one go round with it.
-  constexpr int kMaxQueued = 128;
-  siginfo_t behind[kMaxQueued];
+  auto& behind = trap_frame_of(client).requeued;
   int count = 0;
   const std::uint64_t only = std::uint64_t{1} << (info.si_signo - 1);
   const timespec no_wait{};
-  while (info.si_signo >= __SIGRTMIN && count < kMaxQueued &&
+  while (info.si_signo >= __SIGRTMIN && count < std::ssize(behind) &&
          system_call(SYS_rt_sigtimedwait, &only, &behind[count], &no_wait, sizeof(only)) > 0) {
     ++count;
   }
   raise_again(info);
   for (int i = 0; i < count; ++i) raise_again(behind[i]);
-  if (!client.signal_deferred) client.mask_before_deferring = mask_of(context);
+  // When signals arrive together, the outermost frame comes last, and has the program's mask.
+  client.mask_before_deferring = mask_of(context);
   client.signal_deferred = true;
   mask_of(context) = ~std::uint64_t{0};
 }
@@ -123,7 +130,10 @@ bool intercept_signal(int signal, siginfo_t* info, ucontext_t* context) {
   }
   Client* client = this_client;
   const auto sp = static_cast<std::uintptr_t>(context->uc_mcontext.gregs[REG_RSP]);
-  if (client == nullptr || !client->is_on_side_stack(sp)) return false;
+  const std::uintptr_t low = address_of(context->uc_stack.ss_sp);
+  if (context->uc_stack.ss_size != 0) signal_stack = {low, low + context->uc_stack.ss_size};
+  // A signal that interrupts another's handler may find the thread on its signal stack.
+  if (client == nullptr || !(client->is_away() || client->is_on_side_stack(sp))) return false;
   defer(*client, *info, *context);
   return true;
 }

@@ -7,10 +7,14 @@
 #include <csignal>
 #include <cstdint>
 
+#include "common/stacks.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/server.hpp"
 
 namespace rcl::shim {
+
+/// The thread's signal stack when it last took a signal. It may lie within the thread's own stack.
+[[gnu::visibility("hidden")]] extern constinit thread_local StackBounds signal_stack;
 
 /// Returns the earlier mask. Unlike glibc's call, it can block glibc's own signals.
 inline std::uint64_t set_signal_mask(std::uint64_t mask) {

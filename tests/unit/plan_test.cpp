@@ -149,6 +149,11 @@ TEST(Plan, SizeAndNestingHaveLimits) {
   }
   EXPECT_EQ(parse(locks).locks.size(), rcl::kMaxPlanLocks);
   EXPECT_THAT(error_of([&] { parse(locks + kLock); }), HasSubstr("4096 [[lock]] entries at most"));
+  std::string spread = "[[server]]\nid = 0\n";
+  for (std::size_t id = 0; id <= rcl::kMaxListedServers / 2; ++id) {
+    spread += "[[lock]]\nalgorithm = 'rcl'\nservers = [0, 0]\nid = '" + format_id(id) + "'\n";
+  }
+  EXPECT_THAT(error_of([&] { parse(spread); }), HasSubstr("4096 numbers in all"));
   EXPECT_THAT(error_of([] { parse(std::string(5 << 20, '\n')); }), HasSubstr("limit of 4 MiB"));
   EXPECT_THAT(error_of([] { parse("a = " + std::string(100'000, '[')); }), HasSubstr("nested"));
   std::string dotted;

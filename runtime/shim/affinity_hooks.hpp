@@ -1,0 +1,12 @@
+#pragma once
+
+#include "runtime/shim/client.hpp"
+
+namespace rcl::shim {
+
+/// Moves the calling thread off the servers' CPUs, unless it has just tried to.
+void keep_off_servers(Client& client);
+
+bool arm_affinity_hooks();
+
+}  // namespace rcl::shim
