@@ -95,7 +95,7 @@ class Scanner {
 
  private:
   void fetch_stack_of(std::uint32_t slot) {
-    fetch_stack(handover_of(server_.mailboxes[slot]).context);
+    fetch_for_writing(server_.mailboxes[slot]);
   }
 
   void take_thread_pointer(std::uintptr_t pointer) {

@@ -99,7 +99,7 @@ void* hand_over(void* argument, void* context) {
     if (errand.counts != nullptr) errand.counts->withdrawn += 1;
     return handover.context;  // a server that found the mutex held has left a later one
   }
-  fetch_stack(handover.context);
+  fetch_for_writing(request);
   account(errand, handover);
   if (handover.context == nullptr) resume_interrupted_section(client);
   return handover.context;
