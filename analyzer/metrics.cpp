@@ -12,6 +12,8 @@ constexpr double kRareShareOfBusiest = 0.05;
 constexpr double kSlightShare = 0.1;
 // A main thread that locks in passing may wait long by chance, behind all of its workers.
 constexpr double kSlightShareInPassing = 0.5;
+constexpr std::size_t kFewThreads = 4;
+constexpr std::uint64_t kPassingLife = 50;  // times shorter than the longest
 
 double attempts_per_user(const ThreadUse& use) {
   return static_cast<double>(saturating_add(use.totals.acquisitions, use.totals.failed)) /
@@ -43,6 +45,11 @@ void clamp_and_mark_incidental(std::vector<ThreadUse>& uses) {
   }
   // Where every thread is rare, the one with the most time in sections stands for the regulars.
   const bool all_rare = busiest <= kOnceOrTwice;
+  // Unless it hardly lived: a moment of a passing thread is not the lock's share of the program.
+  if (all_rare && uses.size() <= kFewThreads && heaviest != nullptr &&
+      heaviest->lifetime_ns < longest_life / kPassingLife) {
+    return;
+  }
   const double rare = std::max(kOnceOrTwice, kRareShareOfBusiest * busiest);
   const auto regular = [&](const ThreadUse& use) {
     return all_rare ? &use == heaviest : attempts_per_user(use) > rare;

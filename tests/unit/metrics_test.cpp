@@ -35,6 +35,10 @@ TEST(CsPercent, MainThreadThatLocksOnceDoesNotDiluteItEvenAfterALongWait) {
   EXPECT_DOUBLE_EQ(share({use(0, 1, 0), use(1, 1, 900), use(2, 1, 300)}), 60);
 }
 
+TEST(CsPercent, MomentOfAPassingThreadDoesNotStandForTheProgram) {
+  EXPECT_LT(share({use(0, 1, 1, 4), use(1, 1, 0)}), 0.1);
+}
+
 TEST(CsPercent, OccasionalUserDoesNotDiluteIt) {
   EXPECT_DOUBLE_EQ(share({use(0, 200, 50), use(1, 5000, 800)}), 80);
 }
