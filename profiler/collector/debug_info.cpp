@@ -76,12 +76,31 @@ SourcePlace call_site_of(Dwarf_Die& call, Dwarf_Die& unit) {
   return place;
 }
 
+/// libdw's own search ends by loading its download client, which takes longer than all the rest of
+/// a collection. So it is called only when it will find a file.
+int find_debug_file(Dwfl_Module* module, void** user, const char* name, Dwarf_Addr base,
+                    const char* file, const char* link, GElf_Word checksum, char** found) {
+  const int fd =
+      dwfl_build_id_find_debuginfo(module, user, name, base, file, link, checksum, found);
+  if (fd >= 0 || file == nullptr) return fd;
+  const std::filesystem::path path = file;
+  const std::filesystem::path wanted = link != nullptr ? link : path.filename().string() + ".debug";
+  const std::filesystem::path beside = path.parent_path();
+  for (const auto& folder :
+       {beside, beside / ".debug", "/usr/lib/debug" / beside.relative_path()}) {
+    if (std::error_code ignored; std::filesystem::exists(folder / wanted, ignored)) {
+      return dwfl_standard_find_debuginfo(module, user, name, base, file, link, checksum, found);
+    }
+  }
+  return -1;
+}
+
 }  // namespace
 
 DebugInfo::DebugInfo(const std::string& path, std::span<const std::uint8_t> build_id,
                      bool with_debug_file)
     : session_(nullptr, dwfl_end) {
-  static const Dwfl_Callbacks searching{dwfl_build_id_find_elf, dwfl_standard_find_debuginfo,
+  static const Dwfl_Callbacks searching{dwfl_build_id_find_elf, find_debug_file,
                                         dwfl_offline_section_address, nullptr};
   static const Dwfl_Callbacks not_searching{dwfl_build_id_find_elf, [](auto...) { return -1; },
                                             dwfl_offline_section_address, nullptr};
