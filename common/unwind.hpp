@@ -14,10 +14,15 @@ struct Caller {
   std::uintptr_t return_address() const { return reinterpret_cast<std::uintptr_t*>(sp)[-1]; }
 };
 
-/// Use it in the hook itself.
-#define RCL_CALLER()                                                                \
-  (::rcl::Caller{reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0)) + 16, \
-                 *static_cast<const std::uintptr_t*>(__builtin_frame_address(0))})
+/// A hook's own frame. A fast path carries this, which costs nothing, in place of a Caller.
+struct HookFrame {
+  const std::uintptr_t* address;
+  Caller caller() const { return {reinterpret_cast<std::uintptr_t>(address + 2), address[0]}; }
+};
+
+/// Use these in the hook itself.
+#define RCL_FRAME() (::rcl::HookFrame{static_cast<std::uintptr_t*>(__builtin_frame_address(0))})
+#define RCL_CALLER() (RCL_FRAME().caller())
 
 inline constexpr std::uint32_t kMaxFrames = 24;
 

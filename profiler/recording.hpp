@@ -22,16 +22,22 @@ using Flag = std::uint8_t;
 
 enum class Loss : unsigned { kAcquisitions, kThreads, kDetails, kPapiThreads, kPapiInUse, kCount };
 
-/// rclprof advances this about once a millisecond. Reading it costs one load, so every section
-/// can tell that it was long, even if it is not among those timed.
+/// rclprof advances this by about one a millisecond. Reading it costs one load, so every section
+/// can tell that it was long, even if it is not among those timed. Waking up takes time from the
+/// program, so rclprof advances by several at once where that is precise enough.
 struct Heartbeat {
   static constexpr std::uint64_t kKept = 4096;
   static constexpr std::uint64_t kPeriodMicroseconds = 1000;
+  static constexpr std::uint32_t kMaxStride = 16;
   struct Beat {
     std::atomic<Ticks> time;  // written just after `count`, so it may briefly be a lap behind
-    std::atomic<std::uint64_t> cpu;
+    std::atomic<std::uint32_t> cpu;
+    std::atomic<std::uint32_t> stride;  // how many beats came together with this one
   };
   alignas(kCacheLine) std::atomic<std::uint64_t> count;  // from 1
+  std::atomic<Ticks> latest;
+  /// Sections that a beat found to be long. The more there are, the more beats are needed.
+  alignas(kCacheLine) std::atomic<std::uint64_t> overruns;
   alignas(kCacheLine) Beat beats[kKept];
 
   const Beat& beat(std::uint64_t number) const { return beats[number % kKept]; }

@@ -62,9 +62,12 @@ Ticks open_hold(const Collection& collection, const recording::Usage& usage, Tic
   const std::uint64_t now = heartbeat.count;
   if (usage.open_since_beat == 0 || usage.open_since_beat >= now) return 0;
   const std::uint64_t beats = now - (usage.open_since_beat + 1);
-  if (beats < Heartbeat::kKept)
-    return elapsed(heartbeat.beat(usage.open_since_beat + 1).time, ended);
-  const Ticks latest = heartbeat.beat(now - 1).time;
+  const Ticks latest = heartbeat.latest;
+  if (beats < Heartbeat::kKept / 2) {
+    const Ticks first = heartbeat.beat(usage.open_since_beat + 1).time;
+    const bool written = first >= heartbeat.beat(usage.open_since_beat).time;
+    return written ? elapsed(first, ended) : 0;
+  }
   const Ticks mean_period = elapsed(collection.header().started, latest) / now;
   return elapsed(latest - mean_period * beats, ended);
 }

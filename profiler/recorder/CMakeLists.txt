@@ -2,8 +2,9 @@
 file(REAL_PATH ${PAPI_LIBRARY} papi_file)
 execute_process(COMMAND ${CMAKE_OBJDUMP} -p ${papi_file} OUTPUT_VARIABLE papi_headers)
 string(REGEX MATCH "SONAME +([^\n]+)" papi_soname "${papi_headers}")
+set(RCLPROF_PAPI_SONAME ${CMAKE_MATCH_1} CACHE INTERNAL "")
 add_library(rclprof_papi INTERFACE)
-target_compile_definitions(rclprof_papi INTERFACE RCLPROF_PAPI_SONAME="${CMAKE_MATCH_1}")
+target_compile_definitions(rclprof_papi INTERFACE RCLPROF_PAPI_SONAME="${RCLPROF_PAPI_SONAME}")
 
 add_library(rclprof_recorder SHARED
   annotations.cpp
@@ -24,6 +25,8 @@ add_library(rclprof_recorder SHARED
   thread_state.cpp
   waiters.cpp)
 target_include_directories(rclprof_recorder PRIVATE ${PROJECT_SOURCE_DIR}/runtime/include)
+# Pairing two stores in a vector register only slows the hooks' fast paths.
+target_compile_options(rclprof_recorder PRIVATE -fno-tree-vectorize -fno-tree-slp-vectorize)
 target_link_libraries(rclprof_recorder PRIVATE rcl_common rclprof_papi)
 set_target_properties(rclprof_recorder PROPERTIES OUTPUT_NAME rclprof)
 install(TARGETS rclprof_recorder LIBRARY DESTINATION lib)

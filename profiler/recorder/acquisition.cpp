@@ -52,7 +52,8 @@ void admit(ThreadState& self, LockWord& admission, Section& section) {
   const auto serial = [](std::uint64_t word) { return word >> 44; };
   const auto cpu = [](std::uint64_t word) { return word >> 32 & 0xfff; };
   const std::uint64_t before = admission.load(std::memory_order_relaxed);
-  const std::uint64_t after = detail::next_admission(self, before);
+  const std::uint64_t holder = self.serial << 12 | (current_cpu() & 0xfff);
+  const std::uint64_t after = holder << 32 | static_cast<std::uint32_t>(before + 1);
   admission.store(after, std::memory_order_relaxed);
   const std::uint64_t previous =
       std::exchange(section.counts->hot[section.slot].last_admission, after);
@@ -94,7 +95,9 @@ void enter(ThreadState& self, const Target& target, const Section& attempt,
   if (!make_room_for_section(self)) return count_loss(recording::Loss::kDetails);
   Section& section = self.open[self.open_size];
   section = attempt;
-  detail::open_section(self, section, attempt.flags);
+  if (self.open_size++ != 0) section.flags |= Section::kNested;
+  section.flags |= detail::enter_cell(*section.cell, section.beat);
+  section.blocking_calls = rcl_blocking_calls;
   if ((section.flags & Section::kReentry) != 0) return;
   if (!target.reader) admit(self, *target.admission, section);
   if (may_wait) note_nesting(self, *may_wait);
@@ -150,7 +153,8 @@ void succeed(ThreadState& self, const Target& target, Section& section, bool may
     section.stands_for = std::exchange(section.cell->owed, 0);
   }
   if (is_reentry(target)) section.flags = Section::kReentry;
-  detail::count_acquisition(section);
+  section.cell->usage->acquisitions += 1;
+  section.counts->hot[section.slot].acquisitions += 1;
   enter(self, target, section, may_wait);
 }
 

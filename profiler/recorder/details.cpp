@@ -94,12 +94,15 @@ void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t valu
   using recording::Histogram;
   const std::uint32_t bucket = std::min(recording::bucket_of(value), recording::kBuckets - 1);
   const std::uint32_t first = bucket - bucket % Histogram::kSize;
-  auto* histogram = detail_of<Histogram>(cell.usage, static_cast<unsigned>(measure), first,
-                                         [&](Histogram& fresh) {
-                                           fresh.usage = reference_to(cell.usage);
-                                           fresh.measure = measure;
-                                           fresh.first_bucket = static_cast<std::uint16_t>(first);
-                                         });
+  Histogram*& histogram = cell.last_histogram[static_cast<unsigned>(measure)];
+  if (histogram == nullptr || histogram->first_bucket != first) {
+    histogram = detail_of<Histogram>(cell.usage, static_cast<unsigned>(measure), first,
+                                     [&](Histogram& fresh) {
+                                       fresh.usage = reference_to(cell.usage);
+                                       fresh.measure = measure;
+                                       fresh.first_bucket = static_cast<std::uint16_t>(first);
+                                     });
+  }
   if (histogram != nullptr) histogram->counts[bucket - first] += count;
 }
 

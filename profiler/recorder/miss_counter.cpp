@@ -2,9 +2,9 @@
 
 #include <fcntl.h>
 #include <linux/perf_event.h>
-#include <pthread.h>
 #include <sys/stat.h>
 
+#include <atomic>
 #include <cstdio>
 #include <cstring>
 
@@ -66,6 +66,15 @@ bool is_perf_event(int fd) {
   return std::strstr(target, "perf_event") != nullptr;
 }
 
+/// Unregistering closes the descriptors of every event set made under the thread's id. One that
+/// was abandoned names a descriptor of the program's, so unlike a pthread_t no id is used twice.
+unsigned long thread_id() {
+  static constinit std::atomic<unsigned long> last_id{0};
+  static constinit thread_local unsigned long id = 0;
+  if (id == 0) id = ++last_id;
+  return id;
+}
+
 bool start_library() {
   if (busy) return false;
   if (!loaded) {
@@ -79,7 +88,7 @@ bool start_library() {
   }
   // In a forked child, PAPI notices the new process id and starts afresh.
   return loaded && papi.library_init(PAPI_VER_CURRENT) == PAPI_VER_CURRENT &&
-         papi.thread_init(pthread_self) == PAPI_OK;
+         papi.thread_init(thread_id) == PAPI_OK;
 }
 
 /// The number that the next descriptor will get, or -1 if the program may soon need them all.

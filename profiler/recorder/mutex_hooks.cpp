@@ -64,17 +64,17 @@ Target target_of(pthread_mutex_t* mutex) {
   }
   return acquire(
       ordinary_target(mutex), taking.wait != nullptr, caller,
-      [=] { return futex_of(mutex) == 0 && try_lock(mutex) == 0; }, slowly);
+      [=](ThreadState& /*self*/) { return futex_of(mutex) == 0 && try_lock(mutex) == 0; }, slowly);
 }
 
 [[gnu::always_inline]] inline int take(pthread_mutex_t* mutex, const Taking& taking,
-                                       Caller caller) {
+                                       HookFrame frame) {
   return acquire(
-      ordinary_target(mutex), taking.wait != nullptr, caller,
-      [=] {
-        return plain_mutex::is_plain(mutex) && plain_mutex::try_lock(mutex, this_thread->tid);
+      ordinary_target(mutex), taking.wait != nullptr, frame.caller(),
+      [=](ThreadState& self) {
+        return plain_mutex::is_plain(mutex) && plain_mutex::try_lock(mutex, self.tid);
       },
-      [=, &taking] { return take_by_calling(mutex, taking, caller); });
+      [=, &taking] { return take_by_calling(mutex, taking, frame.caller()); });
 }
 
 int take_until(pthread_mutex_t* mutex, Deadline deadline, Caller caller) {
@@ -97,8 +97,8 @@ int take_until(pthread_mutex_t* mutex, Deadline deadline, Caller caller) {
                      mutex, [=] { unlock(mutex); }, slowly);
 }
 
-[[gnu::always_inline]] inline int give_back(pthread_mutex_t* mutex, Caller caller) {
-  const auto otherwise = [=] { return give_back_by_calling(mutex, caller); };
+[[gnu::always_inline]] inline int give_back(pthread_mutex_t* mutex, HookFrame frame) {
+  const auto otherwise = [=] { return give_back_by_calling(mutex, frame.caller()); };
   if (!plain_mutex::is_plain(mutex) || futex_of(mutex) != 1) [[unlikely]] {
     return otherwise();
   }
@@ -146,11 +146,11 @@ RCL_HOOK int pthread_mutex_destroy(pthread_mutex_t* mutex) noexcept {
 }
 
 RCL_HOOK int pthread_mutex_lock(pthread_mutex_t* mutex) noexcept {
-  return take(mutex, kLock, RCL_CALLER());
+  return take(mutex, kLock, RCL_FRAME());
 }
 
 RCL_HOOK int pthread_mutex_trylock(pthread_mutex_t* mutex) noexcept {
-  return take(mutex, kTry, RCL_CALLER());
+  return take(mutex, kTry, RCL_FRAME());
 }
 
 RCL_HOOK int pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec* time) noexcept {
@@ -163,7 +163,7 @@ RCL_HOOK int pthread_mutex_clocklock(pthread_mutex_t* mutex, clockid_t clock,
 }
 
 RCL_HOOK int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept {
-  return give_back(mutex, RCL_CALLER());
+  return give_back(mutex, RCL_FRAME());
 }
 
 RCL_HOOK int pthread_cond_wait(pthread_cond_t* condition, pthread_mutex_t* mutex) {
@@ -190,15 +190,15 @@ RCL_HOOK int mtx_init(mtx_t* mutex, int type) {
   return result;
 }
 
-RCL_HOOK int mtx_lock(mtx_t* mutex) { return to_c11(take(from_c11(mutex), kLock, RCL_CALLER())); }
+RCL_HOOK int mtx_lock(mtx_t* mutex) { return to_c11(take(from_c11(mutex), kLock, RCL_FRAME())); }
 
-RCL_HOOK int mtx_trylock(mtx_t* mutex) { return to_c11(take(from_c11(mutex), kTry, RCL_CALLER())); }
+RCL_HOOK int mtx_trylock(mtx_t* mutex) { return to_c11(take(from_c11(mutex), kTry, RCL_FRAME())); }
 
 RCL_HOOK int mtx_timedlock(mtx_t* mutex, const timespec* time) {
   return to_c11(take_until(from_c11(mutex), {CLOCK_REALTIME, time}, RCL_CALLER()));
 }
 
-RCL_HOOK int mtx_unlock(mtx_t* mutex) { return to_c11(give_back(from_c11(mutex), RCL_CALLER())); }
+RCL_HOOK int mtx_unlock(mtx_t* mutex) { return to_c11(give_back(from_c11(mutex), RCL_FRAME())); }
 
 RCL_HOOK int cnd_wait(cnd_t* condition, mtx_t* mutex) {
   return to_c11(wait_on_condition(from_c11(mutex), RCL_CALLER(), [=] {

@@ -36,7 +36,7 @@ inline bool is_plain(const pthread_mutex_t* mutex) {
 inline bool try_lock(pthread_mutex_t* mutex, int tid) {
   auto& data = mutex->__data;
   int free = 0;
-  if (__libc_single_threaded != 0 && data.__lock == free) {
+  if (__libc_single_threaded != 0 && data.__lock == free) [[unlikely]] {
     data.__lock = 1;
   } else if (!__atomic_compare_exchange_n(&data.__lock, &free, 1, false, __ATOMIC_ACQUIRE,
                                           __ATOMIC_RELAXED)) {
@@ -51,10 +51,14 @@ inline void unlock(pthread_mutex_t* mutex) {
   auto& data = mutex->__data;
   data.__owner = 0;
   --data.__nusers;
-  if (__libc_single_threaded != 0) {
+  if (__libc_single_threaded != 0) [[unlikely]] {
     data.__lock = 0;
   } else if (__atomic_exchange_n(&data.__lock, 0, __ATOMIC_RELEASE) > 1) [[unlikely]] {
-    system_call(SYS_futex, &data.__lock, FUTEX_WAKE_PRIVATE, 1);
+    long call = SYS_futex;  // system_call() would tie up three more registers
+    asm volatile("syscall"
+                 : "+a"(call)
+                 : "D"(&data.__lock), "S"(FUTEX_WAKE_PRIVATE), "d"(1)
+                 : "rcx", "r11", "memory");
   }
 }
 

@@ -31,21 +31,35 @@ struct Target {
   SiteTraits traits() const { return {static_cast<std::uint8_t>(kind), restriction, nullptr}; }
 };
 
-/// Sets `cell`, `counts` and `slot` if the thread has met this lock before.
-inline bool bind_known(ThreadState& self, const Target& target, Section& section) {
+/// Where a thread keeps its figures for a lock.
+struct Binding {
+  Cell* cell;  // null unless the thread has met this lock before
+  recording::InstanceCounts* counts;
+  std::uint32_t slot;
+};
+
+inline Binding find_binding(const ThreadState& self, const Target& target) {
   const Tag tag(target.tag->load(std::memory_order_relaxed));
   const std::uint32_t cell = tag.site() * 2 + (target.reader ? 1 : 0);
   const std::uint32_t page = tag.instance() / recording::InstanceCounts::kSize;
   if (!tag.belongs_to(target.lock) || cell >= self.cell_capacity ||
       page >= self.instance_capacity) {
-    return false;
+    return {};
   }
-  section.cell = self.cells[cell];
-  section.counts = self.instance_counts[page];
-  section.slot = tag.instance() % recording::InstanceCounts::kSize;
+  recording::InstanceCounts* counts = self.instance_counts[page];
+  const std::uint32_t slot = tag.instance() % recording::InstanceCounts::kSize;
   // No thread's count for kUnused ever leaves 0.
-  return section.cell != nullptr && section.counts != nullptr &&
-         section.counts->hot[section.slot].acquisitions != 0;
+  if (counts == nullptr || counts->hot[slot].acquisitions == 0) return {};
+  return {self.cells[cell], counts, slot};
+}
+
+/// Sets `cell`, `counts` and `slot` if the thread has met this lock before.
+inline bool bind_known(const ThreadState& self, const Target& target, Section& section) {
+  const Binding known = find_binding(self, target);
+  section.cell = known.cell;
+  section.counts = known.counts;
+  section.slot = known.slot;
+  return known.cell != nullptr;
 }
 
 /// Makes whatever is missing. False, and a loss counted, if there is no room. A lock that had no

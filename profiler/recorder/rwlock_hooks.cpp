@@ -68,7 +68,7 @@ Target shared_target(pthread_rwlock_t* lock, bool reader) {
   // A shared lock has no tag inside, so it never gets as far as the attempt.
   return acquire(
       private_target(lock, reader), taking.wait != nullptr, caller,
-      [&] { return taking.attempt(lock) == 0; },
+      [&](ThreadState& /*self*/) { return taking.attempt(lock) == 0; },
       [&] { return take_slowly(lock, reader, taking, nullptr, caller); });
 }
 

@@ -8,9 +8,10 @@ namespace {
 using recording::Heartbeat;
 
 constexpr Ticks kShortMicroseconds = 30;
-/// The aim for a thread's time between samples. One sample costs under a hundredth of it.
+/// The aim for a thread's time between samples, at first. One sample costs under a hundredth of it.
 constexpr Ticks kSampleMicroseconds = 40;
-constexpr std::uint32_t kMaxPeriod = 256;
+constexpr std::uint32_t kMaxSlowing = 16;
+constexpr std::uint32_t kMaxPeriod = 2048;
 constexpr std::uint32_t kSamplesPerEpoch = 256;
 constexpr Ticks kProbeMicroseconds = 1000;
 constexpr std::uint64_t kEagerProbes = 4;
@@ -21,15 +22,21 @@ Ticks time_of_beat(std::uint64_t number) {
   return settings.header->heartbeat.beat(number).time.load(std::memory_order_relaxed);
 }
 
+/// The more samples a thread has, the less one more is worth, and the further apart they are.
+Ticks spaced(const ThreadState& self, Ticks first_microseconds) {
+  return microseconds(first_microseconds) * std::min(1 + self.epochs / 4, kMaxSlowing);
+}
+
 /// A thread that is busy with many sites samples each of them less often.
 void adjust_thrift(ThreadState& self, Ticks now) {
   if (++self.samples_in_epoch < kSamplesPerEpoch) return;
   const Ticks spacing = elapsed(self.epoch_started, now) / kSamplesPerEpoch;
-  if (spacing < microseconds(kSampleMicroseconds) * 2 / 3) {
+  if (spacing < spaced(self, kSampleMicroseconds) * 2 / 3) {
     self.thrift = std::min(self.thrift * 2, 1024U);
-  } else if (spacing > microseconds(kSampleMicroseconds) * 2) {
+  } else if (spacing > spaced(self, kSampleMicroseconds) * 2) {
     self.thrift = std::max(self.thrift / 2, 1U);
   }
+  self.epochs += 1;
   self.samples_in_epoch = 0;
   self.epoch_started = now;
 }
@@ -41,7 +48,7 @@ void take_sample(ThreadState& self, Cell& cell, Ticks now) {
   self.record->last_seen = self.last_sample = now;
   if (!cell.always_timed) {
     adjust_thrift(self, now);
-    const Ticks aim = microseconds(kSampleMicroseconds) * self.thrift;
+    const Ticks aim = spaced(self, kSampleMicroseconds) * self.thrift;
     const Ticks wanted = aim * cell.drawn / (elapsed(cell.last_sample, now) + 1);
     cell.period = static_cast<std::uint32_t>(
         std::clamp<Ticks>(wanted, 1, std::min(2 * cell.period, kMaxPeriod)));
@@ -55,18 +62,21 @@ void take_sample(ThreadState& self, Cell& cell, Ticks now) {
 Ticks short_part(Ticks duration, Ticks now) {
   if (duration <= microseconds(kShortMicroseconds)) return duration;
   // If rclprof was killed there is no heartbeat, and samples must stand for everything.
-  const Ticks silence = elapsed(time_of_beat(current_beat() - 1), now);
+  const Ticks silence = elapsed(settings.header->heartbeat.latest, now);
   return silence > microseconds(100'000) ? duration : microseconds(kShortMicroseconds);
 }
 
 Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks ended) {
+  Heartbeat& heartbeat = settings.header->heartbeat;
   const Ticks period = microseconds(Heartbeat::kPeriodMicroseconds);
   const Ticks cut = ended - microseconds(kShortMicroseconds);
   // Each beat between the start and the cut stands for the interval before it.
   std::uint64_t last = current_beat();
-  if (last > beat && time_of_beat(last) < time_of_beat(last - 1)) --last;  // not written yet
-  for (int steps = 0; last > beat && time_of_beat(last) > cut && steps < 64; ++steps) --last;
-  if (last <= beat) return {};
+  const auto is_late = [&](Ticks time) {  // or not written yet
+    return time > cut || elapsed(time, cut) > period * Heartbeat::kKept / 2;
+  };
+  for (int steps = 0; last > beat && is_late(time_of_beat(last)) && steps < 64; ++steps) --last;
+  if (last <= beat || is_late(time_of_beat(last))) return {};
 
   cell.owed += cell.drawn - cell.countdown;
   cell.countdown = cell.drawn = cell.period = 1;
@@ -78,13 +88,14 @@ Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks
   const Ticks first = time_of_beat(beat + 1);
   // If the beat took this thread's CPU while it was running short sections, then the beat is why
   // this one is long, and is no random glimpse of it.
-  if (settings.header->heartbeat.beat(beat + 1).cpu == current_cpu() &&
-      elapsed(self.last_sample, first) < microseconds(2 * kSampleMicroseconds)) {
+  if (heartbeat.beat(beat + 1).cpu == current_cpu() &&
+      elapsed(self.last_sample, first) < 2 * spaced(self, kSampleMicroseconds)) {
     return {elapsed(first, ended), elapsed(first, ended)};
   }
-  return {
-      std::min(elapsed(time_of_beat(beat), first), 2 * period) + elapsed(first, time_of_beat(last)),
-      elapsed(first, ended)};
+  heartbeat.overruns.fetch_add(1, std::memory_order_relaxed);
+  const Ticks interval =
+      std::min(elapsed(time_of_beat(beat), first), 2 * period * heartbeat.beat(beat + 1).stride);
+  return {interval + elapsed(first, time_of_beat(last)), elapsed(first, ended)};
 }
 
 void glance_if_due(const Target& target) {
@@ -95,8 +106,7 @@ void glance_if_due(const Target& target) {
   static_cast<void>(target.tag->load(std::memory_order_relaxed));
   const Ticks cost = elapsed(before + settings.read_cost, fenced_ticks());
 
-  Section known;
-  const Cell* cell = bind_known(self, target, known) ? known.cell : nullptr;
+  const Cell* cell = find_binding(self, target).cell;
   // Less is the clock's coarseness, and more is an interrupt.
   if (cell != nullptr && cost > settings.microsecond / 50 && cost < microseconds(2)) {
     if (cell->depth == 0) cell->usage->in_sections += cost * self.glance_weight;
@@ -108,7 +118,8 @@ void glance_if_due(const Target& target) {
 }
 
 bool should_probe(ThreadState& self, Cell& cell, Ticks now) {
-  const Ticks spacing = microseconds(kProbeMicroseconds) / (cell.always_timed ? 20 : 1);
+  const Ticks spacing =
+      cell.always_timed ? microseconds(kProbeMicroseconds) / 20 : spaced(self, kProbeMicroseconds);
   // Twice the spacing for each cell, so that a busy one leaves turns to the others.
   const bool due =
       elapsed(self.last_probe, now) > spacing && elapsed(cell.last_probe, now) > 2 * spacing;

@@ -50,28 +50,11 @@ namespace detail {
 int finish_acquiring(ThreadState& self, LockWord* admission, bool may_wait);
 int finish_releasing(ThreadState& self);
 
-/// The admission word that follows `before` if this thread is the holder.
-inline std::uint64_t next_admission(const ThreadState& self, std::uint64_t before) {
-  const std::uint64_t holder = self.serial << 12 | (current_cpu() & 0xfff);
-  return holder << 32 | static_cast<std::uint32_t>(before + 1);
-}
-
-/// Pushes `section`, which is the next entry of `self.open`.
-inline void open_section(ThreadState& self, Section& section, std::uint32_t flags) {
-  Cell& cell = *section.cell;
-  if (self.open_size++ != 0) flags |= Section::kNested;
-  if (cell.depth++ == 0) [[likely]] {
-    cell.usage->open_since_beat = section.beat;
-  } else {
-    flags |= Section::kCovered;
-  }
-  section.flags = flags;
-  section.blocking_calls = rcl_blocking_calls;
-}
-
-inline void count_acquisition(const Section& section) {
-  section.cell->usage->acquisitions += 1;
-  section.counts->hot[section.slot].acquisitions += 1;
+/// Counts one more open section. Returns the flag that it gets for that, if any.
+inline std::uint32_t enter_cell(Cell& cell, std::uint64_t beat) {
+  if (cell.depth++ != 0) return Section::kCovered;
+  cell.usage->open_since_beat = beat;
+  return 0;
 }
 
 inline void count_nesting(recording::Nesting& nesting, bool may_wait) {
@@ -92,10 +75,14 @@ inline void close_untimed_section(ThreadState& self, const Section& section) {
 
 }  // namespace detail
 
+inline void prefetch_to_write(const void* address) {
+  asm("prefetchw %0" : : "m"(*static_cast<const char*>(address)));
+}
+
 /// Any acquisition, in all its steps.
 int acquire_slowly(const Target& target, const Taking& taking, const void* deadline, Caller caller);
 
-/// Tries the fast path, and otherwise returns `slowly()`. `attempt()` says whether it took the
+/// Tries the fast path, and otherwise returns `slowly()`. `attempt(self)` says whether it took the
 /// lock, which must not be one that the thread may take recursively.
 template <class Attempt, class Slowly>
 [[gnu::always_inline]] inline int acquire(const Target& target, bool may_wait, Caller caller,
@@ -106,35 +93,56 @@ template <class Attempt, class Slowly>
       [[unlikely]] {
     return slowly();
   }
+  // Reading the tag first would fetch a contended lock's lines twice: to share, then to own.
+  prefetch_to_write(target.lock);
+  if (!target.reader) prefetch_to_write(target.admission);
+  // Kept in registers: after the attempt, a load waits for its atomic operation to finish.
   const std::uint32_t depth = self->open_size;
-  Section& section = self->open[depth];
-  if (!bind_known(*self, target, section) || section.cell->countdown <= 1) [[unlikely]] {
+  const Binding known = find_binding(*self, target);
+  if (known.cell == nullptr || known.cell->countdown <= 1) [[unlikely]] {
     return slowly();
   }
-  Cell& cell = *section.cell;
+  Cell& cell = *known.cell;
+  recording::Usage& usage = *cell.usage;
+  recording::InstanceCounts::Hot& counts = known.counts->hot[known.slot];
+  const std::uint64_t beat = current_beat();
+  Section& section = self->open[depth];
   section.lock = target.lock;
-  section.beat = current_beat();
+  section.cell = &cell;
+  section.counts = known.counts;
+  section.slot = known.slot;
+  section.beat = beat;
   section.caller_sp = caller.sp;
   section.caller_pc = caller.return_address();
-  if (!attempt()) [[unlikely]] {
+  if (!attempt(*self)) [[unlikely]] {
     return slowly();
   }
   cell.countdown -= 1;
-  detail::count_acquisition(section);
-  detail::open_section(*self, section, target.reader ? 0 : std::uint32_t{Section::kLocal});
-
+  usage.acquisitions += 1;
+  counts.acquisitions += 1;
+  self->open_size = depth + 1;
+  section.blocking_calls = rcl_blocking_calls;
+  const std::uint32_t flags = target.reader ? 0 : std::uint32_t{Section::kLocal};
   LockWord* admission = target.reader ? nullptr : target.admission;
-  const std::uint64_t before = target.reader ? 0 : admission->load(std::memory_order_relaxed);
-  const std::uint64_t after = target.reader ? 0 : detail::next_admission(*self, before);
-  if ((before ^ after) >> 32 != 0 || (depth != 0 && cell.last_outer != (&section - 1)->cell))
-      [[unlikely]] {
-    return detail::finish_acquiring(*self, admission, may_wait);
+  if (depth == 0) [[likely]] {
+    cell.depth = 1;
+    usage.open_since_beat = beat;
+    section.flags = flags;
+  } else {
+    section.flags = flags | Section::kNested | detail::enter_cell(cell, beat);
+    if (cell.last_outer != (&section - 1)->cell) [[unlikely]] {
+      return detail::finish_acquiring(*self, admission, may_wait);
+    }
+  }
+  if (!target.reader) {
+    const std::uint64_t after = admission->load(std::memory_order_relaxed) + 1;
+    if (after >> 32 != (self->serial << 12 ^ *self->cpu)) [[unlikely]] {  // see admit()
+      return detail::finish_acquiring(*self, admission, may_wait);
+    }
+    admission->store(after, std::memory_order_relaxed);
+    counts.last_admission = after;
   }
   if (depth != 0) detail::count_nesting(*cell.last_nesting, may_wait);
-  if (!target.reader) {
-    admission->store(after, std::memory_order_relaxed);
-    section.counts->hot[section.slot].last_admission = after;
-  }
   return 0;
 }
 
@@ -164,7 +172,7 @@ template <class Unlock, class Slowly>
                                                      Caller caller) {
   return acquire(
       target, taking.wait != nullptr, caller,
-      [&] { return taking.attempt(const_cast<void*>(target.lock)) == 0; },
+      [&](ThreadState& /*self*/) { return taking.attempt(const_cast<void*>(target.lock)) == 0; },
       [&] {
         glance_if_due(Target(target));
         return acquire_slowly(Target(target), taking, nullptr, caller);

@@ -96,6 +96,9 @@ ThreadState* attach_thread() {
   }
   self->serial = last_serial.fetch_add(1, std::memory_order_relaxed) % 0xfffff + 1;
   self->random = static_cast<std::uint32_t>(scramble(ticks()) >> 32) | 1;
+  self->cpu =
+      &reinterpret_cast<const rseq*>(static_cast<char*>(__builtin_thread_pointer()) + __rseq_offset)
+           ->cpu_id;
   recording::Thread& record = *self->record;
   record.tid = self->tid = kernel_tid();
   system_call(SYS_prctl, PR_GET_NAME, record.name);

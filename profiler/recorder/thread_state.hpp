@@ -29,6 +29,7 @@ struct alignas(kCacheLine) Cell {
   std::uint64_t owed;   // untimed sections that no sample stands for yet
   Ticks last_sample;
   Ticks last_probe;
+  recording::Histogram* last_histogram[3];  // by Measure
   Cell* next;
 };
 
@@ -83,6 +84,8 @@ struct alignas(kCacheLine) ThreadState {
   std::uint32_t foreign_releases_seen;
   std::int32_t until_glance;  // see glance_if_due()
 
+  const volatile std::uint32_t* cpu;  // the kernel's word, which is no CPU's number without rseq
+  int tid;
   recording::Thread* record;
   std::uint32_t open_bottom;     // just above the last entry released out of order
   Ticks carried_from;            // when the outermost of several open sections ended, else 0
@@ -92,6 +95,7 @@ struct alignas(kCacheLine) ThreadState {
   std::uint32_t random;
   std::uint32_t glance_weight;
   std::uint32_t thrift;  // multiplies every cell's time between samples
+  std::uint32_t epochs;
   std::uint32_t samples_in_epoch;
   Ticks epoch_started;
   Ticks last_sample;
@@ -100,7 +104,6 @@ struct alignas(kCacheLine) ThreadState {
   Section annotated;  // an annotated lock's attempt in progress
 
   ThreadState* next_retired;
-  int tid;
 };
 
 struct ProcessState {

@@ -1,24 +1,57 @@
 #include "profiler/run/heartbeat.hpp"
 
+#include <algorithm>
 #include <chrono>
+#include <condition_variable>
+#include <mutex>
 
 namespace rclprof {
+namespace {
 
-std::jthread start_heartbeat(rcl::recording::Heartbeat& heartbeat) {
-  return std::jthread([&heartbeat](const std::stop_token& stop) {
-    constexpr std::uint32_t kPeriod = rcl::recording::Heartbeat::kPeriodMicroseconds;
-    std::uint32_t random = 1;
-    for (std::uint64_t count = 2; !stop.stop_requested(); ++count) {
-      // Uneven, so as not to fall into step with the program or the scheduler.
-      std::this_thread::sleep_for(
-          std::chrono::microseconds(kPeriod * 3 / 4 + rcl::next_random(random) % (kPeriod / 2)));
-      auto& beat = heartbeat.beats[count % rcl::recording::Heartbeat::kKept];
-      beat.cpu = rcl::current_cpu();
-      heartbeat.count = count;
-      // Read afterwards: if this thread is preempted here, sections seem shorter, never longer.
-      beat.time = rcl::fenced_ticks();
+using rcl::recording::Heartbeat;
+
+/// Each wake-up is a random glimpse, which finds a long section or does not. Knowing the share p of
+/// those to one point takes p(1 - p) * 10,000 glimpses, so that many are spread over the time so
+/// far.
+std::uint32_t choose_stride(std::uint64_t beats, std::uint64_t wakeups, std::uint64_t overruns) {
+  constexpr double kAtLeast = 100;  // so that no one glimpse weighs more than a point
+  const double share = std::min(static_cast<double>(overruns) / static_cast<double>(wakeups), 0.5);
+  const double glimpses = kAtLeast + share * (1 - share) * 10'000;
+  return static_cast<std::uint32_t>(
+      std::clamp<double>(static_cast<double>(beats) / glimpses, 1, Heartbeat::kMaxStride));
+}
+
+void beat_until(const std::stop_token& stop, Heartbeat& heartbeat) {
+  std::mutex mutex;
+  std::unique_lock held(mutex);
+  std::condition_variable_any stopped;
+  std::uint32_t random = 1;
+  for (std::uint64_t count = 1, wakeups = 1; !stop.stop_requested(); ++wakeups) {
+    const std::uint32_t stride = choose_stride(count, wakeups, heartbeat.overruns);
+    const std::uint64_t period = Heartbeat::kPeriodMicroseconds * stride;
+    // Uneven, so as not to fall into step with the program or the scheduler.
+    const std::chrono::microseconds pause(period * 3 / 4 + rcl::next_random(random) % (period / 2));
+    stopped.wait_for(held, stop, pause, [] { return false; });
+
+    const auto beat = [&](std::uint32_t step) -> auto& {
+      return heartbeat.beats[(count + step) % Heartbeat::kKept];
+    };
+    for (std::uint32_t step = 1; step <= stride; ++step) {
+      beat(step).cpu = rcl::current_cpu();
+      beat(step).stride = stride;
     }
-  });
+    heartbeat.count = count + stride;
+    // Read afterwards: if this thread is preempted here, sections seem shorter, never longer.
+    const rcl::Ticks now = heartbeat.latest = rcl::fenced_ticks();
+    for (std::uint32_t step = 1; step <= stride; ++step) beat(step).time = now;
+    count += stride;
+  }
+}
+
+}  // namespace
+
+std::jthread start_heartbeat(Heartbeat& heartbeat) {
+  return std::jthread(beat_until, std::ref(heartbeat));
 }
 
 }  // namespace rclprof

@@ -67,7 +67,7 @@ void fill_header(const RunRequest& request, recording::Header& header) {
   header.cpus = CPU_COUNT(&cpus);
   start_time_base(header);
   header.heartbeat.count = 1;
-  header.heartbeat.beats[0].time = header.heartbeat.beats[1].time = header.started;
+  header.heartbeat.latest = header.heartbeat.beats[1].time = header.started;
 }
 
 /// One profiled command, from its start to its profile.

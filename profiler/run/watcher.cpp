@@ -98,7 +98,7 @@ std::chrono::nanoseconds Watcher::poll() {
   look(rounds_ < 8 || rounds_ % 4 == 0);
   ++rounds_;
   const auto ended = std::chrono::steady_clock::now();
-  const std::chrono::nanoseconds period = std::min(kFirstPeriod * (1 + rounds_ / 16), kLastPeriod);
+  const std::chrono::nanoseconds period = std::min(kFirstPeriod * (1 + rounds_ / 4), kLastPeriod);
   const auto pause = std::clamp<std::chrono::nanoseconds>((ended - started) * kPauseOverLook,
                                                           period, rounds_ < 16 ? 2 * period : 2s);
   next_look_ = ended + pause;
