@@ -34,6 +34,17 @@ void hot() {
   });
 }
 
+/// Two threads, whose sections are a moderate share of their time.
+void warm() {
+  in_threads(2, [](int self) {
+    for (int round = 0; round < 10'000; ++round) {
+      work_for_ticks(50'000 + (round * 7919 + self * 104'729) % 40'000);
+      const Section section;
+      work_for_ticks(20'000);
+    }
+  });
+}
+
 void private_locks() {
   in_threads(2, [](int) { own_a_lock(); });
 }
@@ -73,6 +84,7 @@ void io_holder() {
 int main(int argc, char** argv) {
   return run_counted(argc, argv,
                      {{"hot", hot},
+                      {"warm", warm},
                       {"private", private_locks},
                       {"sleeping-holder", sleeping_holder},
                       {"io-holder", io_holder}});

@@ -35,6 +35,23 @@ TEST_F(Advice, HotLockComesFirstAndGetsRclWhileAQuietOneIsKept) {
   EXPECT_EQ(lock_named(report, "quiet_lock")["verdict"], "keep");
 }
 
+TEST_F(Advice, LockBetweenTheThresholdsIsReplacedByItsPlan) {
+  SKIP_WITHOUT_SECOND_CPU();
+  // Wide apart, so that a busy machine does not move the lock out from between them.
+  dir_.write("wide.toml",
+             "version = 1\nname = \"wide\"\nthreads = 2\nlower_percent = 5\nupper_percent = 95\n");
+  profile({program("workloads"), "warm"}, {"--misses", "off"});
+  const Outcome planned =
+      rclprof({"report", "--machine", "wide.toml", "--format", "json", "--plan", "plan.toml"});
+  ASSERT_EQ(planned.status, 0) << planned;
+  Json lock = lock_named(parse_json(planned.out), "counted_lock");
+  EXPECT_EQ(lock["verdict"], "replace") << lock["reason"];
+
+  Json applied = lock_with_id(apply({"plan.toml"}, {program("workloads"), "warm"}), lock["id"]);
+  EXPECT_EQ(applied["algorithm"], lock["algorithm"]);
+  EXPECT_EQ(applied["acquisitions"], 20'000);
+}
+
 TEST_F(Advice, PrivateLockIsKeptHoweverLongItIsHeld) {
   Json lock = lock_named(profile_of("private"), "own_a_lock");
   EXPECT_GT(number(lock["cs_percent"]), 60);
