@@ -12,6 +12,9 @@ namespace rcl {
 /// Nodes are recycled and never unmapped. Meant to be a global.
 template <class Value, unsigned kBucketBits, std::size_t kMaxEntries>
 class AddressTable {
+  struct Node;
+  struct Stripe;
+
  public:
   /// False only if no entry has this key.
   bool may_contain(std::uint64_t key) const {
@@ -48,10 +51,10 @@ class AddressTable {
       auto* node = stripe_.spare;
       if (node != nullptr) {
         stripe_.spare = node->next.load(std::memory_order_relaxed);
-      } else if (stripe_.nodes < kMaxEntries / kStripes && (node = create<Node>()) != nullptr) {
-        ++stripe_.nodes;
       } else {
-        return nullptr;
+        node = stripe_.nodes < kMaxEntries / kStripes ? create<Node>() : nullptr;
+        if (node == nullptr) return nullptr;
+        ++stripe_.nodes;
       }
       node->value = value;
       node->next.store(head_.load(std::memory_order_relaxed), std::memory_order_release);
@@ -76,7 +79,7 @@ class AddressTable {
 
    private:
     template <class Matches>
-    std::atomic<typename AddressTable::Node*>* link_to(Matches& matches) {
+    std::atomic<Node*>* link_to(Matches& matches) {
       for (auto* link = &head_; auto* node = link->load(std::memory_order_relaxed);
            link = &node->next) {
         if (node->key.load(std::memory_order_relaxed) == key_ && matches(node->value)) return link;
@@ -85,8 +88,8 @@ class AddressTable {
     }
 
     std::uint64_t key_;
-    std::atomic<typename AddressTable::Node*>& head_;
-    typename AddressTable::Stripe& stripe_;
+    std::atomic<Node*>& head_;
+    Stripe& stripe_;
     Guard guard_;
   };
 

@@ -11,7 +11,7 @@ struct Words {
 };
 
 constinit AddressTable<Words, 17, 1 << 21> table{};
-constinit thread_local Words lost;
+constinit thread_local Words lost{};
 
 std::uint64_t key_of(const volatile void* lock) { return std::rotr(address_of(lock), 2); }
 bool any(const Words& /*unused*/) { return true; }

@@ -107,6 +107,12 @@ TEST_P(Launcher, PreloadedLibraryExportsOnlyHooks) {
   }
 }
 
+TEST_P(Launcher, PreloadedLibraryNeedsNoConstructorBeforeItsHooksWork) {
+  const Outcome listing = bare({"nm", built("lib/" + library())});
+  ASSERT_THAT(listing.out, HasSubstr("on_start"));
+  EXPECT_EQ(listing.out.find("_GLOBAL__sub_I"), std::string::npos);
+}
+
 INSTANTIATE_TEST_SUITE_P(, Launcher, ::testing::Values("run", "apply"),
                          [](const auto& verb) { return std::string(verb.param); });
 
