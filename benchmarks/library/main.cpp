@@ -1,11 +1,12 @@
 // librcl against the hardware's limit: a round trip beside a bare cache-line ping-pong, and the
-// server's cost per request when many are pending.
+// server's cost per request when many are pending. Then how it copes with stalls and crowds.
 //
 //   library_benchmark [ROUNDS]
 
 #include <cstdio>
 #include <cstdlib>
 #include <functional>
+#include <latch>
 #include <rcl/rcl.hpp>
 
 #include "benchmarks/ping_pong.hpp"
@@ -95,6 +96,45 @@ double pending_ns(Server& server, std::uint32_t pending) {
   return median(times);
 }
 
+/// How long a section waits when another lock's has just begun to `wait(released)` for it.
+template <class Wait>
+double stall_us(Wait wait) {
+  rcl::Lock other("stalled", "rcl");
+  std::vector<double> times;
+  for (int trial = 0; trial < 51; ++trial) {
+    rcl::FutexWord entered = 0;
+    rcl::FutexWord released = 0;
+    std::jthread waiter([&] {
+      other.execute([&] {
+        entered = 1;
+        rcl::futex_wake(entered);
+        while (released == 0) wait(released);
+      });
+    });
+    while (entered == 0) rcl::futex_wait(entered, 0);
+    times.push_back(time_each(1, [] { lock.execute([] {}); }) / 1000);
+    released = 1;
+    rcl::futex_wake(released);
+  }
+  return median(times);
+}
+
+/// The time per section when far more threads than CPUs each run the same number.
+double crowd_ns(int clients) {
+  constexpr long kEach = 10'000;
+  std::latch arrived(clients);
+  const double took = time_each(1, [&] {
+    std::vector<std::jthread> threads(clients);
+    for (std::jthread& thread : threads) {
+      thread = std::jthread([&] {
+        arrived.arrive_and_wait();
+        for (long i = 0; i < kEach; ++i) lock.execute([] { ++counter.value; });
+      });
+    }
+  });
+  return took / static_cast<double>(clients * kEach);
+}
+
 struct Row {
   const char* name;
   bool has_target;
@@ -155,5 +195,11 @@ int main(int argc, char** argv) {
   }
   std::printf("%lu of %lu sections delegated; %lu takeovers\n", stats.delegated, stats.acquisitions,
               server.stats().takeovers);
+  std::printf("%-30s %7.1f us\n", "stall behind a blocked section",
+              stall_us([](rcl::FutexWord& released) { rcl::futex_wait(released, 0); }));
+  std::printf("%-30s %7.1f us\n", "stall behind a spinning one",
+              stall_us([](rcl::FutexWord&) { rcl::relax_cpu(); }));
+  sched_setaffinity(0, sizeof(allowed), &allowed);
+  std::printf("%-30s %7.1f ns\n", "384 clients, each section", crowd_ns(384));
   return met ? 0 : 1;
 }

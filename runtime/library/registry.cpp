@@ -88,13 +88,14 @@ void restart_in_child() {
   registry_lock.unlock();
 }
 
-/// Early, so that the CPUs are still those that the process was given.
-[[gnu::constructor(101)]] void start_up() {
+/// Early, so that the CPUs are still those that the process was given. These two have no priority,
+/// because that would run them while a static program cannot unwind.
+[[gnu::constructor]] void start_up() {
   settings();
   pthread_atfork([] { registry_lock.lock(); }, [] { registry_lock.unlock(); }, restart_in_child);
 }
 
-[[gnu::destructor(101)]] void shut_down() {
+[[gnu::destructor]] void shut_down() {
   write_stats_at_exit();
   const std::lock_guard guard(registry_lock);
   if (fork_depth == 0) settings().report_unmatched();

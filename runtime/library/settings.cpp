@@ -129,10 +129,11 @@ void Settings::report_unmatched() const {
     if (instances_[entry] != 0) continue;
     const Plan::Lock& lock = plan.locks[entry];
     const bool ambiguous = by_name_.count(lock.name) > 1;
-    const std::string id = rclprof::format_id(lock.id);
-    notice("plan entry " + (lock.name.empty() || ambiguous ? id : '"' + lock.name + '"') +
-           " matched no lock in " + rclprof::printable(program_invocation_short_name) +
-           (ambiguous ? ". Another entry has the same name, so only its id can match." : "."));
+    std::string label = lock.id != 0 ? rclprof::format_id(lock.id) + " " : "";
+    if (!lock.name.empty()) label += "(" + lock.name + ") ";
+    notice("plan entry " + label + "matched no lock in " +
+           rclprof::printable(program_invocation_short_name) +
+           (ambiguous ? ". Another entry has the same name, so only an id can match." : "."));
   }
 }
 

@@ -49,7 +49,9 @@ std::string format_plan(const Plan& plan) {
   }
   for (const Plan::Lock& lock : plan.locks) {
     text += "\n" + comment(lock.comment) + "[[lock]]\n";
-    text += "id = \"" + rclprof::format_id(lock.id) + "\"\n";
+    if (lock.id != 0 || lock.name.empty()) {
+      text += "id = \"" + rclprof::format_id(lock.id) + "\"\n";
+    }
     if (!lock.name.empty()) text += "name = " + quoted_name(lock.name) + "\n";
     text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
     if (lock.algorithm == Algorithm::kRcl) text += placement(lock);

@@ -47,16 +47,20 @@ Plan::Server parse_server(const TomlTable& entry) {
   return server;
 }
 
-Plan::Lock parse_lock(const TomlTable& entry) {
-  entry.allow_only({"id", "algorithm", "server", "servers", "name"});
-  Plan::Lock lock;
+std::uint64_t parse_lock_id(const TomlTable& entry) {
   const std::string id_text = entry.string("id");
   const std::optional<std::uint64_t> id = rclprof::parse_id(id_text);
   if (!id) {
     entry.fail("id", "\"" + rclprof::printable(id_text.substr(0, 40)) +
                          "\" is not a lock id. Copy the 16 hexadecimal digits from the report.");
   }
-  lock.id = *id;
+  return *id;
+}
+
+Plan::Lock parse_lock(const TomlTable& entry) {
+  entry.allow_only({"id", "algorithm", "server", "servers", "name"});
+  Plan::Lock lock;
+  if (entry.has("id") || entry.optional_string("name").empty()) lock.id = parse_lock_id(entry);
   const std::string algorithm = entry.string("algorithm");
   try {
     lock.algorithm = parse_algorithm(algorithm);
@@ -103,7 +107,7 @@ Plan parse_plan(std::string_view text, const std::string& source) {
   std::size_t listed = 0;
   for (const TomlTable& entry : root.tables("lock", kMaxPlanLocks)) {
     Plan::Lock& lock = plan.locks.emplace_back(parse_lock(entry));
-    declare(locks, lock.id, entry, "lock " + rclprof::format_id(lock.id));
+    if (entry.has("id")) declare(locks, lock.id, entry, "lock " + rclprof::format_id(lock.id));
     listed += lock.servers.size();
     if (listed > kMaxListedServers) {
       entry.fail("servers", "the `servers` lists of a plan may hold " +

@@ -25,7 +25,7 @@ struct Plan {
     std::uint64_t id = 0;
     Algorithm algorithm = Algorithm::kPosix;
     int server = 0;    // the id of one of `servers`, if the algorithm is rcl
-    std::string name;  // for people and messages; not used to match
+    std::string name;  // only librcl matches by it; an entry may then have no id, which is 0
     std::string comment;
     /// If not empty, the instances take these servers in turn, in the order of their first use.
     /// `server` is then the first of them.

@@ -14,3 +14,8 @@ set_target_properties(rcl_tsan library_stress_tsan PROPERTIES EXPORT_COMPILE_COM
 
 set_target_properties(library_stress library_stress_tsan PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
+rclprof_test(library_tests
+  SOURCES api_test.cpp deployment_test.cpp liveness_test.cpp
+  LIBRARIES rcl::rcl rclprof_test_support)
+add_dependencies(library_tests library_stress library_stress_tsan linked_queue rcl_static)
