@@ -17,7 +17,8 @@ namespace detail {
 inline bool takes_family_id(std::vector<const SiteKey*>& members) {
   const auto by_id = [](const SiteKey* key) { return key->own; };
   std::ranges::sort(members, {}, by_id);
-  members.erase(std::ranges::unique(members, {}, by_id).begin(), members.end());
+  const auto same = [](const auto* one, const auto* other) { return one->own == other->own; };
+  members.erase(std::unique(members.begin(), members.end(), same), members.end());
   const SiteKey& first = *members.front();
   const bool anonymous =
       std::ranges::any_of(members, [](const SiteKey* key) { return key->own == key->family; });
