@@ -49,18 +49,18 @@ void cost_of_starting(int rounds) { compare_wall_time("true", rounds, {"true"});
 
 void cost_on_kccachetest(int rounds) {
   compare_wall_time("kccachetest order, 2 threads", rounds,
-                    {"kccachetest", "order", "-th", "2", "500000"});
+                    {"kccachetest", "order", "-th", "2", "1500000"});
 }
 
 void cost_on_db_bench(int rounds) {
   compare_wall_time(
       "db_bench, 2 threads", rounds,
-      {"db_bench", "--db=db", "--benchmarks=fillseq,readrandom", "--num=200000", "--threads=2"});
+      {"db_bench", "--db=db", "--benchmarks=fillseq,readrandom", "--num=300000", "--threads=2"});
 }
 
 void cost_on_sysbench(int rounds) {
   compare_wall_time("sysbench mutex, 2 threads", rounds,
-                    {"sysbench", "mutex", "--threads=2", "--mutex-locks=500000", "run"});
+                    {"sysbench", "mutex", "--threads=2", "--mutex-locks=1500000", "run"});
 }
 
 void cost_on_memcached(int rounds) {
