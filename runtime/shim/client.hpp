@@ -65,11 +65,11 @@ struct alignas(kCacheLine) Client {
   char* side_top;
   session::Counts** counts;  // by site
   std::uint32_t counts_capacity;
-  volatile bool signal_deferred;
   bool finished;  // the thread is exiting, and delegates no more
 
   // Written for every section, by the thread at home.
   alignas(kCacheLine) Errand errand;
+  int (*volatile detour)();  // that delivers deferred signals, if there are any
   std::uint32_t random;
   Ticks last_step_aside;
   std::uint64_t mask_before_deferring;
@@ -89,6 +89,7 @@ struct alignas(kCacheLine) Client {
   bool is_away() const {
     return request != nullptr && request->state.load(std::memory_order_relaxed) != Request::kIdle;
   }
+  bool has_deferred_signal() const { return detour != nullptr; }
   bool is_on_side_stack(std::uintptr_t sp) const {
     return side_top != nullptr && address_of(side_top) - sp <= kSideStackBytes;
   }

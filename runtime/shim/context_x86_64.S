@@ -46,9 +46,18 @@
   fnstsw 6(%rsp)
 .endm
 
-// Resumes the context at rax. Loading the floating-point environment is slow, so it is compared
+// A `ret` after a switch is always mispredicted, and the path that the CPU then speculates on
+// takes cache lines from the other CPU. A jump is predicted.
+.macro return_by_jump
+  popq %rcx
+  .cfi_adjust_cfa_offset -8
+  .cfi_register rip, rcx
+  notrack jmp *%rcx
+.endm
+
+// Loads the context at rax, and leaves rdx alone. Loading the floating-point environment is slow, so it is compared
 // first, in scratch space on the stack that is being left.
-.macro resume_context
+.macro pop_context
   stmxcsr -8(%rsp)
   fnstcw -4(%rsp)
   fnstsw -2(%rsp)
@@ -57,10 +66,10 @@
   je 1f
   ldmxcsr (%rax)
 1:movzwl -4(%rsp), %ecx
-  movzbl -2(%rsp), %edx
+  movzbl -2(%rsp), %esi
   xorw 4(%rax), %cx
-  xorb 6(%rax), %dl
-  orl %ecx, %edx
+  xorb 6(%rax), %sil
+  orl %ecx, %esi
   jz 2f
   fnstenv -32(%rsp)
   movw 4(%rax), %cx
@@ -72,7 +81,7 @@
   .cfi_def_cfa_offset 56
   .cfi_offset rip, -8
   pop_registers
-  ret
+  xorl %eax, %eax
 .endm
 
 function rcl_wait_aside
@@ -82,14 +91,19 @@ function rcl_wait_aside
   movq %rdx, %rsp
   .cfi_undefined rip  // the frames above belong to the server for now
   call *%rax
-  resume_context
+  pop_context
+  cmpq $0, (%rdx)
+  je 3f
+  notrack jmp *(%rdx)
+3:return_by_jump
 end_function rcl_wait_aside
 
 function rcl_enter
   push_registers
   movq %rsp, (%rdi)
   movq %rsi, %rax
-  resume_context
+  pop_context
+  return_by_jump
 end_function rcl_enter
 
 function rcl_leave
@@ -98,7 +112,7 @@ function rcl_leave
   movq %rdi, %rsp
   .cfi_def_cfa_offset 56
   pop_registers
-  ret
+  return_by_jump
 end_function rcl_leave
 
 function rcl_abandon
@@ -108,6 +122,11 @@ function rcl_abandon
   pop_registers
   ret
 end_function rcl_abandon
+
+function rcl_set_thread_pointer
+  wrfsbase %rdi
+  ret
+end_function rcl_set_thread_pointer
 
   .globl rcl_exempt_start, rcl_exempt_end
   .hidden rcl_exempt_start, rcl_exempt_end

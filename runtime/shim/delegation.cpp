@@ -24,12 +24,12 @@ constexpr Ticks kPatienceTicks = 100'000;
 constexpr std::uint32_t kRetryPeriod = 256;  // of sections at a troublesome call site
 constexpr std::uint8_t kDistrustedLocks = 64;
 
-void leave_server(Client& client, Outcome outcome, Homecoming reason = Homecoming::kOther) {
+/// Returns 0.
+int leave_server(Client& client, Outcome outcome, Homecoming reason = Homecoming::kOther) {
   Server& server = *client.server;
   server.outcome = outcome;
   server.reason = reason;
-  rcl_leave(server.host);
-  if (!client.is_away() && client.signal_deferred) deliver_deferred_signals(client);
+  return rcl_leave(server.host);
 }
 
 bool has_tag(pthread_mutex_t* mutex, std::uint64_t tag) {
@@ -70,7 +70,6 @@ bool take_nested(pthread_mutex_t* mutex) {
                          : elapsed(first_try, ticks()) > kPatienceTicks ? Outcome::kRefused
                                                                         : Outcome::kBusy);
   }
-  if (client.signal_deferred) deliver_deferred_signals(client);
   return false;
 }
 
@@ -162,8 +161,9 @@ int lock_by_route(pthread_mutex_t* mutex, Caller caller,
 int unlock_on_server(Client& client, pthread_mutex_t* mutex) {
   const bool last = client.request->lock == mutex && mutex->__data.__count <= 1;
   const int result = call_from_anywhere([=] { return real::pthread_mutex_unlock(mutex); });
-  if (last && client.is_away()) leave_server(client, Outcome::kFinished);
-  return result;
+  // A tail call, so that the thread resumes in the program's code: see return_by_jump.
+  return last && result == 0 && client.is_away() ? leave_server(client, Outcome::kFinished)
+                                                 : result;
 }
 
 void come_home(Homecoming reason) {

@@ -61,7 +61,10 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
 }
 
 [[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
-  return is_unplanned(mutex) ? real::pthread_mutex_unlock(mutex) : unlock_as_planned(mutex);
+  if (is_unplanned(mutex)) return real::pthread_mutex_unlock(mutex);
+  Client* client = this_client;
+  const bool left_for_it = client != nullptr && client->is_away() && client->request->lock == mutex;
+  return left_for_it ? unlock_on_server(*client, mutex) : unlock_as_planned(mutex);
 }
 
 void prepare_to_wait(pthread_mutex_t* mutex) {

@@ -40,14 +40,14 @@ inline Handover& handover_of(Request& request) {
   return *reinterpret_cast<Handover*>(request.payload);
 }
 
-/// Fetches the request and the stack around its context together, and ready for writing.
-inline void fetch_for_writing(Request& request) {
-  const std::uintptr_t context = address_of(handover_of(request).context);
-#pragma GCC unroll 5
-  for (int line = -1; line < 4; ++line) {
-    asm volatile("prefetchw (%0)" : : "r"(context + line * kCacheLine));
+/// Fetches the stack from `first` to `last` lines away from a context all at once, and ready for
+/// writing. The range should reach from the hooks' frames into the program's.
+template <int kFirst, int kLast>
+void fetch_stack(const void* context) {
+#pragma GCC unroll 8
+  for (int line = kFirst; line <= kLast; ++line) {
+    asm volatile("prefetchw (%0)" : : "r"(address_of(context) + line * kCacheLine));
   }
-  asm volatile("prefetchw %0" : : "m"(request));
 }
 
 struct Server {

@@ -95,14 +95,14 @@ class Scanner {
 
  private:
   void fetch_stack_of(std::uint32_t slot) {
-    fetch_for_writing(server_.mailboxes[slot]);
+    fetch_stack<0, 4>(handover_of(server_.mailboxes[slot]).context);
   }
 
   void take_thread_pointer(std::uintptr_t pointer) {
     if (server_.thread_pointer == pointer) return;
     server_.thread_pointer = pointer;
     if (server_.writes_thread_pointer) {
-      asm volatile("wrfsbase %0" : : "r"(pointer) : "memory");
+      rcl_set_thread_pointer(pointer);
     } else {
       system_call(SYS_arch_prctl, ARCH_SET_FS, pointer);
     }
@@ -166,17 +166,17 @@ int serve_until_stopped(void* argument) {
   Ticks idle_since = 0;
   for (std::uint32_t idle_scans = 0; !server.must_stop.load(std::memory_order_relaxed) &&
                                      delegation_allowed.load(std::memory_order_relaxed);) {
-    if (scanner.scan()) idle_scans = 0;
+    if (scanner.scan()) idle_since = idle_scans = 0;
     if (server.displaced.load(std::memory_order_relaxed) && server.displaced.exchange(false)) {
       pin_self(server.cpu);
     }
     // The clock is slower than a scan.
-    if (++idle_scans % 64 != 2 && !scanner.is_in_the_way()) continue;
-    if (idle_scans <= 2) idle_since = ticks();
+    if (++idle_scans % 256 != 0 && !scanner.is_in_the_way()) continue;
+    if (idle_since == 0) idle_since = ticks();
     const Ticks idle = elapsed(idle_since, ticks());
     if (idle > kYieldTicks) {
       if (!server.mailboxes.sleep(&kSleepLimit, [](std::uint32_t) { return true; })) return 0;
-      idle_scans = 0;
+      idle_since = 0;
     } else if (idle > kSpinTicks || scanner.is_in_the_way()) {
       yield_cpu();
     }

@@ -99,6 +99,13 @@ void raise_again(const siginfo_t& info) {
   rcl_exempt_sigreturn(&context);
 }
 
+int deliver_deferred_signals() {
+  Client& client = *this_client;
+  client.detour = nullptr;
+  set_signal_mask(client.mask_before_deferring);
+  return 0;
+}
+
 /// Queues the signal again, and keeps all signals blocked until the thread is home.
 void defer(Client& client, const siginfo_t& info, ucontext_t& context) {
   set_signal_mask(~std::uint64_t{0});
@@ -115,7 +122,7 @@ void defer(Client& client, const siginfo_t& info, ucontext_t& context) {
   for (int i = 0; i < count; ++i) raise_again(behind[i]);
   // When signals arrive together, the outermost frame comes last, and has the program's mask.
   client.mask_before_deferring = mask_of(context);
-  client.signal_deferred = true;
+  client.detour = deliver_deferred_signals;
   mask_of(context) = ~std::uint64_t{0};
 }
 
@@ -150,16 +157,11 @@ void resume_interrupted_section(Client& client) {
   // sigreturn also sets the mask and the signal stack, and the frame has the server's.
   TrapFrame& frame = trap_frame_of(client);
   const std::uint64_t mask = set_signal_mask(~std::uint64_t{0});
-  mask_of(frame.context) = client.signal_deferred ? client.mask_before_deferring : mask;
-  client.signal_deferred = false;
+  mask_of(frame.context) = client.has_deferred_signal() ? client.mask_before_deferring : mask;
+  client.detour = nullptr;
   system_call(SYS_sigaltstack, nullptr, &frame.context.uc_stack);
   if (frame.to_raise.si_signo != 0) raise_again(frame.to_raise);
   rcl_exempt_sigreturn(&frame.context);
-}
-
-void deliver_deferred_signals(Client& client) {
-  client.signal_deferred = false;
-  set_signal_mask(client.mask_before_deferring);
 }
 
 }  // namespace rcl::shim

@@ -32,6 +32,4 @@ void evict(Server& server, Request& request, session::Homecoming reason);
 
 [[noreturn]] void resume_interrupted_section(Client& client);
 
-void deliver_deferred_signals(Client& client);
-
 }  // namespace rcl::shim

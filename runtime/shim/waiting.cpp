@@ -29,14 +29,15 @@ void count_intervention(Server& server) {
 [[gnu::noinline]] bool wait_patiently(Client& client, Server& server, Request& request) {
   const auto start = [&] { start_thread(server); };
   for (int naps = -kYields; !request.answered(); ++naps) {
-    if (client.signal_deferred || naps >= kNapsBeforeWithdrawing || !delegation_allowed) {
+    if (client.has_deferred_signal() || naps >= kNapsBeforeWithdrawing || !delegation_allowed) {
       if (withdraw(server, request)) {
         if (naps >= kNapsBeforeWithdrawing) count_intervention(server);
         return false;
       }
       if (naps == kNapsBeforeEvicting) count_intervention(server);
-      if (client.signal_deferred || naps >= kNapsBeforeEvicting) {
-        evict(server, request, client.signal_deferred ? Homecoming::kSignal : Homecoming::kTooLong);
+      if (client.has_deferred_signal() || naps >= kNapsBeforeEvicting) {
+        evict(server, request,
+              client.has_deferred_signal() ? Homecoming::kSignal : Homecoming::kTooLong);
       }
       if (naps > 0 && naps % kNapsBeforeRescuing == 0) lend_cpu(server);
     } else if (naps < 0) {
@@ -57,7 +58,7 @@ bool await(Client& client, Server& server, Request& request, bool shares_cpu) {
     if (request.answered()) return true;
     if (spins % 1024 != 0) continue;
     if (started == 0) started = ticks();
-    if (ticks() - started > kSpinTicks || client.signal_deferred) break;
+    if (ticks() - started > kSpinTicks || client.has_deferred_signal()) break;
     if (server.mailboxes.rouse()) start_thread(server);
   }
   return wait_patiently(client, server, request);
@@ -79,7 +80,7 @@ void account(const Errand& errand, const Handover& answer) {
 
 }  // namespace
 
-void* hand_over(void* argument, void* context) {
+RclResumption hand_over(void* argument, void* context) {
   Client& client = *static_cast<Client*>(argument);
   const Errand& errand = client.errand;
   Server& server = *errand.server;
@@ -97,12 +98,14 @@ void* hand_over(void* argument, void* context) {
   if (!await(client, server, request, cpu == server.cpu)) {
     errand.trouble->add(Trouble::kPerWithdrawal);
     if (errand.counts != nullptr) errand.counts->withdrawn += 1;
-    return handover.context;  // a server that found the mutex held has left a later one
+    return {handover.context,
+            &client.detour};  // a server that found the mutex held has left a later one
   }
-  fetch_for_writing(request);
+  fetch_stack<-3, 2>(handover.context);
+  asm volatile("prefetchw %0" : : "m"(request));  // for the next one
   account(errand, handover);
   if (handover.context == nullptr) resume_interrupted_section(client);
-  return handover.context;
+  return {handover.context, &client.detour};
 }
 
 }  // namespace rcl::shim

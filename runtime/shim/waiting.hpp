@@ -1,9 +1,11 @@
 #pragma once
 
+#include "runtime/shim/context.hpp"
+
 namespace rcl::shim {
 
 /// For rcl_wait_aside(): posts the errand of `client`, waits, and returns the context to resume.
 /// It runs on the side stack, where no handler of the program's can interrupt it.
-void* hand_over(void* client, void* context);
+RclResumption hand_over(void* client, void* context);
 
 }  // namespace rcl::shim
