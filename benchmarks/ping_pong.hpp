@@ -28,9 +28,9 @@ double time_each(long count, Step&& step) {
   return took.count() / static_cast<double>(count);
 }
 
-/// Nanoseconds there and back between two CPUs. The time depends on the line's physical address,
-/// so this is the median over lines of several pages. The caller's affinity is left alone.
-inline double ping_pong_ns(int client_cpu, int server_cpu, long trips = 64'000) {
+/// The time depends on the line's physical address, so this is the median over several pages.
+template <bool kPauses>
+double polled_ping_pong_ns(int client_cpu, int server_cpu, long trips) {
   constexpr long kLines = 16;
   struct alignas(kCacheLine) Line {
     std::atomic<std::uint32_t> posted{0};
@@ -40,6 +40,7 @@ inline double ping_pong_ns(int client_cpu, int server_cpu, long trips = 64'000) 
   const long each = trips / kLines;
   const auto await = [](const Line& line, std::uint32_t value) {
     for (std::uint32_t spins = 1; line.posted.load(std::memory_order_acquire) != value; ++spins) {
+      if (kPauses) relax_cpu();
       if (spins % 65536 == 0) yield_cpu();
     }
   };
@@ -67,6 +68,13 @@ inline double ping_pong_ns(int client_cpu, int server_cpu, long trips = 64'000) 
   client.join();
   server.join();
   return median(times);
+}
+
+/// Nanoseconds there and back between two CPUs, polling with or without a pause instruction,
+/// whichever is faster. The caller's affinity is left alone.
+inline double ping_pong_ns(int client_cpu, int server_cpu, long trips = 64'000) {
+  return std::min(polled_ping_pong_ns<false>(client_cpu, server_cpu, trips),
+                  polled_ping_pong_ns<true>(client_cpu, server_cpu, trips));
 }
 
 }  // namespace rcl::benchmark

@@ -174,9 +174,11 @@ int main(int argc, char** argv) {
 
   // A virtual CPU may move between caches at any time, so each ratio is of neighbouring runs.
   std::vector<double> limits;
+  std::vector<double> unpaused;
   for (long round = 0; round < rounds; ++round) {
     for (Row& row : rows) {
       while (server.mailboxes.activity() == rcl::Mailboxes::kAwake) nap(200'000);
+      unpaused.push_back(polled_ping_pong_ns<false>(client_cpu, server_cpu, kTrips));
       limits.push_back(ping_pong_ns(client_cpu, server_cpu, kTrips));
       row.times.push_back(row.measure());
       row.ratios.push_back(row.times.back() / limits.back());
@@ -186,6 +188,7 @@ int main(int argc, char** argv) {
   const rcl_lock_stats_t stats = lock.stats();
   bool met = stats.delegated == stats.acquisitions;
   std::printf("%-30s %7.1f ns\n", "cache-line ping-pong", median(limits));
+  std::printf("%-30s %7.1f ns\n", "  polling without a pause", median(unpaused));
   for (const Row& row : rows) {
     const double ratio = median(row.ratios);
     std::printf("%-30s %7.1f ns  %5.2fx", row.name, median(row.times), ratio);

@@ -37,6 +37,17 @@ struct Call {
 };
 static_assert(sizeof(Call) == Request::kPayloadBytes);
 
+/// Copies RCL_INLINE_BYTES. A wider load would have to wait for the narrower stores just before it.
+[[gnu::always_inline]] inline void copy_words(void* to, const void* from) {
+#pragma GCC unroll 4
+  for (std::size_t at = 0; at < RCL_INLINE_BYTES; at += sizeof(std::uint64_t)) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, static_cast<const char*>(from) + at, sizeof(word));
+    asm("" : "+r"(word));  // or the compiler joins them again
+    std::memcpy(static_cast<char*>(to) + at, &word, sizeof(word));
+  }
+}
+
 inline Call& call_of(Request& request) { return *reinterpret_cast<Call*>(request.payload); }
 
 /// A lock as its server sees it. Only the scanner of its home takes it or gives it another home,

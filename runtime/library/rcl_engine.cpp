@@ -55,7 +55,8 @@ void give_slots_back(void*) {
   const Ticks started = ticks();
   for (std::uint32_t spins = 1; !shares_cpu; ++spins) {
     if (request.answered()) return;
-    if (spins % 1024 != 0) continue;
+    relax_cpu();
+    if (spins % 32 != 0) continue;
     if (elapsed(started, ticks()) > kSpinTicks) break;
     server.nudge();
   }
@@ -75,7 +76,9 @@ void give_slots_back(void*) {
                 static_cast<const char*>(from) + size - width, width);
   };
   static_assert(RCL_INLINE_BYTES <= 32);
-  if (size > 16) {
+  if (size == RCL_INLINE_BYTES) {  // as from C++
+    copy_words(to, from);
+  } else if (size > 16) {
     copy_ends(16);
   } else if (size >= 8) {
     copy_ends(8);
@@ -114,7 +117,8 @@ struct Order {
   request.post();
   server.nudge();
   if (cpu != server.cpu) [[likely]] {
-    for (int spins = 0; spins < 4096; ++spins) {
+    for (int spins = 0; spins < 64; ++spins) {
+      relax_cpu();
       if (request.answered()) return;
     }
   }

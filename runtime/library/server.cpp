@@ -3,8 +3,6 @@
 
 #include "runtime/library/server.hpp"
 
-#include <cmath>
-
 #include "runtime/library/settings.hpp"
 
 namespace rcl::library {
@@ -15,6 +13,8 @@ constexpr Ticks kSpinTicks = 100'000;
 constexpr Ticks kSharedSpinTicks = 5'000;
 constexpr Ticks kYieldTicks = 300'000;
 constexpr std::uint64_t kMeterPeriod = 64;  // sections
+constexpr int kTurnaroundPauses = 3;
+constexpr std::uint32_t kLookAhead = 8;  // slots
 
 BusyGauge gauges[kMaxServers];
 
@@ -30,39 +30,13 @@ RemoteLock& lock_of(Request& request) { return *static_cast<RemoteLock*>(request
 
 [[gnu::always_inline]] inline void send_result(Request& request, const Call& answer) {
   Call& call = call_of(request);
-  if (answer.kind == Call::kByCopy) std::memcpy(call.bytes, answer.bytes, sizeof(call.bytes));
+  if (answer.kind == Call::kByCopy) copy_words(call.bytes, answer.bytes);
   call.result = answer.result;
   call.kind = Call::kDone;
   request.answer();
 }
 
 }  // namespace
-
-Server::Server(std::uint32_t place)
-    : index(place),
-      id(settings().planned_server(place).id),
-      cpu(settings().fitting.cpu[place]),
-      // A real-time scanner would starve another on the same CPU.
-      pool(*this, static_cast<int>(cpu),
-           settings().planned_server(place).realtime && !settings().fitting.is_crowded(place)),
-      crowded_(settings().fitting.is_crowded(place)),
-      rebalances_(settings().plan.rebalance && settings().fitting.servers > 1) {
-  mailboxes.take_slot();  // kSharedSlot
-}
-
-void Server::rouse() {
-  store_load_fence();
-  // A stand-in scans once, and may be past what the caller stored: so the caller takes a turn too.
-  while (!mailboxes.rouse()) {
-    if (!short_of_threads_) return;
-    nap(20'000);
-  }
-  start();
-}
-
-void Server::start() {
-  if (!pool.call_scanner()) stand_in();
-}
 
 void Server::stand_in() {
   static std::atomic_flag told;
@@ -145,8 +119,13 @@ void Server::reply(std::uint32_t slot, Call::Kind answer) {
   RemoteLock& lock = lock_of(request);
   Call call = call_of(request);  // the client's polling would take the line away at every write
   asm volatile("prefetchw %0" : : "m"(request));  // for the answer, while the section runs
-  if (rebalances_ && tally_.empty()) scan_began_ = ticks();
+  if (!tally_.empty()) {                          // several are pending, so more may follow
+    __builtin_prefetch(&mailboxes[(slot + kLookAhead) % Mailboxes::kSlots]);
+  } else if (rebalances_) {
+    scan_began_ = ticks();
+  }
   tally_.add(&lock);
+  same_client_ = std::exchange(last_slot_, slot) == slot;
   lock.acquisitions.add();
   lock.delegated.add();
   sections_.add();
@@ -260,12 +239,15 @@ void Server::run(Servicer& self, Meter& meter) {
     }
     if (answered_) {
       close_scan();
+      // A client that keeps coming back is about to write its line, and a look would take it away.
+      for (int pauses = same_client_ ? kTurnaroundPauses : 0; pauses > 0; --pauses) relax_cpu();
       idle_scans = 0;
       idle_since = 0;
       continue;
     }
+    relax_cpu();
     const Ticks spin = patience();
-    if (++idle_scans % 256 != 0 && spin != 0) continue;  // the clock is slower than a scan
+    if (++idle_scans % 64 != 0 && spin != 0) continue;  // the clock is slower than a scan
     const Ticks now = ticks();
     if (idle_since == 0) idle_since = now;
     const Ticks idle = elapsed(idle_since, now);
@@ -273,24 +255,6 @@ void Server::run(Servicer& self, Meter& meter) {
     if (!sleep()) return;
     idle_since = 0;
   }
-}
-
-rcl_server_stats_t Server::stats() const {
-  const auto ratio = [](const Counter& part, const Counter& whole) {
-    const auto dividend = static_cast<double>(part.get());
-    return whole.get() == 0 ? NAN : dividend / static_cast<double>(whole.get());
-  };
-  rcl_server_stats_t stats{};
-  stats.id = id;
-  stats.cpu = static_cast<int>(cpu);
-  stats.sections = sections_.get();
-  stats.locks_moved = moves_.get();
-  stats.use_rate = ratio(scanned_sections_, client_scans_);
-  stats.false_serialization_rate = ratio(extra_locks_, client_scans_);
-  stats.misses_per_section = ratio(misses_, measured_sections_);
-  stats.slow_path_rate = ratio(slow_sections_, scanned_sections_);
-  pool.add_stats(stats);
-  return stats;
 }
 
 }  // namespace rcl::library

@@ -76,6 +76,8 @@ class Server {
   bool answered_ = false;        // in this scan
   bool holder_awaited_ = false;  // in this scan, a request found its lock held
   bool client_is_here_ = false;  // the last client served needs this CPU to go on
+  bool same_client_ = false;     // it also had the section before
+  std::uint32_t last_slot_ = 0;
   Ticks scan_began_ = 0;
   Rebalancer::Move pending_move_{};  // made when its lock next shows that it still exists
   Counter sections_, scanned_sections_, client_scans_, extra_locks_, slow_sections_, moves_;

@@ -1,9 +1,10 @@
-// The process's servers, each in the memory of its own NUMA node.
+// Making, starting and reading the process's servers. What a scanner does is in server.cpp.
 
 #include <dirent.h>
 #include <linux/mempolicy.h>
 #include <sys/mman.h>
 
+#include <cmath>
 #include <cstdio>
 
 #include "runtime/library/server.hpp"
@@ -51,6 +52,50 @@ std::span<Server* const> make_servers() {
 }
 
 }  // namespace
+
+Server::Server(std::uint32_t place)
+    : index(place),
+      id(settings().planned_server(place).id),
+      cpu(settings().fitting.cpu[place]),
+      // A real-time scanner would starve another on the same CPU.
+      pool(*this, static_cast<int>(cpu),
+           settings().planned_server(place).realtime && !settings().fitting.is_crowded(place)),
+      crowded_(settings().fitting.is_crowded(place)),
+      rebalances_(settings().plan.rebalance && settings().fitting.servers > 1) {
+  mailboxes.take_slot();  // kSharedSlot
+}
+
+void Server::rouse() {
+  store_load_fence();
+  // A stand-in scans once, and may be past what the caller stored: so the caller takes a turn too.
+  while (!mailboxes.rouse()) {
+    if (!short_of_threads_) return;
+    nap(20'000);
+  }
+  start();
+}
+
+void Server::start() {
+  if (!pool.call_scanner()) stand_in();
+}
+
+rcl_server_stats_t Server::stats() const {
+  const auto ratio = [](const Counter& part, const Counter& whole) {
+    const auto dividend = static_cast<double>(part.get());
+    return whole.get() == 0 ? NAN : dividend / static_cast<double>(whole.get());
+  };
+  rcl_server_stats_t stats{};
+  stats.id = id;
+  stats.cpu = static_cast<int>(cpu);
+  stats.sections = sections_.get();
+  stats.locks_moved = moves_.get();
+  stats.use_rate = ratio(scanned_sections_, client_scans_);
+  stats.false_serialization_rate = ratio(extra_locks_, client_scans_);
+  stats.misses_per_section = ratio(misses_, measured_sections_);
+  stats.slow_path_rate = ratio(slow_sections_, scanned_sections_);
+  pool.add_stats(stats);
+  return stats;
+}
 
 std::span<Server* const> servers() {
   static const std::span<Server* const> all = make_servers();
