@@ -33,6 +33,16 @@ bool compares_holds(ThreadState& self, const Target& target, Cell& cell) {
   return cell.walks < kPlenty || cell.always_timed || next_random(self.random) % 8 == 0;
 }
 
+/// While the lock's line is on its way, the CPU guesses the fast path and runs ahead into the
+/// section, which hides a miss from a sample. So just before a sample, that path is barred at its
+/// first step.
+void bar_fast_path_before_sample(ThreadState& self, const Cell& cell, bool sampled) {
+  constexpr std::uint32_t kWaryAttempts = 8;
+  self.wary -= sampled ? self.wary : std::min(self.wary, 1U);
+  if (cell.countdown == 1 && cell.usage->cpu_changes != 0) self.wary = kWaryAttempts;
+  self.fast_depth = self.wary != 0 ? 0 : self.open_capacity;
+}
+
 void end_wait(ThreadState& self, Section& section, Ticks now) {
   recording::Usage& usage = *section.cell->usage;
   section.wait = elapsed(section.wait_started, now);
@@ -117,9 +127,10 @@ bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Secti
   section = {};
   if (!bind_known(self, target, section) && !bind(self, target, caller, section)) return false;
   describe(target, caller, section);
-  if (--section.cell->countdown == 0) {
-    section.began = ticks();
-    take_sample(self, *section.cell, section.began);
+  const bool sampled = --section.cell->countdown == 0;
+  if (sampled) take_sample(self, *section.cell, section.began = ticks());
+  bar_fast_path_before_sample(self, *section.cell, sampled);
+  if (sampled) {
     section.flags = Section::kTimed;
     if (compares_holds(self, target, *section.cell)) section.trace = trace_of(caller);
     section.called = fenced_ticks();

@@ -87,13 +87,6 @@ void account_overrun(ThreadState& self, const Section& section, Ticks ended) {
 
 }  // namespace
 
-int detail::finish_releasing(ThreadState& self) {
-  const Section& section = self.open[self.open_size - 1];
-  account_overrun(self, section, ticks());
-  close_untimed_section(self, section);
-  return 0;
-}
-
 bool holds(ThreadState& self, const void* lock) { return find_section(self, lock) != nullptr; }
 
 int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord* holder,

@@ -46,9 +46,8 @@ namespace detail {
 
 [[gnu::visibility("hidden")]] extern std::atomic<std::uint32_t> foreign_releases;
 
-// The fast path ends in a jump to one of these when it meets something rare. They return 0.
+/// The fast path ends in a jump to this when it meets something rare. It returns 0.
 int finish_acquiring(ThreadState& self, LockWord* admission, bool may_wait);
-int finish_releasing(ThreadState& self);
 
 /// Counts one more open section. Returns the flag that it gets for that, if any.
 inline std::uint32_t enter_cell(Cell& cell, std::uint64_t beat) {
@@ -68,11 +67,6 @@ inline void pop_section(ThreadState& self) {
   } while (self.open_size != 0 && self.open[self.open_size - 1].lock == nullptr);
 }
 
-inline void close_untimed_section(ThreadState& self, const Section& section) {
-  if (--section.cell->depth == 0) section.cell->usage->open_since_beat = 0;
-  pop_section(self);
-}
-
 }  // namespace detail
 
 inline void prefetch_to_write(const void* address) {
@@ -88,18 +82,17 @@ template <class Attempt, class Slowly>
 [[gnu::always_inline]] inline int acquire(const Target& target, bool may_wait, Caller caller,
                                           const Attempt& attempt, const Slowly& slowly) {
   ThreadState* self = ready_thread();
-  if (self == nullptr || --self->until_glance <= 0 || self->open_size >= self->open_capacity ||
+  if (self == nullptr || --self->until_glance <= 0 || self->open_size >= self->fast_depth ||
       self->foreign_releases_seen != detail::foreign_releases.load(std::memory_order_relaxed))
       [[unlikely]] {
     return slowly();
   }
-  // Reading the tag first would fetch a contended lock's lines twice: to share, then to own.
+  // Reading the tag first would fetch a contended lock's line twice: to share, then to own.
   prefetch_to_write(target.lock);
-  if (!target.reader) prefetch_to_write(target.admission);
   // Kept in registers: after the attempt, a load waits for its atomic operation to finish.
   const std::uint32_t depth = self->open_size;
   const Binding known = find_binding(*self, target);
-  if (known.cell == nullptr || known.cell->countdown <= 1) [[unlikely]] {
+  if (known.cell == nullptr || known.cell->countdown <= 2) [[unlikely]] {
     return slowly();
   }
   Cell& cell = *known.cell;
@@ -111,6 +104,8 @@ template <class Attempt, class Slowly>
   section.cell = &cell;
   section.counts = known.counts;
   section.slot = known.slot;
+  section.flags = target.reader ? 0 : std::uint32_t{Section::kLocal};
+  section.blocking_calls = rcl_blocking_calls;
   section.beat = beat;
   section.caller_sp = caller.sp;
   section.caller_pc = caller.return_address();
@@ -121,15 +116,12 @@ template <class Attempt, class Slowly>
   usage.acquisitions += 1;
   counts.acquisitions += 1;
   self->open_size = depth + 1;
-  section.blocking_calls = rcl_blocking_calls;
-  const std::uint32_t flags = target.reader ? 0 : std::uint32_t{Section::kLocal};
   LockWord* admission = target.reader ? nullptr : target.admission;
   if (depth == 0) [[likely]] {
     cell.depth = 1;
     usage.open_since_beat = beat;
-    section.flags = flags;
   } else {
-    section.flags = flags | Section::kNested | detail::enter_cell(cell, beat);
+    section.flags |= Section::kNested | detail::enter_cell(cell, beat);
     if (cell.last_outer != (&section - 1)->cell) [[unlikely]] {
       return detail::finish_acquiring(*self, admission, may_wait);
     }
@@ -146,8 +138,8 @@ template <class Attempt, class Slowly>
   return 0;
 }
 
-/// If the newest section is an untimed one on `lock`, ends it around `unlock()`, which cannot fail.
-/// Otherwise returns `slowly()`. The lock is not touched after it is unlocked.
+/// If the newest section is a short, untimed one on `lock`, ends it and calls `unlock()`, which
+/// cannot fail. Otherwise returns `slowly()`.
 template <class Unlock, class Slowly>
 [[gnu::always_inline]] inline int release(const void* lock, const Unlock& unlock,
                                           const Slowly& slowly) {
@@ -156,14 +148,13 @@ template <class Unlock, class Slowly>
     return slowly();
   }
   const Section& section = self->open[self->open_size - 1];
-  if (section.lock != lock || (section.flags & Section::kTimed) != 0) [[unlikely]] {
+  if (section.lock != lock || (section.flags & Section::kTimed) != 0 ||
+      section.beat != current_beat()) [[unlikely]] {
     return slowly();
   }
+  if (--section.cell->depth == 0) section.cell->usage->open_since_beat = 0;
+  detail::pop_section(*self);
   unlock();
-  if (section.beat != current_beat()) [[unlikely]] {
-    return detail::finish_releasing(*self);
-  }
-  detail::close_untimed_section(*self, section);
   return 0;
 }
 

@@ -77,7 +77,7 @@ struct alignas(kCacheLine) ThreadState {
   Section* open;  // a stack, whose top entry is never a released one
   std::uint32_t cell_capacity;
   std::uint32_t instance_capacity;
-  std::uint32_t open_capacity;
+  std::uint32_t fast_depth;  // `open_capacity`, or 0 to bar the fast path
   std::uint32_t open_size;
   std::uint32_t serial;   // tells this thread from others in a lock's admission word
   std::uint32_t carries;  // how many `carried_from` fields are set, here and in cells
@@ -87,6 +87,8 @@ struct alignas(kCacheLine) ThreadState {
   const volatile std::uint32_t* cpu;  // the kernel's word, which is no CPU's number without rseq
   int tid;
   recording::Thread* record;
+  std::uint32_t open_capacity;
+  std::uint32_t wary;            // attempts for which the fast path stays barred
   std::uint32_t open_bottom;     // just above the last entry released out of order
   Ticks carried_from;            // when the outermost of several open sections ended, else 0
   recording::StackWeight* idle;  // the idle wait in progress
