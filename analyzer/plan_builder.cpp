@@ -52,7 +52,10 @@ rcl::Plan build_plan(const Analysis& analysis) {
                           .algorithm = algorithm_for(finding.advice.verdict),
                           .server = finding.server.value_or(0),
                           .name = lock_label(*finding.lock),
-                          .comment = explanation(finding)});
+                          .comment = explanation(finding),
+                          .function = finding.lock->function.value_or(""),
+                          .file = finding.lock->file.value_or(""),
+                          .line = finding.lock->line.value_or(0)});
   }
   if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
   return plan;

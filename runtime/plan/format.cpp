@@ -8,6 +8,7 @@ namespace rcl {
 namespace {
 
 constexpr std::size_t kMaxNameWidth = 90;
+constexpr std::size_t kMaxPlaceBytes = 300;
 
 /// Every line of `text` becomes comment lines, so nothing in it can be read as a key.
 std::string comment(std::string_view text) {
@@ -20,13 +21,23 @@ std::string comment(std::string_view text) {
   return lines;
 }
 
-std::string quoted_name(std::string_view name) {
+std::string in_quotes(const std::string& printable) {
   std::string text = "\"";
-  for (const char c : rclprof::fit(rclprof::printable(name), kMaxNameWidth)) {
+  for (const char c : printable) {
     if (c == '"' || c == '\\') text += '\\';
     text += c;
   }
   return text + "\"";
+}
+
+std::string quoted_name(std::string_view name) {
+  return in_quotes(rclprof::fit(rclprof::printable(name), kMaxNameWidth));
+}
+
+/// Shortened text would match nothing, so what is too long is left out.
+std::string exact_key(const std::string& key, std::string_view value) {
+  const std::string text = rclprof::printable(value);
+  return text.empty() || text.size() > kMaxPlaceBytes ? "" : key + " = " + in_quotes(text) + "\n";
 }
 
 std::string placement(const Plan::Lock& lock) {
@@ -53,6 +64,8 @@ std::string format_plan(const Plan& plan) {
       text += "id = \"" + rclprof::format_id(lock.id) + "\"\n";
     }
     if (!lock.name.empty()) text += "name = " + quoted_name(lock.name) + "\n";
+    text += exact_key("function", lock.function) + exact_key("file", lock.file);
+    if (lock.line > 0) text += "line = " + std::to_string(lock.line) + "\n";
     text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
     if (lock.algorithm == Algorithm::kRcl) text += placement(lock);
   }

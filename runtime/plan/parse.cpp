@@ -1,3 +1,4 @@
+#include <climits>
 #include <map>
 
 #include "runtime/plan/plan.hpp"
@@ -12,6 +13,7 @@ namespace {
 using rclprof::TomlTable;
 
 constexpr int kMaxNumber = 65535;  // of a server or a CPU
+constexpr int kMaxLine = INT_MAX;
 
 /// The line on which each id was declared.
 using Declarations = std::map<std::uint64_t, std::size_t>;
@@ -58,7 +60,7 @@ std::uint64_t parse_lock_id(const TomlTable& entry) {
 }
 
 Plan::Lock parse_lock(const TomlTable& entry) {
-  entry.allow_only({"id", "algorithm", "server", "servers", "name"});
+  entry.allow_only({"id", "algorithm", "server", "servers", "name", "function", "file", "line"});
   Plan::Lock lock;
   if (entry.has("id") || entry.optional_string("name").empty()) lock.id = parse_lock_id(entry);
   const std::string algorithm = entry.string("algorithm");
@@ -74,6 +76,9 @@ Plan::Lock parse_lock(const TomlTable& entry) {
     lock.server = lock.servers.front();
   }
   lock.name = rclprof::printable(entry.optional_string("name"));
+  lock.function = rclprof::printable(entry.optional_string("function"));
+  lock.file = rclprof::printable(entry.optional_string("file"));
+  if (entry.has("line")) lock.line = entry.integer("line", 1, kMaxLine);
   return lock;
 }
 

@@ -30,6 +30,11 @@ struct Plan {
     /// If not empty, the instances take these servers in turn, in the order of their first use.
     /// `server` is then the first of them.
     std::vector<int> servers;
+    /// Where the source makes the lock, which unlike `id` outlasts a rebuild. Empty or 0 if
+    /// unknown.
+    std::string function;
+    std::string file;
+    int line = 0;
   };
   std::string comment;
   bool rebalance = true;  // a lock may move to another server when false serialization is high

@@ -135,6 +135,16 @@ TEST(PlanBuilder, ListsTheLocksToChangeWithTheirServersAndReasons) {
   EXPECT_EQ(plan.servers.size(), 2);
 }
 
+TEST(PlanBuilder, SaysWhereTheSourceMakesEachLock) {
+  Profile profile = run_of(8);
+  add_lock(profile, 1, 90);
+  profile.locks[0].function = "cache_init";
+  profile.locks[0].file = "src/cache.c";
+  profile.locks[0].line = 41;
+  EXPECT_THAT(rcl::format_plan(build_plan(analyse(profile, machine_of(8)))),
+              HasSubstr("function = \"cache_init\"\nfile = \"src/cache.c\"\nline = 41\n"));
+}
+
 TEST(PlanBuilder, NeverWritesMoreThanAPlanMayHold) {
   Profile profile = run_of(2);
   for (std::uint64_t id = 0; id <= rcl::kMaxPlanLocks; ++id) add_lock(profile, id, 90);

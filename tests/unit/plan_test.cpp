@@ -80,6 +80,18 @@ TEST(Plan, SpreadingRealTimeAndRebalancingSurviveRewriting) {
   EXPECT_TRUE(parse(kLock).rebalance);
 }
 
+TEST(Plan, PlaceInTheSourceIsKeptWholeOrNotAtAll) {
+  const std::string file = "/src/" + std::string(200, 'd') + "/a \"b\".c";
+  rcl::Plan plan{.locks = {{.id = 1, .function = "ns::make", .file = file, .line = 41}}};
+  const rcl::Plan::Lock read = rcl::parse_plan(rcl::format_plan(plan), "p.toml").locks.at(0);
+  EXPECT_EQ(read.function, "ns::make");
+  EXPECT_EQ(read.file, file);
+  EXPECT_EQ(read.line, 41);
+  plan.locks[0].function = std::string(5000, 'f');
+  EXPECT_EQ(rcl::parse_plan(rcl::format_plan(plan), "p.toml").locks.at(0).function, "");
+  EXPECT_THAT(error_of([] { parse(std::string(kLock) + "line = 0\n"); }), HasSubstr("from 1 to"));
+}
+
 TEST(Plan, IsReadAsEditorsSaveIt) {
   const std::string expected = rewritten(std::string("version = 1\n") + kLock + "name = 'é😀'");
   EXPECT_EQ(rewritten("\xef\xbb\xbfversion = 1\r\n[[server]]\rid = 0\rcpu = 'AUTO'\r[[lock]]\r\n"
