@@ -10,7 +10,8 @@ Verb apply_verb() {
           "rclprof apply --stats stats.json plan.toml -- ./app",
           true,
           {{"plan", "PLAN.toml", "The plan, as rclprof report --plan writes it"},
-           {"--all", "ALGORITHM", "Instead of a plan: use this for every eligible mutex"},
+           {"--all", "ALGORITHM",
+            "Instead of a plan: use this for every eligible mutex, as in mcs or mcs:wait=yield"},
            {"--stats", "OUT.json", "Write what each lock and server did"}},
           [](const Arguments& arguments) {
             if (arguments.has("plan") == arguments.has("--all")) {

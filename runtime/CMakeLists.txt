@@ -1,4 +1,4 @@
-foreach(part plan shim apply library)
+foreach(part algorithms plan shim apply library)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt)
     add_subdirectory(${part})
   endif()

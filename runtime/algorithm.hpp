@@ -1,15 +1,61 @@
 #pragma once
 
+// The registry of lock algorithms. To add one, define its Descriptor in a file of its own under
+// algorithms/, and give it a line here. Plans, `apply`, librcl, `bench` and the validator follow.
+
 #include <array>
 #include <cstddef>
 #include <cstdint>
 
+#include "runtime/algorithms/parts/descriptor.hpp"
+
+// clang-format off
+#define RCL_ALGORITHMS(X)                 \
+  X(kPosix, "posix")                      \
+  X(kSpin, "spin")                        \
+  X(kBackoff, "backoff")                  \
+  X(kTicket, "ticket")                    \
+  X(kClh, "clh")                          \
+  X(kMcs, "mcs")                          \
+  X(kMcsTp, "mcs-tp")                     \
+  X(kMcscr, "mcscr")                      \
+  X(kMcscrn, "mcscrn")                    \
+  X(kLoiter, "loiter")                    \
+  X(kLifoCr, "lifo-cr")                   \
+  X(kOyama, "oyama")                      \
+  X(kFlatCombining, "flat-combining")     \
+  X(kCcSynch, "cc-synch")                 \
+  X(kDsmSynch, "dsm-synch")               \
+  X(kRcl, "rcl")
+// clang-format on
+
 namespace rcl {
 
-enum class Algorithm : std::uint8_t { kPosix, kMcscr, kRcl };
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names being declared
+#define RCL_ENUMERATOR(symbol, name) symbol,
+#define RCL_NAME(symbol, name) name,
+#define RCL_DECLARATION(symbol, name) [[gnu::visibility("hidden")]] extern const Descriptor symbol;
+#define RCL_ADDRESS(symbol, name) &algorithms::symbol,
+// NOLINTEND(bugprone-macro-parentheses)
+
+enum class Algorithm : std::uint8_t { RCL_ALGORITHMS(RCL_ENUMERATOR) };
 
 /// Indexed by Algorithm.
-inline constexpr std::array<const char*, 3> kAlgorithmNames = {"posix", "mcscr", "rcl"};
+inline constexpr std::array kAlgorithmNames = {RCL_ALGORITHMS(RCL_NAME)};
+
+namespace algorithms {
+RCL_ALGORITHMS(RCL_DECLARATION)
+}
+
+inline const algorithms::Descriptor& describe(Algorithm algorithm) {
+  static constexpr const algorithms::Descriptor* kAll[] = {RCL_ALGORITHMS(RCL_ADDRESS)};
+  return *kAll[static_cast<std::size_t>(algorithm)];
+}
+
+#undef RCL_ENUMERATOR
+#undef RCL_NAME
+#undef RCL_DECLARATION
+#undef RCL_ADDRESS
 
 constexpr const char* name_of(Algorithm algorithm) {
   return kAlgorithmNames[static_cast<std::size_t>(algorithm)];

@@ -26,10 +26,12 @@ struct FlatPlan {
     std::uint8_t server;     // an index into the arrays below
     std::uint8_t list_size;  // if not 0, its instances take these `lists` in turn
     std::uint16_t list_start;
+    Parameters parameters;
   };
 
   bool for_all;  // every eligible mutex is treated as locks[0] says
   bool rebalance;
+  WakeOrder semaphore_order;
   std::uint32_t server_count;
   std::uint32_t lock_count;
   int server_ids[kMaxServers];

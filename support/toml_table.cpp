@@ -111,6 +111,12 @@ void TomlTable::allow_only(std::initializer_list<std::string_view> keys) const {
   }
 }
 
+std::vector<std::string> TomlTable::keys() const {
+  std::vector<std::string> all;
+  for (const auto& [key, value] : *view_->table) all.emplace_back(key.str());
+  return all;
+}
+
 bool TomlTable::has(std::string_view key) const { return view_->table->contains(key); }
 
 bool TomlTable::has_string(std::string_view key) const { return (*view_->table)[key].is_string(); }

@@ -23,6 +23,7 @@ class TomlTable {
   void require_version(int newest) const;
   void allow_only(std::initializer_list<std::string_view> keys) const;
 
+  std::vector<std::string> keys() const;
   bool has(std::string_view key) const;
   bool has_string(std::string_view key) const;
   std::string string(std::string_view key) const;

@@ -29,7 +29,9 @@ rcl::Plan plan_of(const ApplyRequest& request) {
   if (request.plan) return rcl::read_plan(*request.plan);
   rcl::Plan plan;
   plan.servers.emplace_back();
-  plan.locks.push_back({0, rcl::parse_algorithm(request.algorithm_for_all.value_or(""))});
+  const rcl::AlgorithmChoice choice = rcl::parse_choice(request.algorithm_for_all.value_or(""));
+  plan.locks.push_back({.algorithm = choice.algorithm, .parameters = choice.parameters});
+  plan.semaphore_order = choice.parameters.wake_order();
   return plan;
 }
 

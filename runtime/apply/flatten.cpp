@@ -5,10 +5,18 @@
 #include <set>
 
 #include "runtime/server/cpus.hpp"
+#include "support/error.hpp"
 
 namespace rcl {
-
 namespace {
+
+void require_applicable(Algorithm algorithm) {
+  if (describe(algorithm).family != algorithms::Family::kCombining) return;
+  throw rclprof::Error(
+      std::string(name_of(algorithm)) +
+      " needs a program linked with librcl. In an unmodified one, a thread would run other "
+      "threads' sections, and take their signals and system calls for its own. Use loiter or rcl.");
+}
 
 std::set<int> servers_in_use(const Plan& plan) {
   std::set<int> ids;
@@ -24,6 +32,7 @@ std::set<int> servers_in_use(const Plan& plan) {
 
 void flatten(const Plan& plan, session::FlatPlan& flat) {
   flat.for_all = false;
+  flat.semaphore_order = plan.semaphore_order;
   flat.rebalance = plan.rebalance;
   flat.server_count = flat.lock_count = 0;
   const std::set<int> used = servers_in_use(plan);
@@ -40,8 +49,10 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
   }
   std::uint16_t listed = 0;
   for (const Plan::Lock& lock : plan.locks) {
+    require_applicable(lock.algorithm);
     session::FlatPlan::Lock& entry = flat.locks[flat.lock_count++];
     entry = {lock.id, lock.algorithm, positions[lock.server]};
+    entry.parameters = lock.parameters;
     entry.list_size = static_cast<std::uint8_t>(lock.servers.size());
     entry.list_start = listed;
     for (const int server : lock.servers) flat.lists[listed++] = positions[server];

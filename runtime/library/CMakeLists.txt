@@ -1,11 +1,16 @@
 add_library(rcl_objects OBJECT
+  combining_engine.cpp
   condition.cpp
   engines.cpp
+  fiber.cpp
+  fiber_x86_64.S
+  in_place_engine.cpp
   manager.cpp
   pool.cpp
   posix_engine.cpp
   rcl_engine.cpp
   registry.cpp
+  semaphore.cpp
   server.cpp
   servers.cpp
   settings.cpp
@@ -21,8 +26,8 @@ target_sources(rcl_parser_objects INTERFACE
   "$<FILTER:$<TARGET_OBJECTS:rclprof_support>,INCLUDE,/(encoding|files|text)\\.cpp\\.o$>")
 add_dependencies(rcl_parser_objects rcl_plan rclprof_toml rclprof_support)
 
-add_library(rcl SHARED $<TARGET_OBJECTS:rcl_objects>)
-add_library(rcl_static STATIC $<TARGET_OBJECTS:rcl_objects>)
+add_library(rcl SHARED $<TARGET_OBJECTS:rcl_objects> $<TARGET_OBJECTS:rcl_algorithms>)
+add_library(rcl_static STATIC $<TARGET_OBJECTS:rcl_objects> $<TARGET_OBJECTS:rcl_algorithms>)
 foreach(library rcl rcl_static)
   target_include_directories(${library} INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include> $<INSTALL_INTERFACE:include>)

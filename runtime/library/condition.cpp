@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "common/deadline.hpp"
+#include "runtime/library/engines.hpp"
 #include "runtime/library/pool.hpp"
 #include "runtime/library/registry.hpp"
 
@@ -22,11 +23,12 @@ struct Waiter {
 
 class Queue {
  public:
-  void join(Waiter& waiter) {
+  void join(Waiter& waiter, bool at_front) {
     const auto guard = lock();
-    waiter.previous = last_;
-    (last_ != nullptr ? last_->next : first_) = &waiter;
-    last_ = &waiter;
+    waiter.previous = at_front ? nullptr : last_;
+    waiter.next = at_front ? first_ : nullptr;
+    (waiter.previous != nullptr ? waiter.previous->next : first_) = &waiter;
+    (waiter.next != nullptr ? waiter.next->previous : last_) = &waiter;
     occupied_.store(true, std::memory_order_relaxed);
   }
 
@@ -102,7 +104,8 @@ class Wait final : public Sleeper {
   Wait(Queue& queue, Deadline deadline) : queue_(queue), deadline_(deadline) {}
 
   int perform(Engine& engine) {
-    queue_.join(waiter_);
+    const std::uint32_t period = engine.lifo_period;
+    queue_.join(waiter_, period != 0 && engine_thread.random_below(period) != 0);
     engine.release_and_wait(*this);
     return waiter_.state == Waiter::kTimedOut ? ETIMEDOUT : 0;
   }

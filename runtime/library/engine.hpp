@@ -64,6 +64,9 @@ class Engine {
 
   /// In the child of a fork: forget the other threads. A lock that one of them held stays held.
   virtual void after_fork() noexcept {}
+
+  /// If not 0, a condition wait joins the front of its queue, except once in this many times.
+  std::uint32_t lifo_period = 0;
 };
 
 /// The engine for the algorithm and parameters of `entry`, which need not outlive the call.

@@ -1,9 +1,53 @@
-#include "runtime/library/engine.hpp"
+#include "runtime/library/engines.hpp"
+
+#include <pthread.h>
+
+#include <utility>
+
+#include "runtime/library/fiber.hpp"
 
 namespace rcl::library {
 
+constinit thread_local EngineThread engine_thread{};
+
+namespace {
+
+void give_everything_back(void*) {
+  engine_thread.exit_is_watched = false;  // later destructors may still run sections
+  engine_thread.give_back_spares();
+  if (Fiber* fiber = std::exchange(engine_thread.spare_fiber, nullptr)) fiber->give_back();
+}
+
+std::unique_ptr<Engine> engine_for(const Plan::Lock& entry, std::uint32_t server) {
+  const algorithms::Descriptor& algorithm = describe(entry.algorithm);
+  switch (algorithm.family) {
+    case algorithms::Family::kInPlace:
+      return make_in_place_engine(algorithm, entry.parameters);
+    case algorithms::Family::kCombining:
+      return make_combining_engine(algorithm, entry.parameters);
+    case algorithms::Family::kServer:
+      return make_rcl_engine(server);
+    case algorithms::Family::kPosix:
+      break;
+  }
+  return make_posix_engine();
+}
+
+}  // namespace
+
+void watch_engine_thread() {
+  static pthread_key_t key;
+  static const bool has_key = pthread_key_create(&key, give_everything_back) == 0;
+  if (has_key) pthread_setspecific(key, &engine_thread);
+  engine_thread.exit_is_watched = true;
+}
+
 std::unique_ptr<Engine> make_engine(const Plan::Lock& entry, std::uint32_t server) {
-  return entry.algorithm == Algorithm::kRcl ? make_rcl_engine(server) : make_posix_engine();
+  std::unique_ptr<Engine> engine = engine_for(entry, server);
+  if (entry.parameters.wake_order() == WakeOrder::kLifo) {
+    engine->lifo_period = entry.parameters[Parameter::kFairnessPeriod];
+  }
+  return engine;
 }
 
 }  // namespace rcl::library

@@ -53,7 +53,7 @@ void add_to(Counts& total, const Engine& engine) {
   total.delegated += counts.delegated;
 }
 
-Engine& bind(rcl_lock_t* lock, const char* given_name, std::optional<Algorithm> own) {
+Engine& bind(rcl_lock_t* lock, const char* given_name, const std::optional<AlgorithmChoice>& own) {
   const std::string name = rclprof::printable(given_name != nullptr ? given_name : "");
   const std::lock_guard guard(registry_lock);
   if (lock->state_ != nullptr) return *static_cast<Engine*>(lock->state_);
@@ -67,8 +67,8 @@ Engine& bind(rcl_lock_t* lock, const char* given_name, std::optional<Algorithm> 
 }
 
 /// Throws rclprof::Error.
-std::optional<Algorithm> algorithm_named(const char* name) {
-  return name != nullptr ? std::optional(parse_algorithm(name)) : std::nullopt;
+std::optional<AlgorithmChoice> algorithm_named(const char* name) {
+  return name != nullptr ? std::optional(parse_choice(name)) : std::nullopt;
 }
 
 void restart_in_child() {
@@ -110,7 +110,7 @@ Engine& bind_at_first_use(rcl_lock_t* lock) noexcept {
     } catch (const rclprof::Error& error) {
       static std::atomic_flag told;
       if (!told.test_and_set()) notice(std::string("a lock uses posix: ") + error.what());
-      return bind(lock, lock->name_, Algorithm::kPosix);
+      return bind(lock, lock->name_, AlgorithmChoice{Algorithm::kPosix});
     }
   } catch (const std::exception&) {
     fatal("there is no memory for a lock.");

@@ -62,7 +62,7 @@ void Settings::read_environment() {
   if (const char* name = variable("RCL_ALGORITHM")) {
     was_asked = true;
     try {
-      override_ = parse_algorithm(name);
+      override_ = parse_choice(name);
     } catch (const std::exception& error) {
       notice(std::string("RCL_ALGORITHM is ignored: ") + error.what());
     }
@@ -110,9 +110,13 @@ std::optional<std::size_t> Settings::find_entry(std::uint64_t id, std::string_vi
 }
 
 Settings::Choice Settings::choose(std::uint64_t id, std::string_view name,
-                                  std::optional<Algorithm> own) {
+                                  const std::optional<AlgorithmChoice>& own) {
   Choice choice;
-  choice.entry.algorithm = own.value_or(fallback_);
+  const auto use = [&](const AlgorithmChoice& chosen) {
+    choice.entry.algorithm = chosen.algorithm;
+    choice.entry.parameters = chosen.parameters;
+  };
+  use(own.value_or(AlgorithmChoice{fallback_}));
   if (const std::optional<std::size_t> entry = find_entry(id, name)) {
     choice.entry = plan.locks[*entry];
     const std::vector<int>& spread = choice.entry.servers;
@@ -120,7 +124,7 @@ Settings::Choice Settings::choose(std::uint64_t id, std::string_view name,
     const int server = spread.empty() ? choice.entry.server : spread[turn % spread.size()];
     choice.server = server_index(server).value_or(0);
   }
-  choice.entry.algorithm = override_.value_or(choice.entry.algorithm);
+  if (override_) use(*override_);
   return choice;
 }
 

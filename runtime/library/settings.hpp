@@ -29,7 +29,7 @@ class Settings {
   };
 
   /// Counts an instance, so calls must not overlap. `own` is the program's choice, if it made one.
-  Choice choose(std::uint64_t id, std::string_view name, std::optional<Algorithm> own);
+  Choice choose(std::uint64_t id, std::string_view name, const std::optional<AlgorithmChoice>& own);
   void report_unmatched() const;
 
   /// The index of the server that runs for the plan's server `id`.
@@ -52,7 +52,7 @@ class Settings {
   std::optional<std::size_t> find_entry(std::uint64_t id, std::string_view name) const;
 
   Algorithm fallback_ = Algorithm::kRcl;
-  std::optional<Algorithm> override_;
+  std::optional<AlgorithmChoice> override_;
   std::map<std::uint64_t, std::size_t> by_id_;
   std::multimap<std::string, std::size_t, std::less<>> by_name_;
   std::vector<std::size_t> instances_;  // of each entry

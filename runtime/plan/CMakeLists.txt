@@ -1,2 +1,2 @@
-add_library(rcl_plan STATIC format.cpp parse.cpp)
-target_link_libraries(rcl_plan PUBLIC rclprof_support PRIVATE rclprof_toml)
+add_library(rcl_plan STATIC choice.cpp format.cpp parse.cpp)
+target_link_libraries(rcl_plan PUBLIC rcl_algorithms rclprof_support PRIVATE rclprof_toml)

@@ -47,11 +47,23 @@ std::string placement(const Plan::Lock& lock) {
   return "servers = [" + list + "]\n";
 }
 
+std::string parameter_line(const Parameters& parameters) {
+  std::string list;
+  for (const Parameter parameter : kAllParameters) {
+    if (!parameters.has(parameter)) continue;
+    const char* quote = info_of(parameter).takes_words() ? "\"" : "";
+    list.append(list.empty() ? "" : ", ").append(info_of(parameter).name).append(" = ");
+    list.append(quote).append(format_value(parameter, parameters[parameter])).append(quote);
+  }
+  return list.empty() ? "" : "parameters = { " + list + " }\n";
+}
+
 }  // namespace
 
 std::string format_plan(const Plan& plan) {
   std::string text = comment(plan.comment) + "version = " + std::to_string(kPlanVersion) + "\n";
   if (!plan.rebalance) text += "rebalance = false\n";
+  if (plan.semaphore_order == WakeOrder::kLifo) text += "semaphore_order = \"lifo\"\n";
   for (const Plan::Server& server : plan.servers) {
     text += "\n" + comment(server.comment) + "[[server]]\n";
     text += "id = " + std::to_string(server.id) + "\n";
@@ -68,6 +80,7 @@ std::string format_plan(const Plan& plan) {
     if (lock.line > 0) text += "line = " + std::to_string(lock.line) + "\n";
     text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
     if (lock.algorithm == Algorithm::kRcl) text += placement(lock);
+    text += parameter_line(lock.parameters);
   }
   return text;
 }

@@ -49,6 +49,34 @@ Plan::Server parse_server(const TomlTable& entry) {
   return server;
 }
 
+/// Returns `parse()`, and gives its errors the line of `key`.
+template <class Parse>
+auto at_key(const TomlTable& table, std::string_view key, const Parse& parse) {
+  try {
+    return parse();
+  } catch (const rclprof::Error& error) {
+    table.fail(key, error.what());
+  }
+}
+
+std::uint32_t parse_word(const TomlTable& table, std::string_view key, Parameter parameter) {
+  const std::string word = table.string(key);
+  return at_key(table, key, [&] { return parse_value(parameter, word); });
+}
+
+Parameters parse_parameters(const TomlTable& table, Algorithm algorithm) {
+  Parameters parameters{};
+  for (const std::string& key : table.keys()) {
+    const Parameter parameter = at_key(table, key, [&] { return parse_parameter(algorithm, key); });
+    const ParameterInfo& info = info_of(parameter);
+    if (parameters.has(parameter)) table.fail(key, "`" + key + "` is given twice.");
+    parameters.set(parameter, info.takes_words() ? parse_word(table, key, parameter)
+                                                 : table.integer(key, static_cast<int>(info.least),
+                                                                 static_cast<int>(info.most)));
+  }
+  return parameters;
+}
+
 std::uint64_t parse_lock_id(const TomlTable& entry) {
   const std::string id_text = entry.string("id");
   const std::optional<std::uint64_t> id = rclprof::parse_id(id_text);
@@ -60,14 +88,14 @@ std::uint64_t parse_lock_id(const TomlTable& entry) {
 }
 
 Plan::Lock parse_lock(const TomlTable& entry) {
-  entry.allow_only({"id", "algorithm", "server", "servers", "name", "function", "file", "line"});
+  entry.allow_only(
+      {"id", "algorithm", "server", "servers", "name", "function", "file", "line", "parameters"});
   Plan::Lock lock;
   if (entry.has("id") || entry.optional_string("name").empty()) lock.id = parse_lock_id(entry);
   const std::string algorithm = entry.string("algorithm");
-  try {
-    lock.algorithm = parse_algorithm(algorithm);
-  } catch (const rclprof::Error& error) {
-    entry.fail("algorithm", error.what());
+  lock.algorithm = at_key(entry, "algorithm", [&] { return parse_algorithm(algorithm); });
+  if (const std::optional<TomlTable> parameters = entry.table("parameters")) {
+    lock.parameters = parse_parameters(*parameters, lock.algorithm);
   }
   if (entry.has("server")) lock.server = entry.integer("server", 0, kMaxNumber);
   if (entry.has("servers")) {
@@ -84,24 +112,16 @@ Plan::Lock parse_lock(const TomlTable& entry) {
 
 }  // namespace
 
-Algorithm parse_algorithm(std::string_view name) {
-  const std::string wanted = rclprof::lower_case(name);
-  std::string known;
-  for (std::size_t i = 0; i < kAlgorithmNames.size(); ++i) {
-    if (wanted == kAlgorithmNames[i]) return static_cast<Algorithm>(i);
-    known.append(i == 0 ? "" : ", ").append(kAlgorithmNames[i]);
-  }
-  throw rclprof::Error("unknown algorithm \"" + rclprof::printable(name.substr(0, 40)) +
-                       "\". The algorithms are " + known + ".");
-}
-
 Plan parse_plan(std::string_view text, const std::string& source) {
   const TomlTable root = TomlTable::parse(text, source);
   root.require_version(kPlanVersion);
-  root.allow_only({"version", "rebalance", "server", "lock"});
+  root.allow_only({"version", "rebalance", "semaphore_order", "server", "lock"});
 
   Plan plan;
   plan.rebalance = root.boolean("rebalance", true);
+  if (root.has("semaphore_order")) {
+    plan.semaphore_order = WakeOrder{parse_word(root, "semaphore_order", Parameter::kWakeOrder)};
+  }
   Declarations servers;
   for (const TomlTable& entry : root.tables("server", kMaxServers)) {
     const Plan::Server& server = plan.servers.emplace_back(parse_server(entry));

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "runtime/algorithm.hpp"
+#include "runtime/plan/choice.hpp"
 
 namespace rcl {
 
@@ -35,19 +35,18 @@ struct Plan {
     std::string function;
     std::string file;
     int line = 0;
+    Parameters parameters = {};
   };
   std::string comment;
   bool rebalance = true;  // a lock may move to another server when false serialization is high
   std::vector<Server> servers;
   std::vector<Lock> locks;
+  WakeOrder semaphore_order = WakeOrder::kFifo;
 };
 
 /// Throws rclprof::Error, whose message starts with `source` and the line.
 Plan parse_plan(std::string_view text, const std::string& source);
 Plan read_plan(const std::filesystem::path& path);
 std::string format_plan(const Plan& plan);
-
-/// Ignores case. Throws rclprof::Error, listing the valid names.
-Algorithm parse_algorithm(std::string_view name);
 
 }  // namespace rcl

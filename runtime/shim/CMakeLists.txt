@@ -4,9 +4,10 @@ add_library(rcl_preload SHARED
   context_x86_64.S
   credential_hooks.cpp
   delegation.cpp
+  gate.cpp
+  lifo_waits.cpp
   mutex_hooks.cpp
   policy.cpp
-  queue_lock.cpp
   safety.cpp
   server.cpp
   serving.cpp
@@ -14,6 +15,6 @@ add_library(rcl_preload SHARED
   startup.cpp
   traps.cpp
   waiting.cpp)
-target_link_libraries(rcl_preload PRIVATE rcl_common)
+target_link_libraries(rcl_preload PRIVATE rcl_common rcl_algorithms)
 set_target_properties(rcl_preload PROPERTIES OUTPUT_NAME rcl-preload)
 install(TARGETS rcl_preload LIBRARY DESTINATION lib)

@@ -8,7 +8,7 @@
 
 #include "common/memory.hpp"
 #include "common/process.hpp"
-#include "runtime/algorithms/mcscr.hpp"
+#include "runtime/algorithms/parts/thread.hpp"
 #include "runtime/server/mailboxes.hpp"
 #include "runtime/session.hpp"
 
@@ -74,8 +74,7 @@ struct alignas(kCacheLine) Client {
   Ticks last_step_aside;
   std::uint64_t mask_before_deferring;
 
-  alignas(kCacheLine) mcscr::Node* spare_nodes;
-  std::uint32_t spare_node_count;
+  alignas(kCacheLine) algorithms::Thread thread;
   Client* next_retired;
   std::uint16_t slots[kMaxServers];  // each is its slot plus one, or 0
   Trouble trouble[256];              // by a hash of the call site

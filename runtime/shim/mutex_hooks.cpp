@@ -3,8 +3,9 @@
 #include "common/c11.hpp"
 #include "common/real.hpp"
 #include "runtime/shim/delegation.hpp"
+#include "runtime/shim/gate.hpp"
+#include "runtime/shim/lifo_waits.hpp"
 #include "runtime/shim/policy.hpp"
-#include "runtime/shim/queue_lock.hpp"
 
 namespace rcl::shim {
 namespace {
@@ -25,8 +26,9 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   if (counts != nullptr) counts->acquisitions += 1;  // now, while its line is on this CPU
   const int result = site.algorithm == Algorithm::kRcl
                          ? lock_on_server(*client, mutex, counts, caller)
-                     : site.algorithm == Algorithm::kMcscr ? lock_through_queue(*client, mutex)
-                                                           : real::pthread_mutex_lock(mutex);
+                     : describe(site.algorithm).acquire != nullptr
+                         ? lock_through_gate(*client, mutex, policy.plan.locks[site.entry])
+                         : real::pthread_mutex_lock(mutex);
   if (result != 0 && counts != nullptr) counts->acquisitions -= 1;
   return result;
 }
@@ -52,11 +54,11 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
 }
 
 [[gnu::noinline]] int unlock_as_planned(pthread_mutex_t* mutex) {
-  mcscr::Node* successor = may_hold_queue(mutex) ? leave_queue(mutex) : nullptr;
+  const algorithms::Wakeup wakeup = may_hold_gate(mutex) ? leave_gate(mutex) : algorithms::Wakeup{};
   Client* client = this_client;
   const int result = client != nullptr && client->is_away() ? unlock_on_server(*client, mutex)
                                                             : real::pthread_mutex_unlock(mutex);
-  mcscr::grant(successor);
+  wakeup.deliver();
   return result;
 }
 
@@ -69,7 +71,7 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
 
 void prepare_to_wait(pthread_mutex_t* mutex) {
   come_home(session::Homecoming::kConditionWait);
-  if (may_hold_queue(mutex)) mcscr::grant(leave_queue(mutex));
+  if (may_hold_gate(mutex)) leave_gate(mutex).deliver();
 }
 
 }  // namespace
@@ -106,27 +108,36 @@ RCL_HOOK int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept { return unlo
 
 RCL_HOOK int pthread_cond_wait(pthread_cond_t* condition, pthread_mutex_t* mutex) {
   prepare_to_wait(mutex);
+  if (waits_lifo(condition, mutex, kNoDeadline)) return wait_lifo(condition, mutex, kNoDeadline);
   return real::pthread_cond_wait(condition, mutex);
 }
 
 RCL_HOOK int pthread_cond_timedwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
                                     const timespec* time) {
   prepare_to_wait(mutex);
+  const Deadline deadline{clock_of(condition), time};
+  if (waits_lifo(condition, mutex, deadline)) return wait_lifo(condition, mutex, deadline);
   return real::pthread_cond_timedwait(condition, mutex, time);
 }
 
 RCL_HOOK int pthread_cond_clockwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
                                     clockid_t clock, const timespec* time) {
   prepare_to_wait(mutex);
+  const Deadline deadline{clock, time};
+  if (waits_lifo(condition, mutex, deadline)) return wait_lifo(condition, mutex, deadline);
   return real::pthread_cond_clockwait(condition, mutex, clock, time);
 }
 
 RCL_HOOK int pthread_cond_signal(pthread_cond_t* condition) noexcept {
-  return call_from_anywhere([=] { return real::pthread_cond_signal(condition); });
+  return call_from_anywhere(
+      [=] { return wake_lifo(condition, false) ? 0 : real::pthread_cond_signal(condition); });
 }
 
 RCL_HOOK int pthread_cond_broadcast(pthread_cond_t* condition) noexcept {
-  return call_from_anywhere([=] { return real::pthread_cond_broadcast(condition); });
+  return call_from_anywhere([=] {
+    wake_lifo(condition, true);
+    return real::pthread_cond_broadcast(condition);
+  });
 }
 
 RCL_HOOK int mtx_init(mtx_t* mutex, int type) {

@@ -93,6 +93,8 @@ bool adopt_plan() {
   bool delegates = false;
   for (const FlatPlan::Lock& entry : entries()) {
     if (entry.list_start + entry.list_size > std::ssize(plan.lists)) return false;
+    if (static_cast<std::size_t>(entry.algorithm) >= kAlgorithmNames.size()) return false;
+    policy.lifo_conditions |= entry.parameters.wake_order() == WakeOrder::kLifo;
     heap = heap || needs_heap(entry.id);
     delegates = delegates || entry.algorithm == Algorithm::kRcl;
   }

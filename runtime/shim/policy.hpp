@@ -26,6 +26,7 @@ namespace shim {
 struct Policy {
   session::Header* session;  // null without a launcher
   bool wants_stats;
+  bool lifo_conditions;  // some lock asks for them
   std::atomic<bool> ready;
   session::FlatPlan plan;  // a private copy
   Fitting fitting;
@@ -60,6 +61,14 @@ inline std::uint32_t planned_site(pthread_mutex_t* mutex, Caller caller) {
   const bool known = tag.belongs_to(mutex) && tag.instance() != Tag::kUnused &&
                      is_ordinary(mutex) && site_at(tag.site()) != nullptr;
   return known ? tag.site() : find_planned_site(mutex, caller);
+}
+
+/// For a mutex that has been locked, and so has been looked up. Null if the plan leaves it alone.
+inline const session::FlatPlan::Lock* entry_of_held(pthread_mutex_t* mutex) {
+  const Tag tag(tag_word(mutex).load(std::memory_order_acquire));
+  const Site* site = tag.belongs_to(mutex) && is_ordinary(mutex) ? site_at(tag.site()) : nullptr;
+  const std::uint32_t entry = site != nullptr ? site->entry.load() : Site::kUnplanned;
+  return entry < kMaxPlanLocks ? &policy.plan.locks[entry] : nullptr;
 }
 
 void note_initialised(pthread_mutex_t* mutex, Caller caller);

@@ -12,6 +12,7 @@
 #include "common/real.hpp"
 #include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/client.hpp"
+#include "runtime/shim/lifo_waits.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/server.hpp"
@@ -77,7 +78,7 @@ bool read_plan(const char* path) {
 }  // namespace
 
 bool on_start() {
-  if (!arm_clients() || !arm_servers() || !arm_affinity_hooks()) return false;
+  if (!arm_clients() || !arm_servers() || !arm_affinity_hooks() || !arm_lifo_waits()) return false;
   if (const char* path = std::getenv(session::kPathVariable)) return join_session(path);
   return std::getenv(session::kPlanVariable) != nullptr;
 }

@@ -117,6 +117,8 @@ TEST(Plan, MistakeIsRefusedWithItsLine) {
     const char* problem;
   };
   const std::string lock = kLock;
+  const std::string mcs =
+      "[[lock]]\nid = '00000000000000ab'\nalgorithm = 'mcs'\n[lock.parameters]\n";
   const std::vector<Mistake> mistakes = {
       {"\n[[lock]\n", 3, "not valid TOML"},
       {"[[[lock]]]\n", 2, "not valid TOML"},
@@ -137,7 +139,14 @@ TEST(Plan, MistakeIsRefusedWithItsLine) {
       {"[[lock]]\nid = 'abc'\nalgorithm = 'rcl'\n", 3, "not a lock id"},
       {"[[lock]]\nid = 1234\nalgorithm = 'rcl'\n", 3, "in quotes"},
       {"\n[[lock]]\nid = '00000000000000ab'\n", 3, "`algorithm` is missing"},
-      {"[[lock]]\nid = '00000000000000ab'\nalgorithm = 'fast'\n", 4, "posix, mcscr"},
+      {"[[lock]]\nid = '00000000000000ab'\nalgorithm = 'fast'\n", 4, "posix, spin, backoff"},
+      {lock + "parameters = { wait = 'spin' }\n", 5, "rcl has no parameter \"wait\""},
+      {mcs + "\nbatch = 3\n", 7, "Its parameters are wait, spin_ticks,"},
+      {mcs + "wait = 'sleep'\n", 6, "Its values are spin, yield, park"},
+      {mcs + "wait = 'spin'\nWAIT = 'park'\n", 6, "given twice"},
+      {mcs + "spin_ticks = -1\n", 6, "from 0 to"},
+      {lock + "parameters = 3\n", 5, "must be a table"},
+      {"semaphore_order = 'random'\n", 2, "Its values are fifo, lifo"},
       {"[lock]\nid = '00000000000000ab'\n", 2, "[[lock]]"},
       {"[[server]]\nid = 0\ncpu = -1\n", 4, "from 0 to"},
       {"[[server]]\nid = 0\ncpu = 'any'\n", 4, "\"auto\""}};
@@ -145,6 +154,36 @@ TEST(Plan, MistakeIsRefusedWithItsLine) {
     EXPECT_THAT(error_of([&] { parse(mistake.entries); }),
                 AllOf(StartsWith("p.toml:" + std::to_string(mistake.line) + ": "),
                       HasSubstr(mistake.problem)));
+  }
+}
+
+TEST(Plan, ParametersSurviveBeingWrittenAndRead) {
+  const rcl::Plan plan = rcl::parse_plan(
+      rewritten("version = 1\nsemaphore_order = 'LIFO'\n[[lock]]\nid = '00000000000000ab'\n"
+                "algorithm = 'MCSCR'\nparameters = { Wait = 'Yield', grace_ticks = 0 }\n"),
+      "p.toml");
+  EXPECT_EQ(plan.semaphore_order, rcl::WakeOrder::kLifo);
+  EXPECT_EQ(rcl::format_choice({plan.locks.at(0).algorithm, plan.locks.at(0).parameters}),
+            "mcscr:wait=yield:grace_ticks=0");
+}
+
+TEST(AlgorithmChoice, LeavesOtherParametersAtTheirDefaults) {
+  const rcl::AlgorithmChoice choice = rcl::parse_choice("Loiter:patience_ticks=7");
+  EXPECT_EQ(choice.algorithm, Algorithm::kLoiter);
+  EXPECT_EQ(choice.parameters[rcl::Parameter::kPatienceTicks], 7);
+  EXPECT_EQ(choice.parameters[rcl::Parameter::kFairnessPeriod], 1000);
+}
+
+TEST(AlgorithmChoice, MistakeIsRefusedWithWhatIsValid) {
+  for (const auto& [text, problem] : std::vector<std::pair<std::string, std::string>>{
+           {"", "The algorithms are posix, "},
+           {"mcs::wait=spin", "Its parameters are wait, "},
+           {"mcs:wait", "Its values are spin, "},
+           {"mcs:wait=spin:wait=park", "given twice"},
+           {"mcs:spin_ticks=1e3", "whole number"},
+           {"mcs:spin_ticks=99999999999", "whole number"},
+           {"oyama:batch=0", "from 1 to"}}) {
+    EXPECT_THAT(error_of([&text = text] { rcl::parse_choice(text); }), HasSubstr(problem));
   }
 }
 

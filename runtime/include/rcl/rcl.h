@@ -44,13 +44,14 @@ typedef struct rcl_lock {
 /* A plan finds the lock by `id`, or else by `name`; 0 and NULL stand for none. The strings must
  * last until the lock's first use. All-zero bytes are a valid lock too. */
 #define RCL_LOCK_INITIALIZER(id, name) RCL_LOCK_INITIALIZER_AS(id, name, NULL)
-/* With the algorithm to use unless the plan or RCL_ALGORITHM names one for this lock. */
+/* With the algorithm to use unless the plan or RCL_ALGORITHM names one for this lock.
+ * Parameters may follow its name, as in "mcs:wait=yield". */
 #define RCL_LOCK_INITIALIZER_AS(id, name, algorithm) \
   {                                                  \
     (id), (name), (algorithm), {0}, NULL, { 0 }      \
   }
 
-/* These keep no pointer to their strings. ENOMEM, or EINVAL for an unknown algorithm. */
+/* These keep no pointer to their strings. ENOMEM, or EINVAL for a bad algorithm or parameter. */
 RCL_API int rcl_lock_init(rcl_lock_t* lock, uint64_t id, const char* name) RCL_NOEXCEPT;
 RCL_API int rcl_lock_init_as(rcl_lock_t* lock, uint64_t id, const char* name,
                              const char* algorithm) RCL_NOEXCEPT;
@@ -101,6 +102,29 @@ RCL_API int rcl_cond_timedwait(rcl_cond_t* cond, rcl_lock_t* lock, clockid_t clo
 /* From inside or outside a section. */
 RCL_API int rcl_cond_signal(rcl_cond_t* cond) RCL_NOEXCEPT;
 RCL_API int rcl_cond_broadcast(rcl_cond_t* cond) RCL_NOEXCEPT;
+
+/* Semaphores */
+
+/* The fields are private. */
+typedef struct rcl_sem {
+  uint64_t state_[32];
+} rcl_sem_t;
+
+/* Mostly wakes the newest waiter, as every semaphore does if the plan says so. */
+#define RCL_SEM_LIFO 1U
+
+/* ENOMEM, or EINVAL for an unknown flag. */
+RCL_API int rcl_sem_init(rcl_sem_t* sem, unsigned count, unsigned flags) RCL_NOEXCEPT;
+/* Allowed once the last wait has returned. EBUSY if a thread still sleeps. */
+RCL_API int rcl_sem_destroy(rcl_sem_t* sem) RCL_NOEXCEPT;
+/* EOVERFLOW past UINT_MAX. */
+RCL_API int rcl_sem_post(rcl_sem_t* sem) RCL_NOEXCEPT;
+RCL_API int rcl_sem_wait(rcl_sem_t* sem) RCL_NOEXCEPT;
+/* EAGAIN if the count is 0. */
+RCL_API int rcl_sem_trywait(rcl_sem_t* sem) RCL_NOEXCEPT;
+/* With the deadline and the errors of rcl_cond_timedwait(). */
+RCL_API int rcl_sem_timedwait(rcl_sem_t* sem, clockid_t clock,
+                              const struct timespec* deadline) RCL_NOEXCEPT;
 
 /* Placement and statistics */
 

@@ -1,0 +1,137 @@
+// LOITER ("Malthusian Locks", appendix A.1). Threads compete for an outer spinlock. Those that
+// fail, or that find themselves surplus, sleep in an inner MCS queue. Its head, the standby, takes
+// the outer lock when the others leave it idle, or has it handed over when its patience runs out.
+
+#include "runtime/algorithm.hpp"
+#include "runtime/algorithms/parts/queue.hpp"
+
+namespace rcl::algorithms {
+namespace {
+
+// The word, from the bottom:
+//   20 bits  the name of the inner queue's last node
+//    2 bits  claims on the outer lock: the holder's, and then an impatient standby's. A release
+//            takes one away, so with two it is a hand-over.
+//    1 bit   the standby is asleep on the word until the next release
+//    9 bits  a count of releases, by which the standby tells an idle lock from a busy one
+constexpr std::uint32_t kClaim = 1U << kTokenBits;
+constexpr std::uint32_t kClaims = 3 * kClaim;
+constexpr std::uint32_t kAsleep = 4 * kClaim;
+constexpr std::uint32_t kRelease = 8 * kClaim;
+
+constexpr int kLooksBeforeNapping = 2;
+constexpr int kLooksAtOneSection = 4;
+
+bool is_free(std::uint32_t word) { return (word & kClaims) == 0; }
+
+/// A free lock's standby has been woken already.
+bool try_take(FutexWord& word, std::uint32_t seen) {
+  return is_free(seen) && word.compare_exchange_strong(seen, (seen & ~kAsleep) + kClaim);
+}
+
+bool try_take(FutexWord& word) { return try_take(word, word.load(std::memory_order_relaxed)); }
+
+bool spin_on_outer(FutexWord& word, const Parameters& parameters, Thread& thread) {
+  constexpr std::uint32_t kMaxWindow = 512;
+  const Ticks started = ticks();
+  for (std::uint32_t window = 32; ticks() - started < parameters[Parameter::kSpinTicks];) {
+    if (try_take(word)) return true;
+    if (window < kMaxWindow) window *= 2;
+    spin_for(thread.random_below(window));
+  }
+  return false;
+}
+
+void sleep_until_release(FutexWord& word, std::uint32_t seen, const timespec* limit) {
+  if (word.compare_exchange_strong(seen, seen | kAsleep)) futex_wait(word, seen | kAsleep, limit);
+}
+
+void demand_hand_over(FutexWord& word, const Parameters& parameters) {
+  word.fetch_add(kClaim);
+  for (Pacer pacer(parameters);;) {
+    const std::uint32_t seen = word.load();
+    if ((seen & kClaims) == kClaim) break;
+    if (!pacer.pause([] { return true; })) sleep_until_release(word, seen, nullptr);
+  }
+  word.fetch_and(~kAsleep);
+}
+
+/// Takes the outer lock once it has been free for `grace`.
+void stand_by(FutexWord& word, Ticks grace, const Parameters& parameters) {
+  constexpr timespec kLongSection{0, 1'000'000};
+  int still = 0;  // looks in a row that found one section running
+  int busy = 0;   // looks that found sections coming and going
+  const Ticks started = ticks();
+  while (ticks() - started < parameters[Parameter::kPatienceTicks]) {
+    const std::uint32_t before = word.load(std::memory_order_relaxed);
+    spin_for(grace);
+    const std::uint32_t seen = word.load(std::memory_order_relaxed);
+    if (((seen ^ before) & ~kNameMask) != 0) {
+      still = 0;
+      if (++busy >= kLooksBeforeNapping) nap();
+    } else if (is_free(seen)) {
+      if (try_take(word, seen)) return;
+    } else if (++still >= kLooksAtOneSection) {
+      sleep_until_release(word, seen, &kLongSection);
+    }
+  }
+  demand_hand_over(word, parameters);
+}
+
+[[gnu::noinline]] Token acquire_slowly(FutexWord& word, bool surplus, const Parameters& parameters,
+                                       Thread& thread) {
+  if (!surplus && spin_on_outer(word, parameters, thread)) return kPlainToken;
+  Node* node = fresh_node(thread);
+  if (node == nullptr) return kNoToken;
+  std::uint32_t seen = word.load(std::memory_order_relaxed);
+  while (!word.compare_exchange_weak(seen, (seen & ~kNameMask) | node->name)) relax_cpu();
+  const bool queued = (seen & kNameMask) != 0;
+  if (queued) {
+    link_behind(node_named(seen), *node);
+    await(*node, Node::kGranted, parameters, [] { return false; });
+  }
+  stand_by(word, surplus || queued ? parameters[Parameter::kGraceTicks] : 0, parameters);
+  return node->name;
+}
+
+Token acquire(FutexWord& word, const Parameters& parameters, Thread& thread) {
+  const Ticks grace = parameters[Parameter::kGraceTicks];
+  thread.surplus.arrive(&word, grace);
+  if (try_take(word)) return kPlainToken;
+  const bool surplus = thread.surplus.meet_contention(&word, grace);
+  const Token token = acquire_slowly(word, surplus, parameters, thread);
+  thread.surplus.end_wait(grace);
+  return token;
+}
+
+/// Returns the next standby, if there is one.
+Node* leave_inner(FutexWord& word, Node& node) {
+  for (std::uint32_t seen = word.load(); (seen & kNameMask) == node.name;) {
+    if (word.compare_exchange_weak(seen, seen & ~kNameMask)) return nullptr;
+  }
+  return &await_link(node);
+}
+
+Wakeup release(FutexWord& word, Token token, const Parameters& parameters, Thread& thread) {
+  thread.surplus.leave(&word, parameters[Parameter::kGraceTicks]);
+  Node* standby = nullptr;
+  if (token != kPlainToken) {
+    standby = leave_inner(word, node_named(token));
+    thread.give_back(node_named(token));
+  }
+  const std::uint32_t before = word.fetch_add(kRelease - kClaim);
+  if (standby != nullptr) return answer(*standby, Node::kGranted, parameters);
+  return {(before & kAsleep) != 0 ? &word : nullptr};
+}
+
+}  // namespace
+
+constinit const Descriptor kLoiter = {
+    .family = Family::kInPlace,
+    .parameters = {Parameter::kWait, Parameter::kSpinTicks, Parameter::kGraceTicks,
+                   Parameter::kPatienceTicks},
+    .promises = kNoStarvation | kRestricts,
+    .acquire = acquire,
+    .release = release};
+
+}  // namespace rcl::algorithms

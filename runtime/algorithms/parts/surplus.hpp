@@ -1,0 +1,67 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "common/clock.hpp"
+
+namespace rcl::algorithms {
+
+/// Tells a thread that it is one too many for a lock.
+///
+/// Two threads that each spend `inside` at a lock and `outside` away from it finish a section every
+/// (inside + outside) / 2. One alone keeps the data in its cache, and needs little more than
+/// `outside`. So a thread that spends longer inside than outside should stand aside, as long as
+/// `outside`, for which the lock would then lie idle, is within the lock's grace.
+///
+/// The clock is read only from a contended arrival until a few quiet ones have followed.
+class Surplus {
+ public:
+  /// Call it before anything else on arrival.
+  void arrive(const void* lock, Ticks grace) {
+    if (!is_timing(lock)) return;
+    --timed_left_;
+    const Ticks now = ticks();
+    const Ticks outside = elapsed(mark_, now);
+    balance_ -= std::min(balance_, outside > grace ? kMostPerSection * grace : outside);
+    mark_ = now;
+  }
+
+  /// The lock is busy. Returns whether to stand aside.
+  bool meet_contention(const void* lock, Ticks grace) {
+    if (lock != lock_) balance_ = 0;
+    if (!is_timing(lock)) mark_ = ticks();
+    lock_ = lock;
+    timed_left_ = kQuietArrivals;
+    return balance_ > kThreshold * grace;
+  }
+
+  /// After a wait. A long one is no evidence: the holder may just have lost its CPU.
+  void end_wait(Ticks grace) {
+    if (const Ticks now = ticks(); elapsed(mark_, now) > grace) mark_ = now;
+  }
+
+  void leave(const void* lock, Ticks grace) {
+    if (!is_timing(lock)) return;
+    const Ticks now = ticks();
+    balance_ += std::min(elapsed(mark_, now), kMostPerSection * grace);
+    balance_ = std::min(balance_, kCeiling * grace);
+    mark_ = now;
+  }
+
+ private:
+  static constexpr std::uint32_t kQuietArrivals = 8;
+  // In units of the grace. One slow section never reaches the threshold.
+  static constexpr Ticks kMostPerSection = 3;
+  static constexpr Ticks kThreshold = 4;
+  static constexpr Ticks kCeiling = 8;
+
+  bool is_timing(const void* lock) const { return timed_left_ != 0 && lock == lock_; }
+
+  const void* lock_;
+  Ticks mark_;
+  Ticks balance_;  // time inside, less time outside
+  std::uint32_t timed_left_;
+};
+
+}  // namespace rcl::algorithms

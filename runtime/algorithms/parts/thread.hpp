@@ -1,0 +1,70 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+#include "common/clock.hpp"
+#include "runtime/algorithms/parts/node.hpp"
+#include "runtime/algorithms/parts/surplus.hpp"
+
+namespace rcl::algorithms {
+
+/// What the algorithms keep for one thread. All-zero bytes are a valid state.
+struct Thread {
+  static constexpr std::uint32_t kMaxSpares = 8;
+  static constexpr std::uint32_t kRecordHints = 8;
+
+  /// Null if there is none left.
+  Node* take_node() {
+    Node* node = nullptr;
+    with_spares([&] {
+      if (spare_count != 0) node = spares[--spare_count];
+    });
+    return node != nullptr ? node : take_shared_node();
+  }
+
+  void give_back(Node& node) {
+    bool kept = false;
+    with_spares([&] {
+      kept = spare_count < kMaxSpares;
+      if (kept) spares[spare_count++] = &node;
+    });
+    if (!kept) give_back_shared(node);
+  }
+
+  /// For a thread that ends. It may still be used afterwards.
+  void give_back_spares() {
+    while (spare_count != 0) give_back_shared(*spares[--spare_count]);
+  }
+
+  /// From 0 to `bound` - 1.
+  std::uint32_t random_below(std::uint32_t bound) {
+    if (random == 0) random = static_cast<std::uint32_t>(scramble(ticks()) >> 32) | 1;
+    return static_cast<std::uint32_t>(std::uint64_t{next_random(random)} * bound >> 32);
+  }
+
+  /// True once in `fairness_period` calls, on average.
+  bool owes_fairness(const Parameters& parameters) {
+    return random_below(parameters[Parameter::kFairnessPeriod]) == 0;
+  }
+
+  /// A signal handler that locks in the middle of `change` goes to the shared pool instead.
+  template <class Change>
+  void with_spares(const Change& change) {
+    if (changing_spares) return;
+    changing_spares = true;
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+    change();
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+    changing_spares = false;
+  }
+
+  bool changing_spares;
+  std::uint32_t spare_count;
+  std::uint32_t random;
+  Surplus surplus;
+  Node* spares[kMaxSpares];
+  Node* record_hints[kRecordHints];  // flat-combining: records used lately, which locks own
+};
+
+}  // namespace rcl::algorithms

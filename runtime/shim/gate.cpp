@@ -1,0 +1,79 @@
+#include "runtime/shim/gate.hpp"
+
+#include "common/real.hpp"
+#include "runtime/shim/policy.hpp"
+
+namespace rcl::shim {
+namespace {
+
+using algorithms::kNameMask;
+using algorithms::Token;
+
+/// The mutex's spare word.
+struct Gate {
+  FutexWord word;  // the algorithm's
+  /// The epoch, over the holder's token or 0. The token is guarded by the mutex, and is kept here
+  /// since another thread may unlock a normal mutex.
+  std::atomic<std::uint32_t> holder;
+};
+
+Gate& gate_of(pthread_mutex_t* mutex) { return reinterpret_cast<Gate&>(spare_word(mutex)); }
+
+/// A gate of another epoch was left by a parent process, an earlier run or a copy, and counts as
+/// open: its holder and waiters do not exist here.
+std::uint32_t epoch_of(const pthread_mutex_t* mutex) {
+  const auto place = static_cast<std::uint32_t>(scramble(address_of(mutex)) >> 32);
+  return (generation.value.load(std::memory_order_relaxed) + tag_salt + place)
+         << algorithms::kTokenBits;
+}
+
+void enter_epoch(pthread_mutex_t* mutex, std::uint32_t epoch) {
+  std::uint64_t seen = spare_word(mutex).load(std::memory_order_relaxed);
+  if ((seen >> 32 & ~kNameMask) != epoch) {
+    spare_word(mutex).compare_exchange_strong(seen, std::uint64_t{epoch} << 32);
+  }
+}
+
+bool checks_owner(const pthread_mutex_t* mutex) {
+  const int type = kind_of(mutex) & mutex_kind::kType;
+  return type == PTHREAD_MUTEX_RECURSIVE || type == PTHREAD_MUTEX_ERRORCHECK;
+}
+
+}  // namespace
+
+int lock_through_gate(Client& client, pthread_mutex_t* mutex,
+                      const session::FlatPlan::Lock& entry) {
+  if (checks_owner(mutex) && owner_of(mutex) == client.tid) return real::pthread_mutex_lock(mutex);
+  const std::uint32_t epoch = epoch_of(mutex);
+  enter_epoch(mutex, epoch);
+  Gate& gate = gate_of(mutex);
+  const Token token = describe(entry.algorithm).acquire(gate.word, entry.parameters, client.thread);
+  // The last holder opens the gate a moment before it releases the mutex.
+  for (int spins = 0; spins < 100 && futex_of(mutex) != 0; ++spins) relax_cpu();
+  const int result = real::pthread_mutex_lock(mutex);  // which cannot fail here
+  gate.holder.store(epoch | token, std::memory_order_relaxed);
+  return result;
+}
+
+algorithms::Wakeup leave_gate(pthread_mutex_t* mutex) {
+  Client* client = current_client();
+  Gate& gate = gate_of(mutex);
+  const std::uint32_t epoch = epoch_of(mutex);
+  const Token token = gate.holder.load(std::memory_order_relaxed) ^ epoch;
+  if (token == algorithms::kNoToken || token > kNameMask) return {};
+  const session::FlatPlan::Lock* entry = entry_of_held(mutex);
+  const auto release = entry != nullptr ? describe(entry->algorithm).release : nullptr;
+  if (release == nullptr) return {};
+  if (checks_owner(mutex) && (owner_of(mutex) != (client != nullptr ? client->tid : kernel_tid()) ||
+                              mutex->__data.__count > 1)) {
+    return {};
+  }
+  gate.holder.store(epoch, std::memory_order_relaxed);
+  if (client != nullptr) return release(gate.word, token, entry->parameters, client->thread);
+  algorithms::Thread stand_in{};
+  const algorithms::Wakeup wakeup = release(gate.word, token, entry->parameters, stand_in);
+  stand_in.give_back_spares();
+  return wakeup;
+}
+
+}  // namespace rcl::shim

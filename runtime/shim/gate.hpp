@@ -1,0 +1,25 @@
+#pragma once
+
+// An in-place algorithm as a gate in front of the program's mutex. Threads that would wait do so at
+// the gate, and the mutex is free when they get to it. Try-locks, timed locks and the return from a
+// condition wait take the mutex directly, and keep glibc's behaviour.
+
+#include <pthread.h>
+
+#include "common/lock_tag.hpp"
+#include "runtime/shim/client.hpp"
+
+namespace rcl::shim {
+
+int lock_through_gate(Client& client, pthread_mutex_t* mutex, const session::FlatPlan::Lock& entry);
+
+/// Whether the mutex's holder may have come through the gate.
+inline bool may_hold_gate(pthread_mutex_t* mutex) {
+  return spare_word(mutex).load(std::memory_order_relaxed) != 0 && is_ordinary(mutex);
+}
+
+/// Opens the gate if the mutex is about to be released. The caller releases it, and then delivers
+/// the result, so that the mutex is not touched once it is free.
+algorithms::Wakeup leave_gate(pthread_mutex_t* mutex);
+
+}  // namespace rcl::shim

@@ -1,0 +1,19 @@
+pkg_check_modules(hwloc REQUIRED IMPORTED_TARGET hwloc)
+
+# The validator runs each algorithm of the registry through librcl, and then under ThreadSanitizer.
+set(sources broken_locks.cpp promises.cpp safety.cpp validator.cpp)
+add_executable(validator ${sources})
+target_link_libraries(validator PRIVATE rcl::static PkgConfig::hwloc)
+add_executable(validator_tsan ${sources})
+target_link_libraries(validator_tsan PRIVATE rcl_tsan PkgConfig::hwloc)
+set_target_properties(validator_tsan PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+foreach(target validator validator_tsan)
+  target_compile_options(${target} PRIVATE -O0)
+  set_target_properties(${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+endforeach()
+
+add_test(NAME Validator.EveryAlgorithmKeepsItsPromises COMMAND validator)
+add_test(NAME Validator.NoAlgorithmHasADataRace COMMAND validator_tsan)
+add_test(NAME Validator.EveryCheckFailsOnALockThatDeservesIt COMMAND validator --broken)
+set_tests_properties(Validator.EveryAlgorithmKeepsItsPromises Validator.NoAlgorithmHasADataRace
+  Validator.EveryCheckFailsOnALockThatDeservesIt PROPERTIES TIMEOUT 400)

@@ -1,0 +1,223 @@
+// What an algorithm's Descriptor promises, and what its parameters ask for.
+
+#include <hwloc.h>
+
+#include <algorithm>
+#include <csignal>
+#include <latch>
+#include <set>
+
+#include "runtime/algorithms/parts/topology.hpp"
+#include "runtime/algorithms/parts/waiting.hpp"
+#include "tests/algorithms/threads.hpp"
+#include "tests/algorithms/validator.hpp"
+
+namespace validator {
+namespace {
+
+using rcl::Parameter;
+using namespace rcl::algorithms;
+
+constexpr std::uint32_t kNever = rcl::ParameterInfo::kMost;
+
+thread_local int own_index = 0;
+
+/// Thread 0 holds the lock while threads 1 to `count` - 1 start `body` in turn, and block in it.
+void line_up(rcl::Lock& lock, int count, const std::function<void(int)>& body,
+             const std::function<void(pthread_t last)>& before_release = {}) {
+  std::atomic<bool> held = false;
+  std::latch go(1);
+  Threads threads;
+  pthread_t last = threads.add_blocked([&] {
+    lock.execute([&] {
+      held = true;
+      go.wait();
+    });
+  });
+  wait_until([&] { return held.load(); });
+  for (int index = 1; index < count; ++index) {
+    last = threads.add_blocked([&, index] { body(own_index = index); });
+  }
+  if (before_release) before_release(last);
+  go.count_down();
+}
+
+std::vector<int> order_of_admission(const Subject& subject, int count) {
+  TestedLock lock(subject);
+  std::vector<int> order = {0};
+  line_up(lock, count, [&](int index) { lock.execute([&] { order.push_back(index); }); });
+  return order;
+}
+
+void is_fifo(const Subject& subject) {
+  // A small batch makes a combiner hand its job over on the way.
+  const bool batches = subject.descriptor().takes(Parameter::kBatch);
+  const Subject tested = batches ? subject.with(Parameter::kBatch, 3) : subject;
+  require(std::ranges::is_sorted(order_of_admission(tested, 10)), "a waiter was overtaken");
+}
+
+/// Two threads take turns, and neither releases the lock before the other waits for it again.
+void starves_nobody(const Subject& subject) {
+  constexpr int kMostOvertakings = 500;  // with a fairness period of 10, as good as never
+  TestedLock lock(subject.with(Parameter::kFairnessPeriod, 10));
+  std::atomic<bool> served = false;
+  std::atomic<int> waiting[2] = {};  // each one's thread id, while it waits
+  std::atomic<int> tids[2] = {};
+  int overtakings = 0;
+  line_up(lock, 4, [&](int index) {
+    if (index == 1) return lock.execute([&] { served = true; });
+    const int own = index % 2;
+    const int other = 1 - own;
+    for (tids[own] = gettid(); !served;) {
+      waiting[own] = gettid();
+      lock.execute([&] {
+        waiting[own] = 0;
+        require(served || ++overtakings < kMostOvertakings, "a waiter starved");
+        wait_until([&] { return served || tids[other] == gettid() || is_asleep(waiting[other]); });
+      });
+    }
+  });
+}
+
+/// The mean number of threads in each 100 sections, with 16 threads keeping the lock saturated.
+double working_set(const Subject& subject) {
+  constexpr int kThreads = 16;
+  constexpr std::size_t kWindow = 100;
+  constexpr std::size_t kWindows = 10;
+  TestedLock lock(subject);
+  std::vector<int> history;
+  std::atomic<int> at_lock = 0;
+  line_up(lock, kThreads + 1, [&](int index) {
+    const auto section = [&] {
+      if (history.size() == kWindow * kWindows) return false;
+      history.push_back(index);
+      spin_for(2000);
+      wait_until([&] { return at_lock >= kThreads - 2; });
+      --at_lock;
+      return true;
+    };
+    do {
+      ++at_lock;
+    } while (lock.execute(section));
+  });
+  std::size_t sum = 0;
+  for (auto start = history.begin(); start != history.end(); start += kWindow) {
+    sum += std::set(start, start + kWindow).size();
+  }
+  return static_cast<double>(sum) / kWindows;
+}
+
+void restricts(const Subject& subject) {
+  const double own = working_set(subject);
+  if (kSanitized) return;  // which slows threads down so much that they are no longer surplus
+  const double under_mcs = working_set({{rcl::Algorithm::kMcs}});
+  require(own < 0.75 * under_mcs,
+          "its working set is " + std::to_string(own) + ", and MCS's " + std::to_string(under_mcs));
+}
+
+/// The first waiter is stuck in a signal handler until a later one has been through.
+void skips_stalled_waiters(const Subject& subject) {
+  static std::atomic<bool> stalled = false;
+  static std::atomic<bool> overtaken = false;
+  std::signal(SIGUSR1, [](int) {
+    for (stalled = true; !overtaken;) nap();
+  });
+  TestedLock lock(subject);
+  Threads later;
+  const auto stall = [&](pthread_t waiter) {
+    pthread_kill(waiter, SIGUSR1);
+    wait_until([] { return stalled.load(); });
+    later.add_blocked([&] { lock.execute([] { overtaken = true; }); });
+  };
+  line_up(
+      lock, 2, [&](int) { lock.execute([] {}); }, stall);
+}
+
+/// Waiters arrive from the nodes of a made-up machine in turn, and must be served node by node.
+void stays_on_a_node(const Subject& subject) {
+  static std::vector<std::uint16_t> node_of_thread;
+  topology = [] { return node_of_thread[own_index]; };
+  for (const char* shape : {"numa:4 core:2 pu:2", "pack:2 numa:1 l3:2 core:3 pu:1"}) {
+    hwloc_topology_t machine = nullptr;
+    require(hwloc_topology_init(&machine) == 0 &&
+                hwloc_topology_set_synthetic(machine, shape) == 0 &&
+                hwloc_topology_load(machine) == 0,
+            "hwloc refused the topology");
+    const int cpus = hwloc_get_nbobjs_by_type(machine, HWLOC_OBJ_PU);
+    const int nodes = hwloc_get_nbobjs_by_type(machine, HWLOC_OBJ_NUMANODE);
+    node_of_thread.clear();
+    for (int thread = 0; thread < cpus; ++thread) {
+      const int cpu = thread % nodes * (cpus / nodes) + thread / nodes;
+      node_of_thread.push_back(
+          hwloc_bitmap_first(hwloc_get_obj_by_type(machine, HWLOC_OBJ_PU, cpu)->nodeset));
+    }
+    hwloc_topology_destroy(machine);
+    const std::vector<int> order =
+        order_of_admission(subject.with(Parameter::kFairnessPeriod, kNever), cpus);
+    int moves = 0;
+    for (int i = 1; i < cpus; ++i)
+      moves += node_of_thread[order[i]] != node_of_thread[order[i - 1]];
+    require(moves == nodes - 1, "the lock changed nodes " + std::to_string(moves) + " times");
+  }
+  // Waiters on another node do not starve, and nothing goes wrong as the home changes.
+  node_of_thread = {0, 1, 0, 0};
+  starves_nobody(subject);
+  topology = [] { return static_cast<std::uint16_t>(gettid() % 3); };
+  for (const Check& check : safety_checks()) {
+    if (check.for_every_wait) check.run(subject);
+  }
+}
+
+void delegates(const Subject& subject) {
+  TestedLock lock(subject);
+  if (subject.descriptor().family == Family::kServer && lock.stats().server < 0) return;  // 1 CPU
+  std::uint64_t elsewhere = 0;
+  const auto visit = [&](int) {
+    lock.execute([&, caller = gettid()] { elsewhere += gettid() != caller; });
+  };
+  line_up(lock, 4, visit);
+  visit(0);
+  require(elsewhere > 0, "every section ran on its own thread");
+  require(lock.stats().delegated >= elsewhere, "too few count as delegated");
+}
+
+void wakes_in_the_order_asked(const Subject& subject) {
+  constexpr int kWaiters = 4;
+  for (const std::uint32_t lifo : {0, 1}) {
+    TestedLock lock(
+        subject.with(Parameter::kWakeOrder, lifo).with(Parameter::kFairnessPeriod, kNever));
+    rcl::Condition condition;
+    std::vector<int> order;
+    int waiting = 0;
+    Threads threads;
+    for (int index = 0; index < kWaiters; ++index) {
+      threads.add_blocked([&, index] {
+        lock.execute([&] {
+          ++waiting;
+          condition.wait(lock);
+          order.push_back(lifo != 0 ? kWaiters - 1 - index : index);
+        });
+      });
+      wait_until([&] { return lock.execute([&] { return waiting > index; }); });
+    }
+    for (std::size_t woken = 0; woken < kWaiters; ++woken) {
+      condition.notify_one();
+      wait_until([&] { return lock.execute([&] { return order.size() > woken; }); });
+    }
+    require(std::ranges::is_sorted(order), "a signal woke the wrong waiter");
+  }
+}
+
+}  // namespace
+
+std::vector<Check> promise_checks() {
+  return {{"FIFO order", is_fifo, kFifo},
+          {"bounded starvation", starves_nobody, kNoStarvation},
+          {"small working set", restricts, kRestricts},
+          {"stalled waiters", skips_stalled_waiters, kSkipsStalled},
+          {"NUMA locality", stays_on_a_node, kStaysOnNode},
+          {"delegation", delegates, kDelegates},
+          {"wake order", wakes_in_the_order_asked}};
+}
+
+}  // namespace validator
