@@ -19,9 +19,9 @@ namespace {
 
 using session::Notice;
 
-/// An idle server spins, then yields, then sleeps, and at last exits.
-constexpr Ticks kSpinTicks = 40'000;
-constexpr Ticks kYieldTicks = 300'000;
+/// An idle server spins, then sleeps, and at last exits. It yields only to clients and servers:
+/// any other thread would keep the CPU for a whole time slice, where a sleeper gets it back at once.
+constexpr Ticks kSpinTicks = 200'000;
 constexpr timespec kSleepLimit{1, 0};
 
 bool become_realtime() {
@@ -173,11 +173,10 @@ int serve_until_stopped(void* argument) {
     // The clock is slower than a scan.
     if (++idle_scans % 256 != 0 && !scanner.is_in_the_way()) continue;
     if (idle_since == 0) idle_since = ticks();
-    const Ticks idle = elapsed(idle_since, ticks());
-    if (idle > kYieldTicks) {
+    if (elapsed(idle_since, ticks()) > kSpinTicks) {
       if (!server.mailboxes.sleep(&kSleepLimit, [](std::uint32_t) { return true; })) return 0;
       idle_since = 0;
-    } else if (idle > kSpinTicks || scanner.is_in_the_way()) {
+    } else if (scanner.is_in_the_way()) {
       yield_cpu();
     }
   }

@@ -96,7 +96,7 @@ RclResumption hand_over(void* argument, void* context) {
   handover.client_cpu = cpu;
   request.post();
   if (!await(client, server, request, cpu == server.cpu)) {
-    errand.trouble->add(Trouble::kPerWithdrawal);
+    if (!client.has_deferred_signal()) errand.trouble->add(Trouble::kPerWithdrawal);
     if (errand.counts != nullptr) errand.counts->withdrawn += 1;
     return {handover.context,
             &client.detour};  // a server that found the mutex held has left a later one
