@@ -16,11 +16,11 @@ std::string introduction(const Analysis& analysis) {
     algorithms.append(algorithms.empty() ? "" : ", ").append(name);
   }
   return fmt::format(
-      "A plan for: {}\nThresholds for {}: {:g}% and {:g}%.\n"
+      "A plan for: {}\nThresholds for {}: {} and {}.\n"
       "Use it with `rclprof apply PLAN -- COMMAND`, and edit it freely.\n"
       "Algorithms: {}. A lock that is not listed stays as it is.",
       fit(shell_join(analysis.profile.command), 2 * kPageWidth), machine.name,
-      machine.lower_percent, machine.upper_percent, algorithms);
+      threshold_text(machine.lower_percent), threshold_text(machine.upper_percent), algorithms);
 }
 
 std::string explanation(const Finding& finding) {
@@ -49,7 +49,7 @@ rcl::Plan build_plan(const Analysis& analysis) {
   for (const Finding& finding : analysis.findings) {
     if (!finding.changes()) continue;
     plan.locks.push_back({.id = finding.lock->id,
-                          .algorithm = algorithm_for(finding.advice.verdict),
+                          .algorithm = algorithm_for(finding.advice.verdict, analysis.machine),
                           .server = finding.server.value_or(0),
                           .name = lock_label(*finding.lock),
                           .comment = explanation(finding),

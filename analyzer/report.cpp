@@ -36,6 +36,13 @@ const Format& find_format(const std::string& name) {
   throw Error(fmt::format("unknown format \"{}\". The formats are {}.", printable(name), known));
 }
 
+/// The user's calibration, if there is one.
+std::string default_machine() {
+  std::error_code ignored;
+  const std::optional<fs::path> own = user_machine_file();
+  return own && fs::exists(*own, ignored) ? own->string() : kDefaultMachine;
+}
+
 /// Runs before anything is written, so that a refused request leaves no file behind.
 void check_destinations(const ReportRequest& request, const fs::path& machine) {
   std::vector<std::pair<const char*, fs::path>> taken = {{"profile", request.profile},
@@ -58,17 +65,23 @@ void check_destinations(const ReportRequest& request, const fs::path& machine) {
 
 void report(const ReportRequest& request) {
   const Format& format = find_format(request.format);
-  const std::string machine_name = request.machine.value_or(kDefaultMachine);
+  const std::string machine_name = request.machine ? *request.machine : default_machine();
   const Machine machine = find_machine(machine_name);
   check_destinations(request, machine_file(machine_name));
 
   const Profile profile = load_profile(request.profile);
   Analysis analysis = analyse(profile, machine);
-  if (!request.machine) {
+  if (!request.machine && machine_name == kDefaultMachine) {
     analysis.warnings.push_back(fmt::format(
-        "No --machine was given, so the thresholds are the default, {}. `rclprof machines` lists "
-        "the others.",
-        machine.name));
+        "This machine is not calibrated, so the thresholds are the default, {}: a {}-core server "
+        "of 2010. `rclprof calibrate` measures your own, and `rclprof machines` lists the others.",
+        machine.name, machine.threads));
+  } else if (!request.machine && machine.calibration && !machine.calibration->host.empty() &&
+             machine.calibration->host != profile.host) {
+    analysis.warnings.push_back(fmt::format(
+        "The thresholds were calibrated on {}, but the profile was taken on {}. Run `rclprof "
+        "calibrate` where the program will run.",
+        machine.calibration->host, printable(profile.host)));
   }
   const View view{analysis, request,
                   request.lock ? &select_lock(analysis, *request.lock) : nullptr};

@@ -28,9 +28,11 @@ struct Facts {
   bool above_lower() const { return percent >= machine.lower_percent; }
   bool above_upper() const { return percent >= machine.upper_percent; }
   bool many_misses() const {
-    return machine.locality && lock.misses_per_cs &&
-           *lock.misses_per_cs >= machine.locality->misses_per_cs &&
-           percent >= machine.locality->floor_percent;
+    if (!machine.locality || !lock.misses_per_cs) return false;
+    return std::ranges::any_of(
+        machine.locality->steps, [&, misses = *lock.misses_per_cs](const auto& step) {
+          return misses >= step.misses_per_cs && percent >= step.floor_percent;
+        });
   }
   double wait_percent() const {
     return percent_of(metrics.totals.wait_ns, metrics.totals.cs_ns).value_or(0);
@@ -59,6 +61,13 @@ std::string standing(const Facts& facts) {
   const std::string share = "Its sections take " + percent_text(facts.percent) + " of thread time,";
   if (facts.above_upper()) {
     return fmt::format("{} above the upper threshold ({:g}%)", share, machine.upper_percent);
+  }
+  if (machine.lower_percent == kNever) {
+    return share + " and on this machine contention alone never makes another algorithm win";
+  }
+  if (facts.above_lower() && machine.upper_percent == kNever) {
+    return fmt::format("{} above the lower threshold ({:g}%), and this machine has no upper one",
+                       share, machine.lower_percent);
   }
   if (facts.above_lower()) {
     return fmt::format("{} between the lower threshold ({:g}%) and the upper ({:g}%)", share,
@@ -160,9 +169,9 @@ const char* name_of(Verdict verdict) {
   return verdict == Verdict::kRcl ? "rcl" : verdict == Verdict::kReplace ? "replace" : "keep";
 }
 
-rcl::Algorithm algorithm_for(Verdict verdict) {
+rcl::Algorithm algorithm_for(Verdict verdict, const Machine& machine) {
   if (verdict == Verdict::kRcl) return rcl::Algorithm::kRcl;
-  return verdict == Verdict::kReplace ? rcl::Algorithm::kMcscr : rcl::Algorithm::kPosix;
+  return verdict == Verdict::kReplace ? machine.replacement : rcl::Algorithm::kPosix;
 }
 
 std::optional<bool> blocks(const Lock& lock) {

@@ -14,7 +14,7 @@ namespace rclprof {
 enum class Verdict : std::uint8_t { kKeep, kReplace, kRcl };
 
 const char* name_of(Verdict verdict);
-rcl::Algorithm algorithm_for(Verdict verdict);
+rcl::Algorithm algorithm_for(Verdict verdict, const Machine& machine);
 
 struct Advice {
   Verdict verdict = Verdict::kKeep;

@@ -122,6 +122,12 @@ std::vector<std::string> warnings_for(const Analysis& analysis) {
   } else {
     warn_of_scale(analysis, warnings);
   }
+  if (const auto& calibration = analysis.machine.calibration; calibration && calibration->noisy) {
+    warnings.push_back(fmt::format(
+        "{} was noisy while it was calibrated, so its thresholds are rough. Run `rclprof "
+        "calibrate` again when it is idle.",
+        analysis.machine.name));
+  }
   warn_of_gaps(analysis.profile, warnings);
   warn_of_cycles(analysis, warnings);
   warn_of_plan(analysis, warnings);

@@ -12,7 +12,7 @@ Verb machines_verb() {
           false,
           {},
           [](const Arguments&) {
-            std::fputs(format_machines(builtin_machines()).c_str(), stdout);
+            std::fputs(format_machines(builtin_machines(), user_machine()).c_str(), stdout);
             return 0;
           }};
 }

@@ -1,5 +1,5 @@
-add_library(rclprof_thresholds STATIC catalogue.cpp machine_file.cpp)
-target_link_libraries(rclprof_thresholds PUBLIC rclprof_support PRIVATE rclprof_toml)
+add_library(rclprof_thresholds STATIC catalogue.cpp machine_file.cpp machine_format.cpp)
+target_link_libraries(rclprof_thresholds PUBLIC rcl_plan rclprof_support PRIVATE rclprof_toml)
 
 foreach(machine magnycours magnycours-atc12 magnycours-half niagara2 niagara2-half)
   configure_file(machines/${machine}.toml

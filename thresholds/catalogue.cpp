@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cstdlib>
 
 #include "support/error.hpp"
 #include "support/files.hpp"
@@ -20,7 +21,42 @@ Machine read_machine(const fs::path& path) {
   return parse_machine(read_file(path, kMaxTomlBytes), path.string());
 }
 
+void add_rows(TextTable& table, const Machine& machine) {
+  std::vector<std::pair<std::string, std::string>> steps;
+  if (machine.locality) {
+    for (const Machine::Locality::Step& step : machine.locality->steps) {
+      steps.emplace_back(fmt::format("{:g}", step.misses_per_cs),
+                         threshold_text(step.floor_percent));
+    }
+  }
+  if (steps.empty()) steps.emplace_back(machine.locality ? "never" : "-", "-");
+  table.add({machine.name, std::to_string(machine.threads), threshold_text(machine.lower_percent),
+             threshold_text(machine.upper_percent), steps[0].first, steps[0].second,
+             machine.source});
+  for (std::size_t i = 1; i < steps.size(); ++i) {
+    table.add({"", "", "", "", steps[i].first, steps[i].second, ""});
+  }
+}
+
 }  // namespace
+
+std::optional<fs::path> user_machine_file() {
+  // The XDG specification has a relative path ignored.
+  const auto directory = [](const char* variable) {
+    const char* const value = std::getenv(variable);
+    return value != nullptr && *value == '/' ? std::optional<fs::path>(value) : std::nullopt;
+  };
+  if (const auto config = directory("XDG_CONFIG_HOME")) return *config / "rclprof/machine.toml";
+  if (const auto home = directory("HOME")) return *home / ".config/rclprof/machine.toml";
+  return std::nullopt;
+}
+
+std::optional<Machine> user_machine() {
+  std::error_code ignored;
+  const std::optional<fs::path> path = user_machine_file();
+  if (!path || !fs::exists(*path, ignored)) return std::nullopt;
+  return read_machine(*path);
+}
 
 fs::path machine_file(const std::string& name_or_file) {
   std::error_code ignored;
@@ -29,6 +65,10 @@ fs::path machine_file(const std::string& name_or_file) {
   if (fs::exists(builtin, ignored)) return builtin;
   if (fs::exists(name_or_file, ignored)) return name_or_file;
   std::string names;
+  if (const std::optional<Machine> own = user_machine()) {
+    if (lower_case(own->name) == lower_case(name_or_file)) return user_machine_file().value_or("");
+    names = own->name + ", ";
+  }
   for (const Machine& machine : builtin_machines()) names += machine.name + ", ";
   throw Error(fmt::format("unknown machine \"{}\". Name one of {}or a machine file that exists.",
                           printable(name_or_file), names));
@@ -52,7 +92,8 @@ std::vector<Machine> builtin_machines() {
   return machines;
 }
 
-std::string format_machines(const std::vector<Machine>& machines) {
+std::string format_machines(const std::vector<Machine>& builtin,
+                            const std::optional<Machine>& own) {
   TextTable table({{"MACHINE", TextTable::kText},
                    {"THREADS", TextTable::kNumber},
                    {"LOWER", TextTable::kNumber},
@@ -60,21 +101,19 @@ std::string format_machines(const std::vector<Machine>& machines) {
                    {"MISSES/CS", TextTable::kNumber},
                    {"FLOOR", TextTable::kNumber},
                    {"SOURCE", TextTable::kText}});
-  for (const Machine& machine : machines) {
-    const auto& locality = machine.locality;
-    table.add({machine.name, std::to_string(machine.threads),
-               fmt::format("{:g}%", machine.lower_percent),
-               fmt::format("{:g}%", machine.upper_percent),
-               locality ? fmt::format("{:g}", locality->misses_per_cs) : "-",
-               locality ? fmt::format("{:g}%", locality->floor_percent) : "-", machine.source});
-  }
+  if (own) add_rows(table, *own);
+  for (const Machine& machine : builtin) add_rows(table, machine);
+  const std::string choice = own ? fmt::format("{}, from {},", own->name,
+                                               printable(user_machine_file().value_or("").string()))
+                                 : kDefaultMachine;
   return table.format() + "\n" +
          wrap(fmt::format(
              "Percentages are of thread time in a lock's critical sections. From LOWER another "
              "algorithm helps, and from UPPER RCL is the best. RCL is also advised from FLOOR when "
-             "a section has MISSES/CS cache misses; those two values are rclprof's own, not the "
-             "source's. `rclprof report` takes {} unless --machine names another, or a file.",
-             kDefaultMachine));
+             "a section has MISSES/CS cache misses; for the published machines those two values "
+             "are rclprof's own. `rclprof report` takes {} unless --machine names another, or a "
+             "file.{}",
+             choice, own ? "" : " `rclprof calibrate` measures this machine."));
 }
 
 }  // namespace rclprof

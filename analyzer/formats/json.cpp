@@ -44,16 +44,24 @@ class JsonReport {
   }
 
  private:
+  /// JSON has no infinity, and null would mean unknown.
+  void threshold(std::string_view name, double value) {
+    value == kNever ? json_.field(name, "never") : json_.field(name, value);
+  }
+
   void machine(const Machine& machine) {
     json_.field("name", machine.name);
-    json_.field("lower_percent", machine.lower_percent);
-    json_.field("upper_percent", machine.upper_percent);
+    threshold("lower_percent", machine.lower_percent);
+    threshold("upper_percent", machine.upper_percent);
     json_.field("threads", machine.threads);
+    json_.field("replacement", name_of(machine.replacement));
+    json_.field("calibrated", machine.calibration.has_value());
     if (!machine.locality) return json_.field("locality", std::nullopt);
-    json_.key("locality").object([&, locality = *machine.locality] {
-      json_.field("misses_per_cs", locality.misses_per_cs);
-      json_.field("floor_percent", locality.floor_percent);
-    });
+    json_.key("locality")
+        .objects(machine.locality->steps, [&](const Machine::Locality::Step& step) {
+          json_.field("misses_per_cs", step.misses_per_cs);
+          json_.field("floor_percent", step.floor_percent);
+        });
   }
 
   void run() {
@@ -121,7 +129,8 @@ class JsonReport {
 
   void advice(const Finding& finding) {
     json_.field("verdict", name_of(finding.advice.verdict));
-    json_.field("algorithm", name_of(algorithm_for(finding.advice.verdict)));
+    json_.field("algorithm",
+                name_of(algorithm_for(finding.advice.verdict, view_.analysis.machine)));
     json_.field("server", finding.server);
     json_.field("reason", finding.advice.reason);
   }

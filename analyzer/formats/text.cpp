@@ -30,16 +30,17 @@ std::string heading(const Analysis& analysis) {
   } else if (*profile.exit_status != 0) {
     text += fmt::format("The program ended with status {}.\n", *profile.exit_status);
   }
-  return text + wrap(fmt::format("Thresholds for {}: {:g}% and {:g}%", machine.name,
-                                 machine.lower_percent, machine.upper_percent));
+  return text + wrap(fmt::format("Thresholds for {}: {} and {}", machine.name,
+                                 threshold_text(machine.lower_percent),
+                                 threshold_text(machine.upper_percent)));
 }
 
 }  // namespace
 
-std::string advice_text(const Finding& finding) {
+std::string advice_text(const Finding& finding, const Machine& machine) {
   if (finding.server) return fmt::format("RCL on server {}", *finding.server);
   if (!finding.changes()) return "keep";
-  return fmt::format("replace: {}", name_of(algorithm_for(finding.advice.verdict)));
+  return fmt::format("replace: {}", name_of(machine.replacement));
 }
 
 std::string reason_text(const Finding& finding, const Profile& profile) {

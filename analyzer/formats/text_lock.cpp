@@ -45,7 +45,8 @@ class LockPage {
         sampled_(!profile_.exact && profile_.focus != lock_.id) {}
 
   std::string text() const {
-    return "\n" + wrap(analysis_.describe(lock_.id)) + fact("Advice", advice_text(finding_)) +
+    return "\n" + wrap(analysis_.describe(lock_.id)) +
+           fact("Advice", advice_text(finding_, analysis_.machine)) +
            fact("Reason", reason_text(finding_, profile_)) + identity() + figures() + behaviour() +
            stacks("Waiters, by the time they waited", lock_.waiters) +
            stacks("Holders, by the waiting they caused", lock_.holders) +

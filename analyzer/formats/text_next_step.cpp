@@ -34,8 +34,8 @@ Words report_with(const View& view, const char* option, const std::string& value
   if (view.request.profile != ReportRequest().profile) {
     words.push_back(operand(view.request.profile));
   }
-  words.insert(words.end(),
-               {"--machine", view.request.machine.value_or(kDefaultMachine), option, value});
+  if (view.request.machine) words.insert(words.end(), {"--machine", *view.request.machine});
+  words.insert(words.end(), {option, value});
   return words;
 }
 

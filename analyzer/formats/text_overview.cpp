@@ -44,7 +44,7 @@ std::string answer(const Analysis& analysis) {
   }
   if (const std::uint64_t count = with(Verdict::kReplace)) {
     changes += fmt::format("replace {} with {}, ", count_of(count, "lock"),
-                           name_of(algorithm_for(Verdict::kReplace)));
+                           name_of(analysis.machine.replacement));
   }
   if (changes.empty()) return "Advice: keep every lock. No change of algorithm would help.\n";
   const std::uint64_t kept = with(Verdict::kKeep);
@@ -67,7 +67,7 @@ std::string lock_table(const Analysis& analysis, const Shown& shown) {
     table.add({format_id(lock.id), lock_label(lock), lock_place(lock),
                percent_text(finding->metrics.cs_percent),
                percent_text(percent_of(totals.contended, totals.acquisitions)), misses_text(lock),
-               advice_text(*finding)},
+               advice_text(*finding, analysis.machine)},
               profile.processes.size() > 1 ? "in " + process_names(lock, profile) : "");
   }
   std::string text = table.format();

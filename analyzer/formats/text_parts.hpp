@@ -18,7 +18,7 @@ std::string lock_text(const Analysis& analysis, const Finding& finding);
 std::string next_step_text(const View& view);
 
 /// "RCL on server 0", "replace: mcscr" or "keep".
-std::string advice_text(const Finding& finding);
+std::string advice_text(const Finding& finding, const Machine& machine);
 
 /// The reason, followed by the holder to blame for most of the waiting, if one is known.
 std::string reason_text(const Finding& finding, const Profile& profile);

@@ -29,6 +29,7 @@ std::string plan_for(const Json& id, const std::string& algorithm, const std::st
 SystemTest::SystemTest() {
   std::filesystem::create_directory(dir_ / "recordings");
   env_["RCLPROF_RECORDING_DIR"] = dir_ / "recordings";
+  env_["XDG_CONFIG_HOME"] = dir_ / "config";  // hides the developer's calibration
 }
 
 Command SystemTest::command(const Args& argv) const {

@@ -1,5 +1,6 @@
 #include "analyzer/report.hpp"
 
+#include <cstdlib>
 #include <nlohmann/json.hpp>
 #include <sstream>
 
@@ -23,7 +24,10 @@ using ::testing::Not;
 
 class Report : public InScratchDirectory {
  protected:
-  Report() { fs::current_path(directory_); }
+  Report() {
+    fs::current_path(directory_);
+    setenv("XDG_CONFIG_HOME", directory_.c_str(), 1);
+  }
   ~Report() override { fs::current_path(started_in_); }
 
   std::string text(const Profile& profile = server_profile()) {
@@ -99,6 +103,17 @@ TEST_F(Report, DefaultMachineIsOwnedUpTo) {
   EXPECT_THAT(text(), Not(HasSubstr("default")));
   request_.machine.reset();
   EXPECT_THAT(text(), HasSubstr("the default, magnycours"));
+}
+
+TEST_F(Report, CalibrationIsTheDefaultAndNeverStaysNever) {
+  fs::create_directory("rclprof");
+  fs::copy_file(fixture("machine-v1-calibrated.toml"), "rclprof/machine.toml");
+  request_.machine.reset();
+  EXPECT_THAT(text(), AllOf(HasSubstr("Thresholds for laptop: never and never"),
+                            HasSubstr("keep every lock"), HasSubstr("laptop was noisy"),
+                            Not(HasSubstr("default"))));
+  request_.machine = "Laptop";
+  expect_members(document()["machine"], R"({"name": "laptop", "upper_percent": "never"})");
 }
 
 TEST_F(Report, GoesToStandardOutputUnlessAFileIsNamed) {

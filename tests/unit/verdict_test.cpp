@@ -64,6 +64,21 @@ TEST_F(Verdicts, MachineWithoutLocalityValuesIgnoresMisses) {
   EXPECT_THAT(judge(lock), is("replace", "between"));
 }
 
+TEST_F(Verdicts, WhereContentionNeverPaysEachLocalityStepStillDoes) {
+  machine_ = find_machine(fixture("machine-v1-calibrated.toml"));
+  const auto with = [&](double percent, double misses) {
+    Lock& lock = lock_at(percent);
+    lock.misses_per_cs = misses;
+    return judge(lock);
+  };
+  EXPECT_THAT(with(100, 29), is("keep", "never"));
+  EXPECT_THAT(with(70, 30), is("rcl", "cache misses"));
+  EXPECT_THAT(with(69, 99), is("keep", "never"));
+  EXPECT_THAT(with(41, 100), is("rcl", "cache misses"));
+  machine_.lower_percent = 50;
+  EXPECT_THAT(with(100, 1), is("replace", "no upper one"));
+}
+
 TEST_F(Verdicts, LockOfOneThreadIsKeptHoweverLongItIsHeld) {
   Lock& lock = uncontended_at(99);
   lock.shared = false;
