@@ -1,64 +1,19 @@
 #include "analyzer/statistics.hpp"
 
-#include <cmath>
+#include <utility>
 
 namespace rclprof {
 
-std::optional<std::uint64_t> quantile(const Histogram& histogram, double share) {
-  double total = 0;
-  for (const Histogram::Bucket& bucket : histogram.buckets) {
-    total += static_cast<double>(bucket.count);
-  }
-  if (total == 0) return std::nullopt;
-  double rank = share * total;
-  for (const Histogram::Bucket& bucket : histogram.buckets) {
-    const auto count = static_cast<double>(bucket.count);
-    if (count > 0 && rank <= count) {
-      const std::uint64_t last = std::max(bucket.low, std::min(bucket.high - 1, histogram.max));
-      const double offset = rank / count * (static_cast<double>(last - bucket.low) + 1);
-      if (offset >= static_cast<double>(last - bucket.low)) return last;
-      return bucket.low + static_cast<std::uint64_t>(offset);
-    }
-    rank -= count;
-  }
-  return histogram.max;
-}
-
 Fairness fairness(const Lock& lock, const std::vector<ThreadUse>& uses) {
-  Fairness result{.lwss = lock.lwss, .mttr = quantile(lock.reacquire_histogram, 0.5)};
-
-  /// Threads that were recorded together, and so are taken to have had equal turns.
-  struct Group {
-    double each;
-    double threads;
-  };
-  std::vector<Group> groups;
-  double threads = 0;
-  double total = 0;
+  std::vector<ThreadGroup> groups;  // threads recorded together are taken to have had equal turns
   for (const ThreadUse& use : uses) {
     if (use.incidental) continue;
     const auto users = static_cast<double>(use.users);
-    const auto acquisitions = static_cast<double>(use.totals.acquisitions);
-    groups.push_back({acquisitions / users, users});
-    threads += users;
-    total += acquisitions;
+    groups.push_back({static_cast<double>(use.totals.acquisitions) / users, users});
   }
-  if (groups.size() < 2 || total == 0) return result;
-
-  // In ascending order, a value is added for each thread under it and subtracted for each above,
-  // which sums the differences of all pairs in one pass.
-  std::ranges::sort(groups, {}, &Group::each);
-  const double mean = total / threads;
-  double differences = 0;
-  double squares = 0;
-  double under = 0;
-  for (const Group& group : groups) {
-    differences += group.threads * group.each * (under - (threads - under - group.threads));
-    squares += group.threads * (group.each - mean) * (group.each - mean);
-    under += group.threads;
-  }
-  result.gini = std::max(0.0, differences / (threads * total));
-  result.rstddev = std::sqrt(squares / threads) / mean;
+  Fairness result = long_term_fairness(std::move(groups));
+  result.lwss = lock.lwss;
+  result.mttr = quantile(lock.reacquire_histogram, 0.5);
   return result;
 }
 

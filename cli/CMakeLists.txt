@@ -1,6 +1,8 @@
-add_executable(rclprof main.cpp apply.cpp collect.cpp doctor.cpp machines.cpp report.cpp run.cpp)
+add_executable(rclprof
+  main.cpp apply.cpp bench.cpp collect.cpp doctor.cpp machines.cpp report.cpp run.cpp)
 target_link_libraries(rclprof PRIVATE
-  rclprof_analyzer rclprof_apply rclprof_doctor rclprof_run rclprof_thresholds CLI11::CLI11)
+  rclprof_analyzer rclprof_apply rclprof_bench rclprof_doctor rclprof_run rclprof_thresholds
+  CLI11::CLI11)
 target_compile_definitions(rclprof PRIVATE RCLPROF_VERSION="${PROJECT_VERSION}")
-add_dependencies(rclprof rclprof_recorder rcl_preload rcl_plan_reader)
+add_dependencies(rclprof rclprof_recorder rcl_preload rcl_plan_reader rcl)
 install(TARGETS rclprof RUNTIME DESTINATION bin)

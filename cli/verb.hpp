@@ -47,6 +47,7 @@ struct Verb {
 Verb run_verb();
 Verb report_verb();
 Verb apply_verb();
+Verb bench_verb();
 Verb collect_verb();
 Verb machines_verb();
 Verb doctor_verb();

@@ -10,6 +10,8 @@
 #include <string>
 #include <vector>
 
+#include "support/statistics.hpp"
+
 namespace rclprof {
 
 /// One source-level frame. A call through inlined functions gives several with one offset.
@@ -67,19 +69,6 @@ struct Instance {
   std::uint64_t hold_ns = 0;
   bool partial = false;  // followed only from its first contended acquisition on
   bool operator==(const Instance&) const = default;
-};
-
-struct Histogram {
-  /// `count` values lay in [low, high).
-  struct Bucket {
-    std::uint64_t low = 0;
-    std::uint64_t high = 0;
-    std::uint64_t count = 0;
-    bool operator==(const Bucket&) const = default;
-  };
-  std::vector<Bucket> buckets;  // ascending, none empty
-  std::uint64_t max = 0;        // the greatest value seen; meaningless without buckets
-  bool operator==(const Histogram&) const = default;
 };
 
 struct WeightedStack {

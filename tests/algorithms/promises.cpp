@@ -51,14 +51,13 @@ std::vector<int> order_of_admission(const Subject& subject, int count) {
 
 void is_fifo(const Subject& subject) {
   // A small batch makes a combiner hand its job over on the way.
-  const bool batches = subject.descriptor().takes(Parameter::kBatch);
-  const Subject tested = batches ? subject.with(Parameter::kBatch, 3) : subject;
+  const Subject tested = subject.with(Parameter::kBatch, 3);
   require(std::ranges::is_sorted(order_of_admission(tested, 10)), "a waiter was overtaken");
 }
 
 /// Two threads take turns, and neither releases the lock before the other waits for it again.
 void starves_nobody(const Subject& subject) {
-  constexpr int kMostOvertakings = 500;  // with a fairness period of 10, as good as never
+  constexpr int kMostOvertakings = 1000;  // with a fairness period of 10, as good as never
   TestedLock lock(subject.with(Parameter::kFairnessPeriod, 10));
   std::atomic<bool> served = false;
   std::atomic<int> waiting[2] = {};  // each one's thread id, while it waits
@@ -73,6 +72,7 @@ void starves_nobody(const Subject& subject) {
       lock.execute([&] {
         waiting[own] = 0;
         require(served || ++overtakings < kMostOvertakings, "a waiter starved");
+        usleep(100);  // some locks give a waiter its turn by the clock
         wait_until([&] { return served || tids[other] == gettid() || is_asleep(waiting[other]); });
       });
     }

@@ -35,7 +35,8 @@ class Guarded {
 
 /// Each thread runs at least 10 sections. Some sections sleep, and the pauses between them vary.
 void contend(const Subject& subject, int threads, Clock::duration duration) {
-  TestedLock lock(subject.with(rcl::Parameter::kFairnessPeriod, 50));
+  TestedLock lock(subject.with(rcl::Parameter::kFairnessPeriod, 50)
+                      .with(rcl::Parameter::kPatienceTicks, 50'000));
   Guarded guarded;
   std::atomic<long> sections = 0;
   std::latch start(threads);

@@ -102,7 +102,9 @@ void require(bool condition, const std::string& complaint) {
 
 Subject Subject::with(Parameter parameter, std::uint32_t value) const {
   Subject changed = *this;
-  if (!choice.parameters.has(parameter)) changed.choice.parameters.set(parameter, value);
+  if (descriptor().takes(parameter) && !choice.parameters.has(parameter)) {
+    changed.choice.parameters.set(parameter, value);
+  }
   return changed;
 }
 
@@ -133,6 +135,9 @@ int main(int argc, char** argv) {
     const std::vector<Check> checks = all_checks();
     return std::ranges::count_if(checks, catches_broken_locks) == std::ssize(checks) ? 0 : 1;
   }
-  if (names.empty()) names.assign(rcl::kAlgorithmNames.begin(), rcl::kAlgorithmNames.end());
+  if (names.empty()) {
+    names.assign(rcl::kAlgorithmNames.begin(), rcl::kAlgorithmNames.end());
+    names.emplace_back("mcscrn:grace_ticks=0");  // which takes other paths, as in the paper
+  }
   return std::ranges::count_if(names, validate) == std::ssize(names) ? 0 : 1;
 }

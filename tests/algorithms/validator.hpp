@@ -24,7 +24,7 @@ struct Subject {
   const rcl::algorithms::Descriptor& descriptor() const {
     return unlisted != nullptr ? *unlisted : rcl::describe(choice.algorithm);
   }
-  /// With this value, unless it has been given another.
+  /// With this value, if it takes the parameter and has been given no other.
   Subject with(rcl::Parameter parameter, std::uint32_t value) const;
 };
 

@@ -34,9 +34,10 @@ struct alignas(2 * kCacheLine) Node {
   FutexWord state;
   std::uint32_t name;
   std::atomic<Node*> next;
-  std::atomic<std::uint64_t> stamp;  // mcs-tp: when the waiter last ran
+  std::atomic<std::uint64_t> stamp;  // a time, whose meaning is the algorithm's
   std::uint16_t numa_node;
-  bool surplus;  // the waiter would do better to stand aside: see Surplus
+  bool surplus;   // the waiter would do better to stand aside: see Surplus
+  bool recalled;  // it has been passive for long enough
   union {
     Passives passives;
     Work work;

@@ -29,6 +29,8 @@ inline Node& remove_eldest(Node*& newest) { return remove(newest, *newest->newer
 
 /// In the state of the newest passive node: it is to take the lock if that stays vacant.
 inline constexpr std::uint32_t kWatch = Node::kFirstOwn;
+/// In the state of a node that is no longer passive: its thread is to queue again.
+inline constexpr std::uint32_t kRecalled = 2 * kWatch;
 
 inline Wakeup appoint_watcher(Node::Passives& passives) {
   if (passives.watched) return {};

@@ -44,8 +44,9 @@ class Surplus {
   void leave(const void* lock, Ticks grace) {
     if (!is_timing(lock)) return;
     const Ticks now = ticks();
-    balance_ += std::min(elapsed(mark_, now), kMostPerSection * grace);
-    balance_ = std::min(balance_, kCeiling * grace);
+    const Ticks inside = elapsed(mark_, now);
+    balance_ = std::min(balance_ + std::min(inside, kMostPerSection * grace), kCeiling * grace);
+    if (inside > kLongSection * grace) balance_ = 0;
     mark_ = now;
   }
 
@@ -55,6 +56,7 @@ class Surplus {
   static constexpr Ticks kMostPerSection = 3;
   static constexpr Ticks kThreshold = 4;
   static constexpr Ticks kCeiling = 8;
+  static constexpr Ticks kLongSection = 64;  // beside which cache misses do not matter
 
   bool is_timing(const void* lock) const { return timed_left_ != 0 && lock == lock_; }
 
