@@ -17,3 +17,11 @@ add_test(NAME Validator.NoAlgorithmHasADataRace COMMAND validator_tsan)
 add_test(NAME Validator.EveryCheckFailsOnALockThatDeservesIt COMMAND validator --broken)
 set_tests_properties(Validator.EveryAlgorithmKeepsItsPromises Validator.NoAlgorithmHasADataRace
   Validator.EveryCheckFailsOnALockThatDeservesIt PROPERTIES TIMEOUT 400)
+
+add_executable(plain_waits plain_waits.cpp)
+target_link_libraries(plain_waits PRIVATE Threads::Threads)
+target_compile_options(plain_waits PRIVATE -O0)
+set_target_properties(plain_waits PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
+rclprof_test(algorithm_tests SOURCES algorithms_test.cpp LIBRARIES rclprof_test_support rcl::rcl)
+add_dependencies(algorithm_tests plain_waits rclprof)

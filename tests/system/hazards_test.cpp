@@ -4,8 +4,10 @@
 
 #include <filesystem>
 #include <optional>
+#include <set>
 #include <sstream>
 
+#include "runtime/algorithm.hpp"
 #include "tests/support/system_test.hpp"
 
 namespace rclprof::test {
@@ -86,6 +88,21 @@ class Hazardous : public SystemTest, public ::testing::WithParamInterface<Hazard
     return std::nullopt;
   }
 
+  /// Also with mostly-LIFO condition variables and semaphores.
+  void apply_every_in_place_algorithm() {
+    Args choices = {"posix:wake_order=lifo", "mcs:wake_order=lifo:wait=yield"};
+    for (std::size_t i = 0; i < rcl::kAlgorithmNames.size(); ++i) {
+      if (describe(static_cast<rcl::Algorithm>(i)).family != rcl::algorithms::Family::kInPlace)
+        continue;
+      choices.emplace_back(rcl::kAlgorithmNames[i]);
+    }
+    for (const std::string& choice : choices) {
+      SCOPED_TRACE(choice);
+      expect_usual_behaviour({rclprof_, "apply", "--all", choice, "--"});
+      if (stopped()) return;
+    }
+  }
+
   const Hazard hazard_ = GetParam();
   Args surroundings_;
   Args argv_;
@@ -131,6 +148,28 @@ TEST_P(Hazardous, IsUnchangedUnderMcscr) {
   EXPECT_GT(number(lock->at("acquisitions")), 0);
 }
 
+// Too slow for every change. Run it with --gtest_also_run_disabled_tests for a new algorithm.
+TEST_P(Hazardous, DISABLED_IsUnchangedUnderEveryInPlaceAlgorithm) {
+  apply_every_in_place_algorithm();
+}
+
+class HazardousToLocks : public Hazardous {};
+
+TEST_P(HazardousToLocks, IsUnchangedUnderEveryInPlaceAlgorithm) {
+  apply_every_in_place_algorithm();
+}
+
+std::vector<Hazard> hazards_to_locks() {
+  const std::set<std::string> names = {"MonotonicCondition", "Clocklock",        "Cancellation",
+                                       "ForkHoldingALock",   "FreedAfterUnlock", "RecursiveMutex",
+                                       "ErrorCheckingMutex"};
+  std::vector<Hazard> chosen = hazards();
+  std::erase_if(chosen, [&](const Hazard& hazard) { return !names.contains(hazard.name); });
+  return chosen;
+}
+
+INSTANTIATE_TEST_SUITE_P(, HazardousToLocks, ::testing::ValuesIn(hazards_to_locks()),
+                         ::testing::PrintToStringParamName());
 INSTANTIATE_TEST_SUITE_P(, Hazardous, ::testing::ValuesIn(hazards()),
                          ::testing::PrintToStringParamName());
 

@@ -42,6 +42,12 @@ class Succession {
     return may_vacate() && (node.state.load(std::memory_order_relaxed) & Node::kParked) != 0;
   }
 
+  /// A node's stamp is when it arrived, or when the one before it had its turn.
+  bool is_impatient(const Node& node) const {
+    return elapsed(node.stamp.load(std::memory_order_relaxed), ticks()) >=
+           parameters_[Parameter::kPatienceTicks];
+  }
+
   void wake_later(Wakeup wakeup) {
     if (wakeup.word != nullptr) wakeups_[sleepers_++] = wakeup;
   }
@@ -57,11 +63,9 @@ class Succession {
     const bool moves = passives_.newest_remote != nullptr &&
                        (passives_.newest == nullptr || thread.random_below(2) == 0);
     Node& eldest = *(moves ? passives_.newest_remote : passives_.newest)->newer;
-    const Ticks now = ticks();
-    const Ticks waited = elapsed(eldest.stamp.load(std::memory_order_relaxed), now);
-    if (waited < parameters_[Parameter::kPatienceTicks]) return nullptr;
+    if (!is_impatient(eldest)) return nullptr;
     if (moves) move_home(passives_, eldest.numa_node);
-    eldest.newer->stamp.store(now, std::memory_order_relaxed);
+    eldest.newer->stamp.store(ticks(), std::memory_order_relaxed);
     return &eldest;
   }
 
@@ -100,7 +104,7 @@ class Succession {
     }
     if (is_remote(last)) move_home(passives_, last.numa_node);
     const bool surplus = last.surplus && !culled && may_vacate();
-    if (!surplus && !(has_passives() && would_stall(last))) return &last;
+    if (!surplus && !(would_stall(last) && (has_passives() || !is_impatient(last)))) return &last;
     dismiss_watcher(passives_);
     ring::add(passives_.newest, last);
     Node* late = vacate_after(last);

@@ -30,15 +30,24 @@ class Surplus {
   /// The lock is busy. Returns whether to stand aside.
   bool meet_contention(const void* lock, Ticks grace) {
     if (lock != lock_) balance_ = 0;
-    if (!is_timing(lock)) mark_ = ticks();
+    if (!is_timing(lock)) {
+      mark_ = ticks();
+      tenure_ = 0;
+    }
     lock_ = lock;
     timed_left_ = kQuietArrivals;
-    return balance_ > kThreshold * grace;
+    if (tenure_ == 0) return balance_ > kThreshold * grace;
+    --tenure_;
+    return false;
   }
 
-  /// After a wait. A long one is no evidence: the holder may just have lost its CPU.
+  /// After a wait. A long one is no evidence: the holder may just have lost its CPU. After a very
+  /// long one it is this thread's turn, and another's to stand aside.
   void end_wait(Ticks grace) {
-    if (const Ticks now = ticks(); elapsed(mark_, now) > grace) mark_ = now;
+    const Ticks now = ticks();
+    const Ticks waited = elapsed(mark_, now);
+    if (waited > grace) mark_ = now;
+    if (waited > kLongSection * grace) tenure_ = kTenure;
   }
 
   void leave(const void* lock, Ticks grace) {
@@ -52,6 +61,7 @@ class Surplus {
 
  private:
   static constexpr std::uint32_t kQuietArrivals = 8;
+  static constexpr std::uint32_t kTenure = 32;
   // In units of the grace. One slow section never reaches the threshold.
   static constexpr Ticks kMostPerSection = 3;
   static constexpr Ticks kThreshold = 4;
@@ -64,6 +74,7 @@ class Surplus {
   Ticks mark_;
   Ticks balance_;  // time inside, less time outside
   std::uint32_t timed_left_;
+  std::uint32_t tenure_;  // contended arrivals for which it stays, whatever its balance
 };
 
 }  // namespace rcl::algorithms
