@@ -1,12 +1,17 @@
 add_library(rclprof_analyzer STATIC
   analysis.cpp
+  lock_model.cpp
   lock_order.cpp
   metrics.cpp
   placement.cpp
   plan_builder.cpp
+  projection.cpp
+  queueing.cpp
   report.cpp
   selection.cpp
+  servers.cpp
   statistics.cpp
+  topology.cpp
   verdict.cpp
   warnings.cpp
   wording.cpp
@@ -16,5 +21,10 @@ add_library(rclprof_analyzer STATIC
   formats/text_charts.cpp
   formats/text_lock.cpp
   formats/text_next_step.cpp
-  formats/text_overview.cpp)
+  formats/text_overview.cpp
+  formats/text_projection.cpp)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
+
+# Only hwloc's header: topology.cpp loads the library when a topology is needed.
+target_include_directories(rclprof_analyzer SYSTEM PRIVATE ${hwloc_INCLUDE_DIRS})
+target_link_libraries(rclprof_analyzer PRIVATE ${CMAKE_DL_LIBS})

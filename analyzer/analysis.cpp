@@ -3,26 +3,68 @@
 #include <algorithm>
 #include <tuple>
 
-#include "analyzer/placement.hpp"
+#include "analyzer/servers.hpp"
 #include "analyzer/warnings.hpp"
 #include "analyzer/wording.hpp"
+#include "support/error.hpp"
 #include "support/text.hpp"
 
 namespace rclprof {
 namespace {
 
-std::vector<Finding> ranked_findings(const Profile& profile, const Machine& machine) {
-  std::vector<Finding> findings;
-  findings.reserve(profile.locks.size());
+std::vector<Finding> ranked_findings(const Profile& profile) {
+  std::vector<std::pair<const Lock*, LockMetrics>> measured;
+  measured.reserve(profile.locks.size());
   for (const Lock& lock : profile.locks) {
-    const LockMetrics metrics = measure_lock(lock, profile.duration_ns);
-    findings.push_back({&lock, metrics, advise(lock, metrics, machine, profile.peak_threads)});
+    measured.emplace_back(&lock, measure_lock(lock, profile.duration_ns));
   }
-  std::ranges::sort(findings, [](const Finding& a, const Finding& b) {
-    const auto &first = a.metrics.cs_percent, &second = b.metrics.cs_percent;
-    return first != second ? first > second : a.lock->id < b.lock->id;
+  std::ranges::sort(measured, [](const auto& a, const auto& b) {
+    const auto &first = a.second.cs_percent, &second = b.second.cs_percent;
+    return first != second ? first > second : a.first->id < b.first->id;
   });
+  std::vector<Finding> findings;
+  findings.reserve(measured.size());
+  for (const auto& [lock, metrics] : measured) findings.push_back({lock, metrics});
   return findings;
+}
+
+std::shared_ptr<const Machine::Costs> costs_for(const Machine& machine) {
+  const std::optional<Machine::Costs> costs =
+      machine.costs ? machine.costs : find_machine(kDefaultMachine).costs;
+  if (!costs) throw Error("the built-in machine files have no [costs]. Install rclprof again.");
+  return std::make_shared<const Machine::Costs>(*costs);
+}
+
+/// The greatest share of the lock's sections that lie within those of a single mutex.
+double guarded_share(const Analysis& analysis, const Finding& finding) {
+  for (const Finding::Neighbour& outer : finding.nested_in) {
+    const auto rank = analysis.rank_of.find(outer.id);
+    if (rank == analysis.rank_of.end() || outer.id == finding.lock->id) continue;
+    const Lock& lock = *analysis.findings[rank->second].lock;
+    if (lock.kind == "rwlock" || lock.instance_count > 1 ||
+        (!lock.shared && analysis.workforce.threads > 1))
+      continue;
+    return std::min(percent_of(outer.count, finding.metrics.totals.acquisitions).value_or(0) / 100,
+                    1.0);
+  }
+  return 0;
+}
+
+void project(Analysis& analysis, int threads) {
+  analysis.costs = costs_for(analysis.machine);
+  std::vector<Projector::Entry> entries;
+  entries.reserve(analysis.findings.size());
+  for (const Finding& finding : analysis.findings) {
+    Projector::Entry& entry = entries.emplace_back(Projector::Entry{finding.lock});
+    if (!finding.metrics.cs_percent || finding.metrics.totals.acquisitions == 0) continue;
+    entry.model.emplace(*finding.lock, finding.metrics, guarded_share(analysis, finding),
+                        analysis.profile, analysis.workforce, *analysis.costs);
+  }
+  analysis.projector = std::make_shared<const Projector>(
+      std::move(entries), threads, std::max(threads, analysis.machine.threads));
+  for (std::size_t rank = 0; rank < analysis.findings.size(); ++rank) {
+    analysis.findings[rank].projection = analysis.projector->project(rank);
+  }
 }
 
 /// So that the report advises no more than the plan can carry out.
@@ -33,23 +75,6 @@ void keep_what_no_plan_holds(std::vector<Finding>& findings) {
     finding.advice.verdict = Verdict::kKeep;
     finding.advice.reason += " It stays as it is, because a plan holds only the hottest " +
                              count_of(rcl::kMaxPlanLocks, "lock") + ".";
-  }
-}
-
-void assign_servers(Analysis& analysis) {
-  std::vector<Finding*> delegated;
-  std::vector<Demand> demands;
-  for (Finding& finding : analysis.findings) {
-    if (finding.advice.verdict != Verdict::kRcl) continue;
-    delegated.push_back(&finding);
-    demands.push_back({finding.metrics.load, finding.metrics.queue});
-  }
-  const std::vector<int> servers = place_on_servers(demands, analysis.machine.threads);
-  std::vector<double>& loads = analysis.server_loads;
-  for (std::size_t i = 0; i < delegated.size(); ++i) {
-    delegated[i]->server = servers[i];
-    loads.resize(std::max<std::size_t>(loads.size(), servers[i] + 1));
-    loads[servers[i]] += demands[i].load;
   }
 }
 
@@ -77,20 +102,33 @@ std::string Analysis::describe(std::uint64_t id) const {
   return lock_label(*findings[rank->second].lock) + " (" + format_id(id) + ")";
 }
 
-Analysis analyse(const Profile& profile, const Machine& machine) {
+std::vector<ScalingPoint> Analysis::curve(const Finding& finding) const {
+  return projector ? projector->curve(&finding - findings.data()) : std::vector<ScalingPoint>();
+}
+
+Analysis analyse(const Profile& profile, const Machine& machine, std::optional<int> threads) {
   Analysis analysis{.profile = profile,
                     .machine = machine,
                     .cs_percent = overall_cs_percent(profile),
-                    .findings = ranked_findings(profile, machine),
-                    .cycles = find_cycles(profile.nestings)};
+                    .findings = ranked_findings(profile),
+                    .cycles = find_cycles(profile.nestings),
+                    .workforce = workforce_of(profile)};
   analysis.rank_of.reserve(analysis.findings.size());
   for (std::size_t rank = 0; rank < analysis.findings.size(); ++rank) {
     analysis.rank_of.emplace(analysis.findings[rank].lock->id, rank);
   }
+  link_nestings(analysis);
+  if (threads) project(analysis, *threads);
+  for (Finding& finding : analysis.findings) {
+    finding.advice = advise(*finding.lock, finding.metrics, machine, profile.peak_threads,
+                            finding.projection ? &finding.projection->pressure : nullptr);
+    if (finding.advice.verdict == Verdict::kRcl && !analysis.costs)
+      analysis.costs = costs_for(machine);
+  }
   keep_what_no_plan_holds(analysis.findings);
   assign_servers(analysis);
-  link_nestings(analysis);
-  analysis.warnings = warnings_for(analysis);
+  const std::vector<std::string> warnings = warnings_for(analysis);
+  analysis.warnings.insert(analysis.warnings.begin(), warnings.begin(), warnings.end());
   return analysis;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <unordered_map>
@@ -8,6 +9,7 @@
 
 #include "analyzer/lock_order.hpp"
 #include "analyzer/metrics.hpp"
+#include "analyzer/projection.hpp"
 #include "analyzer/verdict.hpp"
 #include "profiler/store/profile.hpp"
 #include "thresholds/machine.hpp"
@@ -25,29 +27,45 @@ struct Finding {
   const Lock* lock = nullptr;
   LockMetrics metrics;
   Advice advice;
-  std::optional<int> server;         // present if the verdict is rcl
+  std::vector<int> servers;  // none unless the verdict is rcl; its instances take them in turn
   std::vector<Neighbour> nested_in;  // the most frequent first
   std::vector<Neighbour> contains;
+  std::optional<Projection> projection;
 
   bool changes() const { return advice.verdict != Verdict::kKeep; }
 };
 
 /// Everything that a report or a plan says. It points into the profile, which must outlive it.
 struct Analysis {
+  struct Server {
+    double busy = 0;         // modelled share of its time, from 0 to 1
+    double load = 0;         // of its locks, as measured: see LockMetrics
+    std::optional<int> cpu;  // absent if the runtime is to choose
+  };
+
   const Profile& profile;
   Machine machine;
   std::optional<double> cs_percent;
   std::vector<Finding> findings;                           // highest cs_percent first
   std::unordered_map<std::uint64_t, std::size_t> rank_of;  // lock id to index in `findings`
-  std::vector<double> server_loads;
+  std::vector<Server> servers;
   std::vector<Cycle> cycles;
   std::vector<std::string> warnings;  // whole sentences, printable
+  Workforce workforce;
+  /// The machine's, or else the default machine's. Null if nothing had to be modelled.
+  std::shared_ptr<const Machine::Costs> costs;
+  std::shared_ptr<const Projector> projector;  // null unless a thread count was asked for
+
+  /// The modelled scaling of one of `findings`. Empty if it has no projection.
+  std::vector<ScalingPoint> curve(const Finding& finding) const;
 
   /// The lock's short name and its id, or the id alone if the profile lacks it.
   std::string describe(std::uint64_t id) const;
 };
 
-Analysis analyse(const Profile& profile, const Machine& machine);
-Analysis analyse(const Profile&& profile, const Machine& machine) = delete;
+/// With `threads`, the advice is for that many, by the model.
+Analysis analyse(const Profile& profile, const Machine& machine, std::optional<int> threads = {});
+Analysis analyse(const Profile&& profile, const Machine& machine,
+                 std::optional<int> threads = {}) = delete;
 
 }  // namespace rclprof

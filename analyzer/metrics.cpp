@@ -104,11 +104,14 @@ std::vector<ThreadUse> thread_uses(const Lock& lock) {
 LockMetrics measure_lock(const Lock& lock, std::uint64_t duration_ns) {
   LockMetrics metrics;
   for (const Usage& usage : lock.usage) metrics.totals.add(usage);
-  metrics.cs_percent = cs_percent(thread_uses(lock));
+  const std::vector<ThreadUse> uses = thread_uses(lock);
+  metrics.cs_percent = cs_percent(uses);
+  for (const ThreadUse& use : uses) {
+    if (!use.incidental) metrics.users = saturating_add(metrics.users, use.users);
+  }
   metrics.hold_known = metrics.totals.hold_ns > 0 || !lock.hold_histogram.buckets.empty() ||
                        metrics.totals.acquisitions == 0;
   metrics.load = percent_of(metrics.totals.hold_ns, duration_ns).value_or(0) / 100;
-  metrics.queue = percent_of(metrics.totals.wait_ns, duration_ns).value_or(0) / 100;
   return metrics;
 }
 
@@ -120,7 +123,7 @@ Totals side_totals(const Lock& lock, bool readers) {
   return totals;
 }
 
-std::optional<double> overall_cs_percent(const Profile& profile) {
+std::vector<ThreadUse> overall_uses(const Profile& profile) {
   std::vector<ThreadUse> uses(profile.threads.size());
   for (const Lock& lock : profile.locks) {
     for (const Usage& usage : lock.usage) uses[usage.thread].totals.add(usage);
@@ -131,7 +134,11 @@ std::optional<double> overall_cs_percent(const Profile& profile) {
     uses[i].totals.cs_ns = profile.threads[i].cs_ns;  // not the sum, which counts nesting twice
   }
   clamp_and_mark_incidental(uses);
-  return cs_percent(uses);
+  return uses;
+}
+
+std::optional<double> overall_cs_percent(const Profile& profile) {
+  return cs_percent(overall_uses(profile));
 }
 
 std::vector<std::uint32_t> processes_using(const Lock& lock, const Profile& profile) {

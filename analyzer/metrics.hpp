@@ -46,14 +46,17 @@ struct LockMetrics {
   bool hold_known = false;
   /// Mean number of threads that hold the lock. Above 1 only with readers or several instances.
   double load = 0;
-  /// Mean number of threads that wait for it.
-  double queue = 0;
+  /// Threads that use it more than in passing, at any time.
+  std::uint64_t users = 0;
 };
 
 LockMetrics measure_lock(const Lock& lock, std::uint64_t duration_ns);
 
 /// The totals of one side of a reader-writer lock.
 Totals side_totals(const Lock& lock, bool readers);
+
+/// What each Thread did with all locks together.
+std::vector<ThreadUse> overall_uses(const Profile& profile);
 
 /// The share of their lifetimes that the threads that use locks spend in any section.
 std::optional<double> overall_cs_percent(const Profile& profile);

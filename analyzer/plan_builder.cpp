@@ -39,23 +39,26 @@ std::string explanation(const Finding& finding) {
 
 rcl::Plan build_plan(const Analysis& analysis) {
   rcl::Plan plan{.comment = introduction(analysis)};
-  for (const double load : analysis.server_loads) {
+  for (const Analysis::Server& server : analysis.servers) {
     plan.servers.push_back(
         {.id = static_cast<int>(plan.servers.size()),
-         .comment = fmt::format("Its locks were held for {:.0f}% of the run. `cpu` is \"auto\" or "
-                                "a CPU's number.",
-                                100 * load)});
+         .cpu = server.cpu,
+         .comment = fmt::format(
+             "Busy {:.0f}% of the time, by the model. `cpu` is \"auto\" or a CPU's number.",
+             100 * server.busy)});
   }
   for (const Finding& finding : analysis.findings) {
     if (!finding.changes()) continue;
-    plan.locks.push_back({.id = finding.lock->id,
-                          .algorithm = algorithm_for(finding.advice.verdict, analysis.machine),
-                          .server = finding.server.value_or(0),
-                          .name = lock_label(*finding.lock),
-                          .comment = explanation(finding),
-                          .function = finding.lock->function.value_or(""),
-                          .file = finding.lock->file.value_or(""),
-                          .line = finding.lock->line.value_or(0)});
+    plan.locks.push_back(
+        {.id = finding.lock->id,
+         .algorithm = algorithm_for(finding.advice.verdict, *finding.lock, analysis.machine),
+         .server = finding.servers.empty() ? 0 : finding.servers[0],
+         .name = lock_label(*finding.lock),
+         .comment = explanation(finding),
+         .function = finding.lock->function.value_or(""),
+         .file = finding.lock->file.value_or(""),
+         .line = finding.lock->line.value_or(0)});
+    if (finding.servers.size() > 1) plan.locks.back().servers = finding.servers;
   }
   if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
   return plan;

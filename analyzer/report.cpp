@@ -66,12 +66,14 @@ void check_destinations(const ReportRequest& request, const fs::path& machine) {
 void report(const ReportRequest& request) {
   const Format& format = find_format(request.format);
   const std::string machine_name = request.machine ? *request.machine : default_machine();
-  const Machine machine = find_machine(machine_name);
+  Machine machine = find_machine(machine_name);
+  const bool borrowed = !request.machine && machine_name == kDefaultMachine;
+  if (borrowed) machine.topology.clear();  // its CPU numbers are not the user's
   check_destinations(request, machine_file(machine_name));
 
   const Profile profile = load_profile(request.profile);
-  Analysis analysis = analyse(profile, machine);
-  if (!request.machine && machine_name == kDefaultMachine) {
+  Analysis analysis = analyse(profile, machine, request.threads);
+  if (borrowed) {
     analysis.warnings.push_back(fmt::format(
         "This machine is not calibrated, so the thresholds are the default, {}: a {}-core server "
         "of 2010. `rclprof calibrate` measures your own, and `rclprof machines` lists the others.",

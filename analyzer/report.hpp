@@ -12,6 +12,7 @@ struct ReportRequest {
   std::optional<std::string> machine;  // a name or a file
   std::string format = "text";         // one of report_formats()
   std::optional<std::string> lock;     // an id, a unique id prefix or a unique name
+  std::optional<int> threads;          // to project to, from 1 to kMaxProjectedThreads
   std::optional<std::filesystem::path> plan;
   std::optional<std::filesystem::path> output;  // standard output if absent
 };

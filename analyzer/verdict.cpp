@@ -14,6 +14,7 @@ constexpr double kBlockingSections = 0.05;
 constexpr double kBlockingTime = 0.25;
 constexpr double kContendedPercent = 1;
 constexpr std::uint64_t kHandful = 10;
+constexpr std::uint64_t kEnoughToModel = 1000;
 constexpr std::uint64_t kBriefNs = 10'000'000;
 constexpr double kParallelLoad = 1.2;  // one server's worth, and a margin for sampling
 constexpr double kParallelWaitPercent = 10;
@@ -24,6 +25,7 @@ struct Facts {
   const LockMetrics& metrics;
   const Machine& machine;
   double percent;
+  const Pressure* projected;  // or null
 
   bool above_lower() const { return percent >= machine.lower_percent; }
   bool above_upper() const { return percent >= machine.upper_percent; }
@@ -35,10 +37,12 @@ struct Facts {
         });
   }
   double wait_percent() const {
+    if (projected != nullptr) return projected->wait_percent;
     return percent_of(metrics.totals.wait_ns, metrics.totals.cs_ns).value_or(0);
   }
   /// By count or by time: an unfair lock makes few threads wait, but for long.
   bool contended() const {
+    if (projected != nullptr) return wait_percent() >= kContendedPercent;
     const Totals& totals = metrics.totals;
     const auto refused = percent_of(saturating_add(totals.contended, totals.failed),
                                     saturating_add(totals.acquisitions, totals.failed));
@@ -46,8 +50,8 @@ struct Facts {
   }
   /// Its instances work side by side, which one server would undo.
   bool parallel() const {
-    return lock.instance_count > 1 && metrics.load > kParallelLoad &&
-           wait_percent() < kParallelWaitPercent;
+    const double load = projected != nullptr ? projected->load : metrics.load;
+    return lock.instance_count > 1 && load > kParallelLoad && wait_percent() < kParallelWaitPercent;
   }
   /// What another in-place algorithm is worth, for a lock that no server should take.
   Verdict in_place() const {
@@ -58,7 +62,11 @@ struct Facts {
 /// How the lock stands against the thresholds, as a sentence without its full stop.
 std::string standing(const Facts& facts) {
   const Machine& machine = facts.machine;
-  const std::string share = "Its sections take " + percent_text(facts.percent) + " of thread time,";
+  const std::string share =
+      facts.projected == nullptr
+          ? "Its sections take " + percent_text(facts.percent) + " of thread time,"
+          : fmt::format("With {} its sections would take {} of thread time (modelled),",
+                        count_of(facts.projected->threads, "thread"), percent_text(facts.percent));
   if (facts.above_upper()) {
     return fmt::format("{} above the upper threshold ({:g}%)", share, machine.upper_percent);
   }
@@ -114,7 +122,8 @@ std::optional<std::string> lack_of_evidence(const Facts& facts, std::uint64_t pe
                        count_of(totals.acquisitions, "time"));
   }
   const bool plainly_hot = facts.above_upper() && totals.contended >= kHandful;
-  if (totals.cs_ns < kBriefNs && !plainly_hot) {
+  const bool modelled = facts.projected != nullptr && totals.acquisitions >= kEnoughToModel;
+  if (totals.cs_ns < kBriefNs && !plainly_hot && !modelled) {
     return fmt::format("that is only {} in all, too little to judge. Profile a longer run.",
                        duration_text(totals.cs_ns));
   }
@@ -169,9 +178,11 @@ const char* name_of(Verdict verdict) {
   return verdict == Verdict::kRcl ? "rcl" : verdict == Verdict::kReplace ? "replace" : "keep";
 }
 
-rcl::Algorithm algorithm_for(Verdict verdict, const Machine& machine) {
+rcl::Algorithm algorithm_for(Verdict verdict, const Lock& lock, const Machine& machine) {
   if (verdict == Verdict::kRcl) return rcl::Algorithm::kRcl;
-  return verdict == Verdict::kReplace ? machine.replacement : rcl::Algorithm::kPosix;
+  if (verdict == Verdict::kKeep) return rcl::Algorithm::kPosix;
+  // The machine's choice may spin, which a sleeping holder would make ruinous.
+  return blocks(lock).value_or(false) ? rcl::Algorithm::kMcscr : machine.replacement;
 }
 
 std::optional<bool> blocks(const Lock& lock) {
@@ -181,11 +192,12 @@ std::optional<bool> blocks(const Lock& lock) {
 }
 
 Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machine,
-              std::uint64_t peak_threads) {
+              std::uint64_t peak_threads, const Pressure* projected) {
   if (!metrics.cs_percent) return {.reason = "Its share of thread time is unknown."};
-  const Facts facts{lock, metrics, machine, *metrics.cs_percent};
+  const Facts facts{lock, metrics, machine,
+                    projected != nullptr ? projected->cs_percent : *metrics.cs_percent, projected};
   const bool hot = facts.above_lower() || facts.many_misses();
-  if (!lock.shared) {
+  if (!(projected != nullptr ? projected->shared : lock.shared)) {
     return {
         .hot = hot,
         .reason = fmt::format("Only one thread uses {}, so nobody waits, however long it is held.",

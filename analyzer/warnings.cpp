@@ -28,16 +28,47 @@ std::string list_locks(const Analysis& analysis, const std::vector<std::uint64_t
   return list;
 }
 
+/// What the projection had to assume.
+void warn_of_model(const Analysis& analysis, Warnings& warnings) {
+  const Machine& machine = analysis.machine;
+  const int threads = analysis.projector->threads();
+  if (analysis.workforce.threads == 1) {
+    warnings.push_back(fmt::format(
+        "Only one thread took locks, so the model assumes that all threads would share every lock, "
+        "and {:g} cache lines in each section. Profile with two threads or more to measure that.",
+        kAssumedLines));
+  }
+  if (analysis.workforce.oversubscribed) {
+    warnings.push_back(fmt::format(
+        "The program had more threads than its {}, so the model leaves the measured waiting aside. "
+        "Profile with one thread for each CPU for a better projection.",
+        count_of(analysis.profile.cpus, "CPU")));
+  }
+  if (threads > machine.threads) {
+    warnings.push_back(fmt::format(
+        "The thresholds and costs of {} are for {}. The model gives each of {} a CPU; for a "
+        "larger machine's thresholds, name one with --machine.",
+        machine.name, count_of(machine.threads, "thread"), count_of(threads, "thread")));
+  }
+  if (!machine.costs) {
+    warnings.push_back(fmt::format("{} has no [costs], so the model takes those of {}.",
+                                   machine.name, kDefaultMachine));
+  }
+}
+
 void warn_of_scale(const Analysis& analysis, Warnings& warnings) {
   const Profile& profile = analysis.profile;
   const Machine& machine = analysis.machine;
   const auto far_fewer = [&](std::uint64_t count) {
     return count > 0 && count <= static_cast<std::uint64_t>(machine.threads - 1) / 2;
   };
-  if (far_fewer(profile.peak_threads)) {
+  if (analysis.projector) {
+    warn_of_model(analysis, warnings);
+  } else if (far_fewer(profile.peak_threads)) {
     warnings.push_back(fmt::format(
         "The program ran {}, far fewer than the {} threads that the thresholds of {} assume. "
-        "Contention grows with threads, so profile with as many as you will run.",
+        "Contention grows with threads, so profile with as many as you will run, or model them "
+        "with --threads.",
         count_of(profile.peak_threads, "thread"), machine.threads, machine.name));
   } else if (far_fewer(std::max(profile.cpus, 0))) {
     warnings.push_back(fmt::format(
@@ -99,12 +130,12 @@ void warn_of_plan(const Analysis& analysis, Warnings& warnings) {
         "may differ between runs. Calling pthread_mutex_init gives a lock a stable id.",
         list_locks(analysis, unstable, ", ")));
   }
-  const auto busiest = std::ranges::max_element(analysis.server_loads);
-  if (busiest != analysis.server_loads.end() && *busiest > kOverload) {
+  const auto busiest = std::ranges::max_element(analysis.servers, {}, &Analysis::Server::load);
+  if (busiest != analysis.servers.end() && busiest->load > kOverload) {
     warnings.push_back(fmt::format(
         "The sections sent to server {} kept {:.1f} CPUs busy, so it may slow the program down. "
         "Time the plan before you rely on it.",
-        busiest - analysis.server_loads.begin(), *busiest));
+        busiest - analysis.servers.begin(), busiest->load));
   }
 }
 

@@ -12,6 +12,7 @@ namespace rclprof {
 namespace {
 
 constexpr int kSchema = 1;
+constexpr std::ptrdiff_t kMaxCurves = 1000;
 
 class JsonReport {
  public:
@@ -27,6 +28,7 @@ class JsonReport {
       json_.key("warnings").array(analysis.warnings);
       json_.key("machine").object([&] { machine(analysis.machine); });
       run();
+      placement(analysis);
       json_.key("lock_order_cycles").array(analysis.cycles, [&](const Cycle& cycle) {
         json_.array(cycle, [&](std::uint64_t id) { json_.value(format_id(id)); });
       });
@@ -36,6 +38,7 @@ class JsonReport {
         identity(*finding.lock);
         figures(finding);
         advice(finding);
+        if (analysis.projector) projection(finding);
         sharing(finding);
         explanation(finding);
       });
@@ -129,10 +132,54 @@ class JsonReport {
 
   void advice(const Finding& finding) {
     json_.field("verdict", name_of(finding.advice.verdict));
-    json_.field("algorithm",
-                name_of(algorithm_for(finding.advice.verdict, view_.analysis.machine)));
-    json_.field("server", finding.server);
+    json_.field("algorithm", name_of(algorithm_for(finding.advice.verdict, *finding.lock,
+                                                   view_.analysis.machine)));
+    json_.field("server",
+                finding.servers.empty() ? std::nullopt : std::optional(finding.servers[0]));
+    json_.key("servers").array(finding.servers);
     json_.field("reason", finding.advice.reason);
+  }
+
+  void placement(const Analysis& analysis) {
+    if (analysis.projector) json_.field("projected_threads", analysis.projector->threads());
+    json_.key("servers").objects(analysis.servers, [&](const Analysis::Server& server) {
+      json_.field("id", &server - analysis.servers.data());
+      json_.field("cpu", server.cpu);
+      json_.field("modelled_busy_percent", 100 * server.busy);
+    });
+  }
+
+  void gain(std::string_view name, const std::optional<Projection::Gain>& range) {
+    if (!range) return json_.field(name, std::nullopt);
+    json_.key(name).object([&, gain = *range] {
+      json_.field("low", gain.low);
+      json_.field("high", gain.high);
+    });
+  }
+
+  void projection(const Finding& finding) {
+    if (!finding.projection) {
+      json_.field("projected_cs_percent", std::nullopt);
+      return json_.field("projection", std::nullopt);
+    }
+    const Projection& projection = *finding.projection;
+    json_.field("projected_cs_percent", projection.pressure.cs_percent);
+    json_.key("projection").object([&] {
+      json_.field("source", "modelled");
+      const std::optional<int> threads = projection.saturation_threads;
+      threshold("saturation_threads", threads ? *threads : kNever);
+      gain("replace_gain", projection.replace_gain);
+      gain("rcl_gain", projection.rcl_gain);
+      const bool far_down = &finding - view_.analysis.findings.data() >= kMaxCurves;
+      if (far_down && view_.selected == nullptr) return json_.field("curve", std::nullopt);
+      json_.key("curve").objects(view_.analysis.curve(finding), [&](const ScalingPoint& point) {
+        json_.field("threads", point.threads);
+        json_.field("cs_percent", point.cs_percent);
+        json_.field("speedup", point.speedup);
+        json_.field("replace_speedup", point.replace_speedup);
+        json_.field("rcl_speedup", point.rcl_speedup);
+      });
+    });
   }
 
   void sharing(const Finding& finding) {

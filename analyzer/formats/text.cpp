@@ -38,9 +38,11 @@ std::string heading(const Analysis& analysis) {
 }  // namespace
 
 std::string advice_text(const Finding& finding, const Machine& machine) {
-  if (finding.server) return fmt::format("RCL on server {}", *finding.server);
+  if (finding.servers.size() > 1) return fmt::format("RCL on {} servers", finding.servers.size());
+  if (!finding.servers.empty()) return fmt::format("RCL on server {}", finding.servers[0]);
   if (!finding.changes()) return "keep";
-  return fmt::format("replace: {}", name_of(machine.replacement));
+  return fmt::format("replace: {}",
+                     name_of(algorithm_for(Verdict::kReplace, *finding.lock, machine)));
 }
 
 std::string reason_text(const Finding& finding, const Profile& profile) {

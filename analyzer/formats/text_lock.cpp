@@ -48,6 +48,7 @@ class LockPage {
     return "\n" + wrap(analysis_.describe(lock_.id)) +
            fact("Advice", advice_text(finding_, analysis_.machine)) +
            fact("Reason", reason_text(finding_, profile_)) + identity() + figures() + behaviour() +
+           projection_text(analysis_, {&finding_}) + scaling_text(analysis_, finding_) +
            stacks("Waiters, by the time they waited", lock_.waiters) +
            stacks("Holders, by the waiting they caused", lock_.holders) +
            distribution("Wait when contended", lock_.wait_histogram) +

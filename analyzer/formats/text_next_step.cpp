@@ -35,6 +35,8 @@ Words report_with(const View& view, const char* option, const std::string& value
     words.push_back(operand(view.request.profile));
   }
   if (view.request.machine) words.insert(words.end(), {"--machine", *view.request.machine});
+  if (view.request.threads)
+    words.insert(words.end(), {"--threads", std::to_string(*view.request.threads)});
   words.insert(words.end(), {option, value});
   return words;
 }

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <map>
 
 #include "analyzer/formats/text_parts.hpp"
 #include "analyzer/statistics.hpp"
@@ -40,16 +41,24 @@ std::string answer(const Analysis& analysis) {
   std::string changes;
   if (const std::uint64_t count = with(Verdict::kRcl)) {
     changes += fmt::format("move {} to {}, ", count_of(count, "lock"),
-                           count_of(analysis.server_loads.size(), "RCL server"));
+                           count_of(analysis.servers.size(), "RCL server"));
   }
-  if (const std::uint64_t count = with(Verdict::kReplace)) {
-    changes += fmt::format("replace {} with {}, ", count_of(count, "lock"),
-                           name_of(analysis.machine.replacement));
+  std::map<rcl::Algorithm, std::uint64_t> replaced;
+  for (const Finding& finding : analysis.findings) {
+    if (finding.advice.verdict != Verdict::kReplace) continue;
+    ++replaced[algorithm_for(Verdict::kReplace, *finding.lock, analysis.machine)];
+  }
+  for (const auto& [algorithm, count] : replaced) {
+    changes += fmt::format("replace {} with {}, ", count_of(count, "lock"), name_of(algorithm));
   }
   if (changes.empty()) return "Advice: keep every lock. No change of algorithm would help.\n";
   const std::uint64_t kept = with(Verdict::kKeep);
   if (kept > 0) changes += fmt::format("keep {}, ", count_of(kept, "other"));
-  return wrap("Advice: " + changes.substr(0, changes.size() - 2) + ".");
+  const std::string lead = analysis.projector
+                               ? fmt::format("Advice for {}, by the model: ",
+                                             count_of(analysis.projector->threads(), "thread"))
+                               : "Advice: ";
+  return wrap(lead + changes.substr(0, changes.size() - 2) + ".");
 }
 
 std::string lock_table(const Analysis& analysis, const Shown& shown) {
@@ -102,6 +111,28 @@ std::string reasons(const Profile& profile, Shown hot) {
   return text.empty() ? text : "\n" + text;
 }
 
+/// Nothing for a single server that is free to choose its CPU.
+std::string server_table(const Analysis& analysis) {
+  const std::vector<Analysis::Server>& servers = analysis.servers;
+  if (servers.empty() || (servers.size() == 1 && !servers[0].cpu)) return "";
+  std::vector<std::string> names(servers.size());
+  for (const Finding& finding : analysis.findings) {
+    for (const int server : finding.servers) {
+      names[server].append(names[server].empty() ? "" : ", ").append(lock_label(*finding.lock));
+    }
+  }
+  TextTable table({{"SERVER", TextTable::kNumber},
+                   {"CPU", TextTable::kNumber},
+                   {"BUSY", TextTable::kNumber},
+                   {"LOCKS", TextTable::kText}});
+  for (std::size_t i = 0; i < servers.size(); ++i) {
+    const std::optional<int> cpu = servers[i].cpu;
+    table.add({std::to_string(i), cpu ? std::to_string(*cpu) : "auto",
+               percent_text(100 * servers[i].busy), names[i]});
+  }
+  return "\nPlacement, by the model:\n" + table.format("  ");
+}
+
 std::string idle_waits(const Profile& profile) {
   if (profile.idle_waits.empty()) return "";
   TextTable table({{"KIND", TextTable::kText},
@@ -131,7 +162,8 @@ std::string overview_text(const Analysis& analysis) {
   for (const Finding& finding : analysis.findings) all.push_back(&finding);
   const Shown shown = choose(all, kMaxRows);
   return answer(analysis) + "\n" + lock_table(analysis, shown) + legend(profile, shown) +
-         reasons(profile, shown) + idle_waits(profile);
+         projection_text(analysis, shown) + reasons(profile, shown) + server_table(analysis) +
+         idle_waits(profile);
 }
 
 }  // namespace rclprof

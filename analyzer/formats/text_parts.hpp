@@ -14,6 +14,10 @@ std::string overview_text(const Analysis& analysis);
 /// Everything that is known of one lock.
 std::string lock_text(const Analysis& analysis, const Finding& finding);
 
+/// A table of what the model expects of these locks. Empty without `--threads`, as is the next.
+std::string projection_text(const Analysis& analysis, const std::vector<const Finding*>& shown);
+std::string scaling_text(const Analysis& analysis, const Finding& finding);
+
 /// The command that the user is most likely to want next.
 std::string next_step_text(const View& view);
 

@@ -69,14 +69,16 @@ void report_speed(int rounds) {
   for (const std::uint32_t locks : {25'000, 50'000, 100'000}) {
     const test::TempDir dir;
     save_profile(made_up_profile(locks), dir / "rclprof.db");
-    for (const char* format : {"text", "json"}) {
+    for (const Args& options : {Args{"--format", "text"}, Args{"--format", "json"},
+                                Args{"--format", "json", "--threads", "48"}}) {
       std::vector<double> times(rounds);
       for (double& time : times) {
         time = seconds_for([&] {
-          output_of({kRclprof, "report", "--format", format, "-o", "/dev/null"}, dir);
+          output_of(test::concat({kRclprof, "report", "-o", "/dev/null"}, options), dir);
         });
       }
-      fmt::print("report on {} locks as {}: {:.2f} s\n", locks, format, median(times));
+      fmt::print("report {} on {} locks: {:.2f} s\n", fmt::join(options, " "), locks,
+                 median(times));
     }
   }
 }

@@ -3,6 +3,7 @@ rclprof_test(unit_tests
     analysis_test.cpp
     machine_test.cpp
     metrics_test.cpp
+    model_test.cpp
     plan_test.cpp
     report_test.cpp
     samples.cpp

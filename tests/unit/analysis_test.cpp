@@ -1,6 +1,5 @@
 #include "analyzer/analysis.hpp"
 
-#include "analyzer/placement.hpp"
 #include "analyzer/plan_builder.hpp"
 #include "analyzer/selection.hpp"
 #include "tests/unit/samples.hpp"
@@ -10,7 +9,6 @@ namespace {
 
 using ::testing::AllOf;
 using ::testing::HasSubstr;
-using Servers = std::vector<int>;
 using Cycles = std::vector<Cycle>;
 
 Machine machine_of(int threads) { return {"desk", "", "", threads, 15, 60}; }
@@ -27,29 +25,6 @@ Profile one_lock(double percent = 80) {
   Profile profile = run_of(2);
   add_lock(profile, 1, percent);
   return profile;
-}
-
-TEST(Placement, LightLocksShareOneServer) {
-  EXPECT_EQ(place_on_servers({{0.2}, {0.3}, {0.25}}, 48), (Servers{0, 0, 0}));
-}
-
-TEST(Placement, BusiestLocksGoApartOnTheFewestServers) {
-  EXPECT_EQ(place_on_servers({{0.1}, {0.6}, {0.2}, {0.5}}, 48), (Servers{0, 0, 1, 1}));
-}
-
-TEST(Placement, LockThatFillsAServerGetsJustOne) {
-  EXPECT_EQ(place_on_servers({{0.99}}, 48), (Servers{0}));
-  EXPECT_EQ(place_on_servers({{0.1}, {0.99}, {0.1}}, 48), (Servers{1, 0, 1}));
-}
-
-TEST(Placement, LocksWithMuchWaitingGoApartHoweverLightTheirLoad) {
-  EXPECT_EQ(place_on_servers({{0.1, 9}, {0.05, 9}, {0.2, 0.1}}, 48), (Servers{0, 1, 1}));
-}
-
-TEST(Placement, ServersLeaveHalfTheMachineToTheProgram) {
-  const std::vector<Demand> full(4, {0.9, 3});
-  EXPECT_EQ(place_on_servers(full, 4), (Servers{0, 1, 0, 1}));
-  EXPECT_EQ(place_on_servers(full, 1), (Servers{0, 0, 0, 0}));
 }
 
 TEST(LockOrder, EachTangleGivesOneShortestCycle) {
@@ -151,7 +126,7 @@ TEST(PlanBuilder, NeverWritesMoreThanAPlanMayHold) {
   const Analysis analysis = analyse(profile, machine_of(1024));
   const rcl::Plan plan = rcl::parse_plan(rcl::format_plan(build_plan(analysis)), "plan");
   EXPECT_EQ(plan.locks.size(), rcl::kMaxPlanLocks);
-  EXPECT_EQ(plan.servers.size(), rcl::kMaxServers);
+  EXPECT_LE(plan.servers.size(), rcl::kMaxServers);
   EXPECT_FALSE(analysis.findings.back().changes());
 }
 

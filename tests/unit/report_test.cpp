@@ -116,6 +116,20 @@ TEST_F(Report, CalibrationIsTheDefaultAndNeverStaysNever) {
   expect_members(document()["machine"], R"({"name": "laptop", "upper_percent": "never"})");
 }
 
+TEST_F(Report, ProjectionIsLabelledAsModelled) {
+  EXPECT_FALSE(document()["locks"][0].contains("projected_cs_percent"));
+  request_.threads = 48;
+  const json lock = document()["locks"][0];
+  EXPECT_GT(lock["projected_cs_percent"], lock["cs_percent"]);
+  EXPECT_EQ(lock["projection"]["source"], "modelled");
+  EXPECT_EQ(lock["projection"]["curve"].back()["cs_percent"], lock["projected_cs_percent"]);
+  request_.format = "text";
+  EXPECT_THAT(text(), AllOf(HasSubstr("Modelled, not measured, for 48 threads"),
+                            HasSubstr("--threads 48 --plan")));
+  request_.lock = "cache_lock";
+  EXPECT_THAT(text(), ContainsRegex("Modelled speed-up.*\n.*\n +1 .* 1.0x"));
+}
+
 TEST_F(Report, GoesToStandardOutputUnlessAFileIsNamed) {
   const std::string expected = text();
   request_.output.reset();

@@ -79,6 +79,14 @@ TEST_F(Verdicts, WhereContentionNeverPaysEachLocalityStepStillDoes) {
   EXPECT_THAT(with(100, 1), is("replace", "no upper one"));
 }
 
+TEST_F(Verdicts, ReplacementIsTheMachinesUnlessTheHolderBlocks) {
+  machine_.replacement = rcl::Algorithm::kBackoff;
+  Lock& lock = lock_at(30);
+  EXPECT_EQ(algorithm_for(Verdict::kReplace, lock, machine_), rcl::Algorithm::kBackoff);
+  lock.blocking_time = 0.5;
+  EXPECT_EQ(algorithm_for(Verdict::kReplace, lock, machine_), rcl::Algorithm::kMcscr);
+}
+
 TEST_F(Verdicts, LockOfOneThreadIsKeptHoweverLongItIsHeld) {
   Lock& lock = uncontended_at(99);
   lock.shared = false;

@@ -1,0 +1,6 @@
+add_executable(projection_benchmark main.cpp)
+target_link_libraries(projection_benchmark PRIVATE rclprof_analyzer rclprof_test_support Threads::Threads)
+target_compile_definitions(projection_benchmark PRIVATE RCLPROF_BUILD_DIR="${PROJECT_BINARY_DIR}")
+set_target_properties(projection_benchmark PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/benchmarks)
+add_dependencies(projection_benchmark rclprof)

@@ -1,0 +1,338 @@
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "analyzer/placement.hpp"
+#include "analyzer/plan_builder.hpp"
+#include "analyzer/topology.hpp"
+#include "tests/unit/samples.hpp"
+
+namespace rclprof::testing {
+namespace {
+
+using ::testing::AllOf;
+using ::testing::Contains;
+using ::testing::ElementsAre;
+using ::testing::Ge;
+using ::testing::HasSubstr;
+using ::testing::Le;
+using Servers = std::vector<std::vector<int>>;
+
+const Machine& magnycours() {
+  static const Machine machine = find_machine("magnycours");
+  return machine;
+}
+
+/// Adds a lock whose sections are held for `hold_ns`, and take `percent` of every thread's life,
+/// with the waiting that chance alone gives.
+Lock& add_sections(Profile& profile, double percent, double hold_ns) {
+  const double others = static_cast<double>(profile.threads.size()) - 1;
+  const double response_ns = hold_ns * (1 + others * percent / 100);
+  Lock& lock = add_lock(profile, profile.locks.size() + 1, percent);
+  for (Usage& usage : lock.usage) {
+    usage.acquisitions = std::llround(static_cast<double>(usage.cs_ns) / response_ns);
+    usage.hold_ns = std::min<std::uint64_t>(
+        std::llround(static_cast<double>(usage.acquisitions) * hold_ns), usage.cs_ns);
+    usage.wait_ns = usage.cs_ns - usage.hold_ns;
+    lock.cpu_changes +=
+        std::llround(static_cast<double>(usage.acquisitions) * others / (others + 1));
+  }
+  lock.shared = others > 0;
+  return lock;
+}
+
+Profile sections(int threads, double percent, double hold_ns = 1000) {
+  Profile profile = run_of(threads);
+  add_sections(profile, percent, hold_ns);
+  return profile;
+}
+
+Projection at(const Profile& profile, int threads, const Machine& machine = magnycours(),
+              std::uint64_t id = 1) {
+  const Analysis analysis = analyse(profile, machine, threads);
+  return analysis.findings[analysis.rank_of.at(id)].projection.value_or(
+      Projection{{.cs_percent = NAN}});
+}
+
+double share_at(const Profile& profile, int threads) {
+  return at(profile, threads).pressure.cs_percent;
+}
+
+TEST(Queueing, StaysWithinFourPointsOfExactMeanValueAnalysis) {
+  for (const double service : {0.002, 0.02, 0.2}) {
+    double queue = 0;
+    for (int threads = 1; threads <= 128; ++threads) {
+      const double exact = service * (1 + queue);
+      queue = threads * exact / (1 + exact);
+      const double response = Station{1, service, (threads - 1) * service}.response();
+      EXPECT_NEAR(response / (1 + response), queue / threads, 0.04) << service << " " << threads;
+      EXPECT_NEAR(throughput(std::vector{service}, threads), threads / (1 + response), 1e-6);
+    }
+  }
+}
+
+TEST(Projection, GivesTheMeasuredShareAtTheMeasuredThreadCount) {
+  for (const int threads : {1, 2, 8}) {
+    for (const double percent : {0.5, 20.0, 95.0}) {
+      EXPECT_NEAR(share_at(sections(threads, percent), threads), percent, 0.01) << threads;
+    }
+  }
+}
+
+TEST(Projection, DecidesTheVerdictAndSaysWhatOneThreadCannotShow) {
+  const Profile profile = sections(1, 5);
+  EXPECT_EQ(analyse(profile, magnycours()).findings[0].advice.verdict, Verdict::kKeep);
+  const Analysis analysis = analyse(profile, magnycours(), 48);
+  EXPECT_EQ(analysis.findings[0].advice.verdict, Verdict::kRcl);
+  EXPECT_THAT(analysis.warnings, Contains(HasSubstr("assumes that all threads would share")));
+  // A cycle of 20 us over 1 us held, 1 us of hand-off and three transfers.
+  EXPECT_THAT(at(profile, 48).saturation_threads.value_or(0), AllOf(Ge(9), Le(11)));
+  const std::vector<ScalingPoint> curve = analysis.curve(analysis.findings[0]);
+  EXPECT_TRUE(std::ranges::is_sorted(curve, {}, &ScalingPoint::cs_percent));
+  EXPECT_NEAR(curve.back().speedup, 20'000.0 / (1000 + 954 + 3 * 110), 0.3);
+}
+
+TEST(Projection, RemediesGainOnlyWhereTheLockIsTheBottleneck) {
+  const auto rcl = [](const Profile& profile) {
+    return at(profile, 48).rcl_gain.value_or(Projection::Gain{});
+  };
+  EXPECT_GT(rcl(sections(2, 20)).low, 1.3);
+  EXPECT_LT(rcl(sections(2, 20)).low, rcl(sections(2, 20)).high);
+  EXPECT_LT(rcl(sections(2, 0.1)).high, 1);
+  Profile blocking = sections(2, 20);
+  blocking.locks[0].blocking_time = 0.9;
+  EXPECT_FALSE(at(blocking, 48).rcl_gain);
+  EXPECT_TRUE(at(blocking, 48).replace_gain);
+}
+
+TEST(Projection, PrivateLocksInstancesAndReadersScale) {
+  const Profile plain = sections(2, 5);
+  EXPECT_GT(share_at(plain, 48), 70);
+  Profile own = plain;
+  own.locks[0].shared = false;
+  EXPECT_NEAR(share_at(own, 48), 5, 0.3);
+  EXPECT_FALSE(at(own, 48).saturation_threads);
+  Profile striped = plain;
+  Profile readers = plain;
+  striped.locks[0].instance_count = 1024;
+  readers.locks[0].kind = "rwlock";
+  for (Usage& usage : striped.locks[0].usage) usage.wait_ns = 0;
+  for (Usage& usage : readers.locks[0].usage) usage.reader = true;
+  EXPECT_LT(share_at(striped, 48), 10);
+  EXPECT_LT(share_at(readers, 48), 12);
+  EXPECT_FALSE(at(readers, 48).rcl_gain);
+  striped.locks[0].instances = {{1, 2 * plain.locks[0].usage[0].acquisitions - 1023}};
+  EXPECT_GT(share_at(striped, 48), 70) << "one instance takes nearly all the sections";
+}
+
+TEST(Projection, ThreadsQueueOnlyAtTheOuterOrTheHotterLock) {
+  Profile profile = sections(2, 10);
+  const std::uint64_t count = 2 * add_sections(profile, 4, 400).usage[0].acquisitions;
+  const double second = at(profile, 48, magnycours(), 2).pressure.cs_percent;
+  EXPECT_GT(share_at(sections(2, 4, 400), 48), 80);
+  EXPECT_LT(second + share_at(profile, 48), 100);
+  profile.nestings = {{1, 2, count, count}};
+  EXPECT_LT(at(profile, 48, magnycours(), 2).pressure.cs_percent, second / 2);
+}
+
+TEST(Projection, WaitingForACpuIsNotTakenForContention) {
+  Profile profile = sections(8, 1);
+  const double unhindered = share_at(profile, 8);
+  for (Usage& usage : profile.locks[0].usage) {
+    usage.wait_ns += kSecond / 2;
+    usage.cs_ns += kSecond / 2;
+  }
+  EXPECT_NEAR(share_at(profile, 8), 51, 0.1);
+  profile.cpus = 2;
+  EXPECT_THAT(share_at(profile, 8), AllOf(Ge(unhindered), Le(10)));
+}
+
+TEST(Projection, AnyNumbersGiveAShareAndAPlan) {
+  for (const std::uint64_t odd : {std::uint64_t{0}, std::uint64_t{1}, UINT64_MAX}) {
+    for (const auto field : {&Usage::users, &Usage::contended, &Usage::acquisitions,
+                             &Usage::wait_ns, &Usage::hold_ns, &Usage::cs_ns}) {
+      Profile profile = server_profile();
+      for (Usage& usage : profile.locks[1].usage) usage.*field = odd;
+      for (const int threads : {1, 48, kMaxProjectedThreads}) {
+        const Analysis analysis = analyse(profile, magnycours(), threads);
+        for (const Finding& finding : analysis.findings) {
+          EXPECT_THAT(finding.projection.value_or(Projection{}).pressure.cs_percent,
+                      AllOf(Ge(0), Le(100)));
+        }
+        EXPECT_EQ(error_of([&] { rcl::parse_plan(rcl::format_plan(build_plan(analysis)), "p"); }),
+                  "");
+      }
+    }
+  }
+}
+
+/// A row of figure 5.5 or 5.6 of the RCL thesis that has more than its last column.
+struct Published {
+  const char* program;
+  std::array<double, 4> percent;  // with kColumns threads
+  double last;
+  double misses;
+  bool half = false;  // of the machine is left to a load generator
+};
+constexpr std::array<int, 4> kColumns = {1, 4, 8, 16};
+constexpr std::size_t kEightThreads = 2;
+
+const std::vector<Published> kMagnyCours = {
+    {"Radiosity", {3.7, 6.5, 10.4, 38.4}, 89.2, 1.7},
+    {"Raytrace/Balls4", {0.5, 1.0, 1.6, 3.0}, 66.8, 1.4},
+    {"Raytrace/Car", {9.2, 19.6, 45.8, 70.1}, 91.7, 0.6},
+    {"Linear Regression", {0.9, 26.5, 39.4, 68.7}, 81.6, 3.8},
+    {"String Match", {0.2, 5.7, 10.2, 23.0}, 63.9, 4.5},
+    {"Matrix Multiply", {0.9, 27.5, 41.8, 67.3}, 92.2, 3.1},
+    {"Memcached/Get", {3.2, 20.3, 40.7, 69.7}, 79.0, 2.1, true},
+    {"Memcached/Set", {3.7, 19.3, 28.7, 39.1}, 44.7, 16.5, true},
+    {"Order Status", {2.1, 2.5, 2.1, 2.3}, 41.2, 2.4},
+    {"Stock Level", {2.1, 2.2, 2.4, 0.5}, 46.3, 2.4}};
+const std::vector<Published> kNiagara = {
+    {"Radiosity", {1.6, 2.8, 2.8, 3.0}, 38.7, 5.4},
+    {"Raytrace/Balls4", {0.3, 0.5, 0.4, 0.5}, 14.3, 4.6},
+    {"Raytrace/Car", {5.4, 5.9, 5.8, 6.0}, 79.1, 3.8},
+    {"Memcached/Get", {5.4, 10.4, 16.5, 42.3}, 69.9, 13.5, true},
+    {"Memcached/Set", {5.0, 8.7, 14.0, 17.5}, 20.4, 73.4, true},
+    {"Order Status", {0.2, 0.1, 0.1, 0.1}, 76.4, 4.0},
+    {"Stock Level", {0.2, 0.1, 0.1, 0.1}, 87.1, 3.4}};
+
+struct Score {
+  double mean_error = 0;
+  int right = 0;  // rows on the right side of both thresholds
+  std::string table;
+};
+
+Score score(const std::string& name, const std::vector<Published>& rows, std::size_t column,
+            double hold_ns) {
+  const std::array<Machine, 2> machines = {find_machine(name), find_machine(name + "-half")};
+  Score total;
+  for (const Published& row : rows) {
+    const Machine& machine = machines[row.half ? 1 : 0];
+    Profile profile = sections(kColumns[column], row.percent[column], hold_ns);
+    profile.locks[0].misses_per_cs = row.misses;
+    const double predicted = at(profile, machine.threads, machine).pressure.cs_percent;
+    const auto side = [&](double percent) {
+      return std::pair(percent >= machine.lower_percent, percent >= machine.upper_percent);
+    };
+    const bool right = side(predicted) == side(row.last);
+    total.mean_error += std::abs(predicted - row.last) / static_cast<double>(rows.size());
+    total.right += right ? 1 : 0;
+    total.table += fmt::format("| {} | {:.1f} | {} | {:.1f} | {:.1f} | {:+.1f} | {} |\n",
+                               row.program, row.percent[column], machine.threads, row.last,
+                               predicted, predicted - row.last, right ? "yes" : "**no**");
+  }
+  return total;
+}
+
+// The figures give no times, so one hold time for all programs is fitted, on Magny-Cours alone.
+TEST(Projection, PublishedRowsScoreWhatTheDocumentationSays) {
+  const std::string page =
+      contents(std::filesystem::path(RCLPROF_SOURCE_DIR) / "docs/projection.md");
+  for (std::size_t column = 0; column < kColumns.size(); ++column) {
+    Score fitted{.mean_error = 100};
+    int hold_ns = 0;
+    for (int guess = 125; guess <= 16'000; guess *= 2) {
+      const Score trial = score("magnycours", kMagnyCours, column, guess);
+      if (trial.mean_error >= fitted.mean_error) continue;
+      fitted = trial;
+      hold_ns = guess;
+    }
+    const Score tested = score("niagara2", kNiagara, column, hold_ns * 2.1 / 1.165);  // same cycles
+    std::vector<std::string> parts = {
+        fmt::format("| {} | {} ns | {} of 10 | {:.1f} | {} of 7 | {:.1f} |\n", kColumns[column],
+                    hold_ns, fitted.right, fitted.mean_error, tested.right, tested.mean_error)};
+    if (column == kEightThreads) parts.insert(parts.end(), {fitted.table, tested.table});
+    for (const std::string& part : parts) {
+      EXPECT_NE(page.find(part), std::string::npos) << "docs/projection.md lacks:\n" << part;
+    }
+  }
+}
+
+Servers place(const std::vector<Demand>& demands, int cpus,
+              const std::vector<std::pair<std::size_t, std::size_t>>& nested = {}) {
+  return place_on_servers(demands, nested, cpus, cpus).servers_of;
+}
+
+TEST(Placement, ServerMustPayForItsCpu) {
+  EXPECT_EQ(place({{0.004}, {0.005}, {0.003}}, 48), (Servers{{0}, {0}, {0}}));
+  EXPECT_EQ(place({{0.04}, {0.05}, {0.003}}, 48), (Servers{{1}, {0}, {1}}));
+  EXPECT_EQ(place({{0.04}, {0.05}, {0.003}}, 4), (Servers{{0}, {0}, {0}}));
+  EXPECT_EQ(place({{9}, {9}}, 1), (Servers{{0}, {0}}));
+}
+
+TEST(Placement, NestedLocksStayTogether) {
+  EXPECT_EQ(place({{0.1}, {0.1}, {0.1, 8}}, 48, {{2, 0}}), (Servers{{0}, {1}, {0}}));
+}
+
+TEST(Placement, InstancesSpreadOnlyWhereThatPays) {
+  EXPECT_EQ(place({{0.2, 3}}, 48), (Servers{{0, 1, 2}}));
+  EXPECT_EQ(place({{0.005, 3}}, 48), (Servers{{0}}));
+}
+
+/// A row of figure 5.12a. `total_load` is that of all the locks, in servers, if it is given.
+std::size_t servers_for(int cpus, std::vector<double> rates, std::optional<double> total_load) {
+  // Empty scans are not counted, so the least rate is an idle server's. The rest is the share of
+  // the clients that are at the server.
+  std::sort(rates.rbegin(), rates.rend());
+  const double clients = cpus - static_cast<double>(rates.size());
+  double away = 1;
+  double load = 0;
+  std::vector<Demand> demands;
+  for (const double rate : rates) {
+    const double share = (rate - rates.back()) / 100;
+    away -= share;
+    demands.push_back({share / (1 + (clients - 1) * share)});
+    load += clients * demands.back().work;
+  }
+  for (Demand& demand : demands) demand.work *= total_load.value_or(load) / load / away;
+  const Placement placement = place_on_servers(demands, {}, cpus, cpus);
+  EXPECT_NE(placement.servers_of[0], placement.servers_of[1]) << "the hottest two";
+  return placement.busy.size();
+}
+
+TEST(Placement, UseRatesOfTheThesisGiveFewServersWithTheHottestApart) {
+  // Order Status, then Stock Level. The ratio is of throughputs with 11 servers and 1
+  // (figure 5.13).
+  const std::vector<std::tuple<int, std::vector<double>, double>> rows = {
+      {48, {1.4, 3.5, 1.4, 1.4, 1.5, 1.8, 1.6, 2.4, 2.6, 1.6, 1.6}, 21706.0 / 19357},
+      {128, {0.7, 1.7, 0.7, 0.7, 0.7, 1.5, 0.9, 3.2, 2.7, 0.7, 0.7}, 22479.0 / 11100},
+      {48, {1.4, 5.5, 1.5, 6.7, 1.5, 1.5, 1.5, 1.5, 1.6, 1.6, 1.6}, 2286.0 / 1905},
+      {128, {0.7, 4.1, 0.7, 5.6, 0.7, 0.7, 0.7, 0.7, 0.7, 0.7, 0.7}, 939.0 / 844}};
+  std::vector<std::size_t> plain;
+  std::vector<std::size_t> scaled;
+  for (const auto& [cpus, rates, ratio] : rows) {
+    plain.push_back(servers_for(cpus, rates, std::nullopt));
+    scaled.push_back(servers_for(cpus, rates, ratio));
+  }
+  EXPECT_THAT(plain, ElementsAre(2, 4, 3, 2));
+  EXPECT_THAT(scaled, ElementsAre(2, 3, 2, 2));
+}
+
+TEST(Placement, ServersGetCoresOfTheirOwnNearTheirClients) {
+  const Topology two = load_topology("package:2 l3:1 core:4 pu:2");
+  EXPECT_THAT(server_cpus(two, 2, 4), ElementsAre(6, 4));
+  EXPECT_THAT(server_cpus(two, 3, 12), ElementsAre(6, 14, 4));
+  EXPECT_THAT(server_cpus(load_topology("core:2 pu:2(indexes=0,2,1,3)"), 2, 2), ElementsAre(1));
+  EXPECT_THAT(server_cpus(load_topology("pu:1"), 1, 1), ElementsAre());
+  EXPECT_EQ(load_topology(magnycours().topology).domains.size(), 8);
+  EXPECT_EQ(load_topology(find_machine("niagara2").topology).cpus(), 128);
+  EXPECT_THAT(error_of([] { load_topology("moon:2"); }), HasSubstr("does not understand"));
+}
+
+TEST(Placement, PlanNamesCpusOnlyForTheMachineDescribed) {
+  Profile profile = sections(1, 40);
+  profile.locks[0].instance_count = 2;
+  const rcl::Plan plan =
+      rcl::parse_plan(rcl::format_plan(build_plan(analyse(profile, magnycours(), 48))), "p");
+  EXPECT_THAT(plan.locks.at(0).servers, ElementsAre(0, 1));
+  EXPECT_EQ(plan.servers.at(0).cpu, 5);
+  EXPECT_EQ(plan.servers.at(1).cpu, 11);
+  for (const int cpus : {8, 48, 64}) {
+    const Profile measured = sections(cpus, 90);
+    EXPECT_EQ(analyse(measured, magnycours()).servers.at(0).cpu.has_value(), cpus == 48);
+  }
+}
+
+}  // namespace
+}  // namespace rclprof::testing
