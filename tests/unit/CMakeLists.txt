@@ -3,8 +3,9 @@ rclprof_test(unit_tests
     analysis_test.cpp
     machine_test.cpp
     metrics_test.cpp
-    model_test.cpp
+    placement_test.cpp
     plan_test.cpp
+    projection_test.cpp
     report_test.cpp
     samples.cpp
     server_test.cpp

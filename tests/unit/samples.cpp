@@ -91,6 +91,33 @@ Lock& add_lock(Profile& profile, std::uint64_t id, double percent) {
   return profile.locks.emplace_back(lock);
 }
 
+const Machine& magnycours() {
+  static const Machine machine = find_machine("magnycours");
+  return machine;
+}
+
+Lock& add_sections(Profile& profile, double percent, double hold_ns) {
+  const double others = static_cast<double>(profile.threads.size()) - 1;
+  const double response_ns = hold_ns * (1 + others * percent / 100);
+  Lock& lock = add_lock(profile, profile.locks.size() + 1, percent);
+  for (Usage& usage : lock.usage) {
+    usage.acquisitions = std::llround(static_cast<double>(usage.cs_ns) / response_ns);
+    usage.hold_ns = std::min<std::uint64_t>(
+        std::llround(static_cast<double>(usage.acquisitions) * hold_ns), usage.cs_ns);
+    usage.wait_ns = usage.cs_ns - usage.hold_ns;
+    lock.cpu_changes +=
+        std::llround(static_cast<double>(usage.acquisitions) * others / (others + 1));
+  }
+  lock.shared = others > 0;
+  return lock;
+}
+
+Profile sections(int threads, double percent, double hold_ns) {
+  Profile profile = run_of(threads);
+  add_sections(profile, percent, hold_ns);
+  return profile;
+}
+
 Profile server_profile() {
   return {.command = {"./server", "--name", "it's mine"},
           .host = "build-7",

@@ -9,6 +9,7 @@
 #include <string>
 
 #include "profiler/store/profile.hpp"
+#include "thresholds/machine.hpp"
 
 namespace rclprof::testing {
 
@@ -20,6 +21,14 @@ Profile run_of(int threads);
 /// Adds a contended mutex in whose sections every thread spends `percent` of its life. It is held
 /// for `percent` of the run, and the rest of that time is waiting.
 Lock& add_lock(Profile& profile, std::uint64_t id, double percent);
+
+/// Adds a lock whose sections are held for `hold_ns`, and take `percent` of every thread's life,
+/// with the waiting that chance alone gives.
+Lock& add_sections(Profile& profile, double percent, double hold_ns);
+/// A run with one such lock.
+Profile sections(int threads, double percent, double hold_ns = 1000);
+
+const Machine& magnycours();
 
 /// A small cache server in which every field of a Profile is set somewhere. The same values are in
 /// fixtures/profile-v1.sql.
