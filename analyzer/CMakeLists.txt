@@ -24,7 +24,4 @@ add_library(rclprof_analyzer STATIC
   formats/text_overview.cpp
   formats/text_projection.cpp)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
-
-# Only hwloc's header: topology.cpp loads the library when a topology is needed.
-target_include_directories(rclprof_analyzer SYSTEM PRIVATE ${hwloc_INCLUDE_DIRS})
-target_link_libraries(rclprof_analyzer PRIVATE ${CMAKE_DL_LIBS})
+target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc)

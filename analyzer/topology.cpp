@@ -1,6 +1,5 @@
 #include "analyzer/topology.hpp"
 
-#include <dlfcn.h>
 #include <hwloc.h>
 
 #include <algorithm>
@@ -10,19 +9,6 @@
 
 namespace rclprof {
 namespace {
-
-/// Every hwloc 2 has this name. It is loaded on demand, since linking it would delay every verb.
-constexpr const char* kLibrary = "libhwloc.so.15";
-static_assert(HWLOC_API_VERSION >> 16 == 2);
-
-template <class Function>
-Function* hwloc(const char* name) {
-  static void* const library = dlopen(kLibrary, RTLD_NOW | RTLD_LOCAL);
-  void* const symbol = library != nullptr ? dlsym(library, name) : nullptr;
-  if (symbol == nullptr) throw Error(std::string(kLibrary) + " cannot be loaded. Install hwloc.");
-  return reinterpret_cast<Function*>(symbol);
-}
-#define HWLOC(name) hwloc<decltype(name)>(#name)
 
 /// The outermost cache above the core, or else its package, or else null.
 const hwloc_obj* domain_of(const hwloc_obj* core) {
@@ -53,17 +39,17 @@ int Topology::cpus() const {
 
 Topology load_topology(const std::string& description) {
   hwloc_topology_t tree = nullptr;
-  if (HWLOC(hwloc_topology_init)(&tree) != 0) throw Error("hwloc cannot start.");
-  const std::unique_ptr<hwloc_topology, void (*)(hwloc_topology_t)> owner(
-      tree, HWLOC(hwloc_topology_destroy));
-  if (HWLOC(hwloc_topology_set_synthetic)(tree, description.c_str()) != 0 ||
-      HWLOC(hwloc_topology_load)(tree) != 0) {
+  if (hwloc_topology_init(&tree) != 0) throw Error("hwloc cannot start.");
+  const std::unique_ptr<hwloc_topology, void (*)(hwloc_topology_t)> owner(tree,
+                                                                          hwloc_topology_destroy);
+  if (hwloc_topology_set_synthetic(tree, description.c_str()) != 0 ||
+      hwloc_topology_load(tree) != 0) {
     throw Error("hwloc does not understand the machine file's `topology`.");
   }
-  const int depth = HWLOC(hwloc_get_type_depth)(tree, HWLOC_OBJ_PU);
+  const int depth = hwloc_get_type_depth(tree, HWLOC_OBJ_PU);
   Topology topology;
   const hwloc_obj* last_core = nullptr;
-  for (const hwloc_obj* cpu = HWLOC(hwloc_get_obj_by_depth)(tree, depth, 0); cpu != nullptr;
+  for (const hwloc_obj* cpu = hwloc_get_obj_by_depth(tree, depth, 0); cpu != nullptr;
        cpu = cpu->next_cousin) {
     const hwloc_obj* const core = core_of(cpu);
     if (last_core == nullptr || domain_of(core) != domain_of(last_core))

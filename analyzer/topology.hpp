@@ -14,7 +14,7 @@ struct Topology {
   int cpus() const;
 };
 
-/// From hwloc's synthetic form. Throws Error if hwloc is missing or refuses the description.
+/// From hwloc's synthetic form. Throws Error if hwloc refuses the description.
 Topology load_topology(const std::string& description);
 
 /// A CPU for each of `servers`, on different cores, and spread over no more domains than they and

@@ -51,13 +51,13 @@ std::string answer(const Analysis& analysis) {
   for (const auto& [algorithm, count] : replaced) {
     changes += fmt::format("replace {} with {}, ", count_of(count, "lock"), name_of(algorithm));
   }
-  if (changes.empty()) return "Advice: keep every lock. No change of algorithm would help.\n";
-  const std::uint64_t kept = with(Verdict::kKeep);
-  if (kept > 0) changes += fmt::format("keep {}, ", count_of(kept, "other"));
   const std::string lead = analysis.projector
                                ? fmt::format("Advice for {}, by the model: ",
                                              count_of(analysis.projector->threads(), "thread"))
                                : "Advice: ";
+  if (changes.empty()) return wrap(lead + "keep every lock. No change of algorithm would help.");
+  const std::uint64_t kept = with(Verdict::kKeep);
+  if (kept > 0) changes += fmt::format("keep {}, ", count_of(kept, "other"));
   return wrap(lead + changes.substr(0, changes.size() - 2) + ".");
 }
 
