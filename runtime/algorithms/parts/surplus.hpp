@@ -10,9 +10,9 @@ namespace rcl::algorithms {
 /// Tells a thread that it is one too many for a lock.
 ///
 /// Two threads that each spend `inside` at a lock and `outside` away from it finish a section every
-/// (inside + outside) / 2. One alone keeps the data in its cache, and needs little more than
-/// `outside`. So a thread that spends longer inside than outside should stand aside, as long as
-/// `outside`, for which the lock would then lie idle, is within the lock's grace.
+/// (inside + outside) / 2. One alone keeps the data in its cache, and needs `warm` + `outside`. So
+/// a thread should stand aside if `inside` exceeds `outside` + 2 `warm`, as long as `outside`, for
+/// which the lock would then lie idle, is within the lock's grace.
 ///
 /// The clock is read only from a contended arrival until a few quiet ones have followed.
 class Surplus {
@@ -29,7 +29,7 @@ class Surplus {
 
   /// The lock is busy. Returns whether to stand aside.
   bool meet_contention(const void* lock, Ticks grace) {
-    if (lock != lock_) balance_ = 0;
+    if (lock != lock_) balance_ = warm_ = 0;
     if (!is_timing(lock)) {
       mark_ = ticks();
       tenure_ = 0;
@@ -54,7 +54,10 @@ class Surplus {
     if (!is_timing(lock)) return;
     const Ticks now = ticks();
     const Ticks inside = elapsed(mark_, now);
-    balance_ = std::min(balance_ + std::min(inside, kMostPerSection * grace), kCeiling * grace);
+    const Ticks gain = std::min(elapsed(2 * warm_, inside), kMostPerSection * grace);
+    balance_ = std::min(balance_ + gain, kCeiling * grace);
+    // By now the thread has had the lock to itself. An interrupt must not count for much.
+    if (timed_left_ == 1) warm_ = std::min(inside, 2 * warm_ + grace / 4);
     if (inside > kLongSection * grace) balance_ = 0;
     mark_ = now;
   }
@@ -72,7 +75,8 @@ class Surplus {
 
   const void* lock_;
   Ticks mark_;
-  Ticks balance_;  // time inside, less time outside
+  Ticks balance_;  // what standing aside would have gained lately
+  Ticks warm_;
   std::uint32_t timed_left_;
   std::uint32_t tenure_;  // contended arrivals for which it stays, whatever its balance
 };
