@@ -42,8 +42,8 @@ void demo() {
 void measure(const std::string& part) {
   if (part == "demo") return demo();
   const rclprof::test::TempDir dir;
-  const std::string other_lock = dir.write(
-      "plan.toml", "version = 1\n[[lock]]\nid = '0123456789abcdef'\nalgorithm = 'rcl'\n");
+  const std::string other_lock =
+      dir.write("plan.toml", "version = 1\n[[lock]]\nid = '0123456789abcdef'\nalgorithm = 'rcl'\n");
   const Args how = part == "outside-plan" ? Args{RCLPROF, "apply", other_lock, "--"} : kAllRcl;
   std::fputs(printed_by(concat(how, {LOADS, part})).c_str(), stdout);
 }

@@ -19,8 +19,8 @@ namespace {
 
 using session::Notice;
 
-/// An idle server spins, then sleeps, and at last exits. It yields only to clients and servers:
-/// any other thread would keep the CPU for a whole time slice, where a sleeper gets it back at once.
+/// An idle server spins, then sleeps, and at last exits. It yields only to clients and servers.
+/// Any other thread would keep the CPU for a time slice, whereas a sleeper gets it back at once.
 constexpr Ticks kSpinTicks = 200'000;
 constexpr timespec kSleepLimit{1, 0};
 

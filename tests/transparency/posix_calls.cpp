@@ -144,7 +144,8 @@ void signal_and_broadcast() {
       return give(kWaiters - 1, pthread_cond_broadcast, kWaiters - 1);
     }
     enter(&mutex);
-    for (++waiting; tickets == 0;) CHECK(pthread_cond_wait(&condition, &mutex) == 0);
+    ++waiting;
+    while (tickets == 0) CHECK(pthread_cond_wait(&condition, &mutex) == 0);
     --tickets;
     --waiting;
     unlock(&mutex);
