@@ -11,6 +11,7 @@
 #include "runtime/algorithms/parts/thread.hpp"
 #include "runtime/server/mailboxes.hpp"
 #include "runtime/session.hpp"
+#include "runtime/shim/pacer.hpp"
 
 namespace rcl::shim {
 
@@ -73,6 +74,7 @@ struct alignas(kCacheLine) Client {
   std::uint32_t random;
   Ticks last_step_aside;
   std::uint64_t mask_before_deferring;
+  Pacer pacer;
 
   alignas(kCacheLine) algorithms::Thread thread;
   Client* next_retired;

@@ -166,12 +166,16 @@ int serve_until_stopped(void* argument) {
   Ticks idle_since = 0;
   for (std::uint32_t idle_scans = 0; !server.must_stop.load(std::memory_order_relaxed) &&
                                      delegation_allowed.load(std::memory_order_relaxed);) {
-    if (scanner.scan()) idle_since = idle_scans = 0;
+    if (scanner.scan()) {
+      idle_since = idle_scans = 0;
+    } else {
+      relax_cpu();
+    }
     if (server.displaced.load(std::memory_order_relaxed) && server.displaced.exchange(false)) {
       pin_self(server.cpu);
     }
     // The clock is slower than a scan.
-    if (++idle_scans % 256 != 0 && !scanner.is_in_the_way()) continue;
+    if (++idle_scans % 32 != 0 && !scanner.is_in_the_way()) continue;
     if (idle_since == 0) idle_since = ticks();
     if (elapsed(idle_since, ticks()) > kSpinTicks) {
       if (!server.mailboxes.sleep(&kSleepLimit, [](std::uint32_t) { return true; })) return 0;

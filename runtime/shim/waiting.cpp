@@ -52,16 +52,24 @@ void count_intervention(Server& server) {
 
 /// Returns false if the request was withdrawn.
 bool await(Client& client, Server& server, Request& request, bool shares_cpu) {
-  if (server.mailboxes.rouse()) start_thread(server);
   Ticks started = 0;
   for (std::uint32_t spins = 1; !shares_cpu; ++spins) {
     if (request.answered()) return true;
-    if (spins % 1024 != 0) continue;
+    relax_cpu();
+    if (spins % 32 != 0) continue;
     if (started == 0) started = ticks();
     if (ticks() - started > kSpinTicks || client.has_deferred_signal()) break;
     if (server.mailboxes.rouse()) start_thread(server);
   }
   return wait_patiently(client, server, request);
+}
+
+/// Leaves the request and the stack alone until `due`, and then fetches the stack.
+void look_at(Ticks due, const void* context) {
+  while (due - ticks() - 1 < Pacer::kLongestWait) {  // it ends even if the clock jumps back
+  }
+  __builtin_ia32_lfence();  // or the CPU would look ahead of time
+  fetch_stack<0, 4>(context);
 }
 
 void account(const Errand& errand, const Handover& answer) {
@@ -94,7 +102,15 @@ RclResumption hand_over(void* argument, void* context) {
   request.lock = errand.mutex;
   handover.context = context;
   handover.client_cpu = cpu;
+  const bool on_trial = client.pacer.begin_trip();
   request.post();
+  const Ticks delay = client.pacer.delay();
+  const Ticks posted = on_trial || delay != 0 ? fenced_ticks() : 0;
+  if (server.mailboxes.rouse()) start_thread(server);
+  if (delay != 0) {
+    look_at(posted + delay, context);
+    client.pacer.judge_look(request.answered());
+  }
   if (!await(client, server, request, cpu == server.cpu)) {
     if (!client.has_deferred_signal()) errand.trouble->add(Trouble::kPerWithdrawal);
     if (errand.counts != nullptr) errand.counts->withdrawn += 1;
@@ -102,9 +118,12 @@ RclResumption hand_over(void* argument, void* context) {
             &client.detour};  // a server that found the mutex held has left a later one
   }
   fetch_stack<-3, 2>(handover.context);
-  asm volatile("prefetchw %0" : : "m"(request));  // for the next one
   account(errand, handover);
   if (handover.context == nullptr) resume_interrupted_section(client);
+  if (on_trial) {
+    static_cast<void>(*static_cast<const volatile char*>(handover.context));
+    client.pacer.record(elapsed(posted, fenced_ticks()));
+  }
   return {handover.context, &client.detour};
 }
 

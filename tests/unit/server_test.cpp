@@ -8,6 +8,7 @@
 #include "runtime/server/cpus.hpp"
 #include "runtime/server/miss_meter.hpp"
 #include "runtime/server/rebalance.hpp"
+#include "runtime/shim/pacer.hpp"
 
 namespace rcl {
 namespace {
@@ -87,6 +88,32 @@ TEST_F(Rebalancing, EachMoveTakesLongerThanTheLast) {
   int moves = 0;
   for (int window = 0; window < 300; ++window) moves += run(1, {{&hot, &warm}}) ? 1 : 0;
   EXPECT_EQ(moves, 7);  // after 2, 4, ... 128 windows
+}
+
+/// A made-up machine. An answer is ready after `ready` ticks, and a transfer takes 400.
+Ticks delay_after(shim::Pacer& pacer, int trips, Ticks ready) {
+  for (int trip = 0; trip < trips; ++trip) {
+    const bool on_trial = pacer.begin_trip();
+    const Ticks delay = pacer.delay();
+    if (delay != 0) pacer.judge_look(delay >= ready);
+    if (on_trial) pacer.record(delay >= ready ? delay + 400 : ready + (delay == 0 ? 800 : 1200));
+  }
+  return pacer.delay();
+}
+
+TEST(Pacer, LooksJustAfterTheAnswerAndFollowsIt) {
+  shim::Pacer pacer{};
+  EXPECT_EQ(delay_after(pacer, 1000, 800), 800);
+  EXPECT_NEAR(delay_after(pacer, 1000, 1000), 1025, 25);
+  EXPECT_EQ(delay_after(pacer, 1000, 3000), 0);
+  EXPECT_NEAR(delay_after(pacer, shim::Pacer::kPeriod, 600), 625, 25);
+}
+
+TEST(Pacer, PollsWhereLittleIsToBeGained) {
+  for (const Ticks ready : {3000, 100'000}) {
+    shim::Pacer pacer{};
+    EXPECT_EQ(delay_after(pacer, 1000, ready), 0);
+  }
 }
 
 TEST(MissMeter, LeavesNoDescriptorAndGivesNoFigureWithoutACounter) {
