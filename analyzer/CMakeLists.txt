@@ -1,5 +1,6 @@
 add_library(rclprof_analyzer STATIC
   analysis.cpp
+  diff.cpp
   lock_model.cpp
   lock_order.cpp
   metrics.cpp
@@ -15,8 +16,13 @@ add_library(rclprof_analyzer STATIC
   verdict.cpp
   warnings.cpp
   wording.cpp
+  formats/csv.cpp
+  formats/diff.cpp
+  formats/folded.cpp
   formats/json.cpp
   formats/json_writer.cpp
+  formats/pprof.cpp
+  formats/trace.cpp
   formats/text.cpp
   formats/text_charts.cpp
   formats/text_lock.cpp
@@ -25,3 +31,7 @@ add_library(rclprof_analyzer STATIC
   formats/text_projection.cpp)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
 target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc)
+
+# libdw loads zlib in any case, so it adds nothing to the time that rclprof takes to start.
+target_include_directories(rclprof_analyzer SYSTEM PRIVATE ${PROTOZERO_INCLUDE_DIR})
+target_link_libraries(rclprof_analyzer PRIVATE ZLIB::ZLIB)

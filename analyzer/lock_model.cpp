@@ -1,6 +1,7 @@
 #include "analyzer/lock_model.hpp"
 
 #include <algorithm>
+#include <set>
 
 namespace rclprof {
 namespace {
@@ -25,6 +26,15 @@ double effective_instances(const Lock& lock, double acquisitions) {
   const double rest = std::max(1 - listed, 0.0);
   same += rest * rest / std::max(count - real(lock.instances.size()), 1.0);
   return std::clamp(1 / same, 1.0, count);
+}
+
+/// The threads of one of several merged runs meet only its own instances.
+double runs_using(const Lock& lock, const Profile& profile) {
+  if (profile.merged_runs.empty()) return 1;
+  std::set<std::optional<std::uint32_t>> runs;
+  for (const std::uint32_t process : processes_using(lock, profile))
+    runs.insert(profile.processes[process].run);
+  return std::max(real(runs.size()), 1.0);
 }
 
 /// A writer waits for everybody, and a reader for the writers' share of the hold time.
@@ -67,7 +77,7 @@ LockModel::LockModel(const Lock& lock, const LockMetrics& metrics, double guarde
   shared_ = workers_ == 1 || (lock.shared && users_ > 1);
   common_ = users_ > workers_ / 2;
   conflict_ = conflict_chance(lock, totals);
-  instances_ = effective_instances(lock, acquisitions);
+  instances_ = std::max(effective_instances(lock, acquisitions) / runs_using(lock, profile), 1.0);
 
   // A lock that was never timed takes at least what an empty section does.
   const double wait_ns = each(std::min(totals.wait_ns, totals.cs_ns));

@@ -3,9 +3,6 @@
 #include <fmt/core.h>
 
 #include <array>
-#include <cerrno>
-#include <cstring>
-#include <iostream>
 
 #include "analyzer/analysis.hpp"
 #include "analyzer/formats/format.hpp"
@@ -14,6 +11,7 @@
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
 #include "support/files.hpp"
+#include "support/say.hpp"
 #include "support/text.hpp"
 
 namespace rclprof {
@@ -24,8 +22,13 @@ namespace fs = std::filesystem;
 struct Format {
   const char* name;
   void (*write)(const View&, std::ostream&);
+  bool binary = false;
 };
-constexpr std::array<Format, 2> kFormats = {{{"text", write_text}, {"json", write_json}}};
+constexpr std::array kFormats = {
+    Format{"text", write_text},         Format{"json", write_json},
+    Format{"csv", write_csv},           Format{"folded", write_folded},
+    Format{"pprof", write_pprof, true}, Format{"trace", write_trace},
+};
 
 const Format& find_format(const std::string& name) {
   std::string known;
@@ -65,6 +68,11 @@ void check_destinations(const ReportRequest& request, const fs::path& machine) {
 
 void report(const ReportRequest& request) {
   const Format& format = find_format(request.format);
+  if (format.binary && is_terminal(request.output)) {
+    throw Error(fmt::format(
+        "the {} format is binary, so it is not written to a terminal. Name a file with -o.",
+        format.name));
+  }
   const std::string machine_name = request.machine ? *request.machine : default_machine();
   Machine machine = find_machine(machine_name);
   const bool borrowed = !request.machine && machine_name == kDefaultMachine;
@@ -89,11 +97,10 @@ void report(const ReportRequest& request) {
                   request.lock ? &select_lock(analysis, *request.lock) : nullptr};
 
   if (request.plan) write_file(*request.plan, rcl::format_plan(build_plan(analysis)));
-  const auto write = [&](std::ostream& out) { format.write(view, out); };
-  if (request.output) return stream_to_file(*request.output, write);
-  write(std::cout);
-  if (!std::cout.flush()) {
-    throw Error(fmt::format("cannot write to standard output: {}.", std::strerror(errno)));
+  stream_to_file_or_stdout(request.output, [&](std::ostream& out) { format.write(view, out); });
+  if (format.write == write_trace && !profile.traced) {
+    say("the trace shows only how waiting rose and fell. For single waits, profile with: rclprof "
+        "run --trace");
   }
 }
 

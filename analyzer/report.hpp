@@ -15,6 +15,7 @@ struct ReportRequest {
   std::optional<int> threads;          // to project to, from 1 to kMaxProjectedThreads
   std::optional<std::filesystem::path> plan;
   std::optional<std::filesystem::path> output;  // standard output if absent
+  bool holders = false;  // folded and pprof show the stacks that held, not those that waited
 };
 
 /// Analyses the profile, then writes the plan, if one is asked for, and the report. Throws Error.

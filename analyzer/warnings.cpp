@@ -146,6 +146,12 @@ std::vector<std::string> warnings_for(const Analysis& analysis) {
   for (const std::string& warning : analysis.profile.warnings) {
     warnings.push_back(printable(warning));
   }
+  if (const std::size_t runs = analysis.profile.merged_runs.size(); runs > 1) {
+    warnings.push_back(
+        fmt::format("This profile joins {}. Counts and times are their sums, and threads and CPUs "
+                    "those of the largest.",
+                    count_of(runs, "run")));
+  }
   if (analysis.findings.empty()) {
     warnings.emplace_back(
         "The profile has no locks: the program took none, or none through the pthread and C11 "

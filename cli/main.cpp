@@ -25,6 +25,11 @@ void declare(CLI::App& app, const Verb& verb, Arguments& arguments) {
           option.names, [&arguments, key] { arguments.given[key]; }, option.help);
       continue;
     }
+    if (option.value.ends_with("...")) {
+      sub->add_option(option.names, arguments.many, option.help)
+          ->type_name(option.value.substr(0, option.value.size() - 3));
+      continue;
+    }
     CLI::Option* added = sub->add_option_function<std::string>(
         option.names, [&arguments, key](const std::string& value) { arguments.given[key] = value; },
         option.help);
@@ -34,7 +39,8 @@ void declare(CLI::App& app, const Verb& verb, Arguments& arguments) {
 }
 
 int dispatch(std::vector<std::string> words) {
-  const std::vector<Verb> verbs = {run_verb(),     report_verb(),   apply_verb(), bench_verb(),
+  const std::vector<Verb> verbs = {run_verb(),     report_verb(),   apply_verb(),
+                                   bench_verb(),   diff_verb(),     merge_verb(),
                                    collect_verb(), machines_verb(), doctor_verb()};
   const auto verb = std::ranges::find(verbs, words.empty() ? "" : words.front(), &Verb::name);
   const bool launches = verb != verbs.end() && verb->launches;

@@ -23,30 +23,38 @@ int threads_in(const std::string& text) {
 }  // namespace
 
 Verb report_verb() {
-  return {"report",
-          "Say which locks matter, and what to do about them",
-          "rclprof report --machine magnycours --plan plan.toml",
-          false,
-          {{"profile", "FILE", "The profile to read (default: rclprof.db)"},
-           {"--machine", "NAME|FILE", "Whose thresholds to apply (see: rclprof machines)"},
-           {"--threads", "N", "Model the program with N threads, and advise for that"},
-           {"--lock", "ID", "Show all that is known of one lock, by its id or its name"},
-           {"--plan", "OUT.toml", "Also write the advice as a plan for rclprof apply"},
-           {"--format", "FORMAT", "The kind of report (default: text)", report_formats()},
-           {"-o,--output", "OUT", "Write the report here instead of to standard output"}},
-          [](const Arguments& arguments) {
-            ReportRequest request;
-            request.profile = arguments.get("profile").value_or(request.profile);
-            request.machine = arguments.get("--machine");
-            if (const auto threads = arguments.get("--threads"))
-              request.threads = threads_in(*threads);
-            request.lock = arguments.get("--lock");
-            request.plan = arguments.get("--plan");
-            request.format = arguments.get("--format").value_or(request.format);
-            request.output = arguments.get("--output");
-            report(request);
-            return 0;
-          }};
+  return {
+      "report",
+      "Say which locks matter, and what to do about them",
+      "rclprof report --machine magnycours --plan plan.toml",
+      false,
+      {{"profile", "FILE", "The profile to read (default: rclprof.db)"},
+       {"--machine", "NAME|FILE", "Whose thresholds to apply (see: rclprof machines)"},
+       {"--threads", "N", "Model the program with N threads, and advise for that"},
+       {"--lock", "ID", "Show all that is known of one lock, by its id or its name"},
+       {"--plan", "OUT.toml", "Also write the advice as a plan for rclprof apply"},
+       {"--format", "FORMAT", "The kind of report (default: text)", report_formats()},
+       {"--stacks",
+        "ROLE",
+        "Whose stacks folded and pprof show (default: waiters)",
+        {"waiters", "holders"}},
+       {"-o,--output", "OUT", "Write the report here instead of to standard output"}},
+      [](const Arguments& arguments) {
+        ReportRequest request;
+        request.profile = arguments.get("profile").value_or(request.profile);
+        request.machine = arguments.get("--machine");
+        if (const auto threads = arguments.get("--threads")) request.threads = threads_in(*threads);
+        request.lock = arguments.get("--lock");
+        request.plan = arguments.get("--plan");
+        request.format = arguments.get("--format").value_or(request.format);
+        request.output = arguments.get("--output");
+        request.holders = arguments.get("--stacks") == "holders";
+        if (arguments.has("--stacks") && request.format != "folded" && request.format != "pprof") {
+          throw UsageError("--stacks goes with --format folded or pprof.");
+        }
+        report(request);
+        return 0;
+      }};
 }
 
 }  // namespace rclprof::cli

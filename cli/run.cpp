@@ -22,6 +22,7 @@ int perform(const Arguments& arguments) {
   request.output = arguments.get("--output").value_or(request.output);
   request.lock = arguments.get("--lock");
   request.exact = arguments.has("--exact");
+  request.trace = arguments.has("--trace");
   request.misses = arguments.get("--misses").value_or(request.misses);
   request.event = arguments.get("--event");
   request.keep_running = arguments.has("--keep-running");
@@ -41,9 +42,11 @@ Verb run_verb() {
       "Profile the locks of a program",
       "rclprof run -o app.db -- ./app --threads 8",
       true,
-      {{"-o,--output", "FILE", "The profile to write (default: rclprof.db)"},
+      {{"-o,--output", "FILE",
+        "The profile to write; %p is the process id, %h the host (default: rclprof.db)"},
        {"--lock", "ID", "Time every section of this lock"},
        {"--exact", "", "Time every section of every lock"},
+       {"--trace", "", "Also record the longest waits, for report --format trace"},
        {"--misses", "SOURCE", "Where cache misses come from", {"auto", "papi", "timing", "off"}},
        {"--event", "NAME", "The PAPI event to count as a cache miss"},
        {"--duration", "SECONDS", "Write the profile after this long, then send SIGTERM"},

@@ -19,13 +19,14 @@ class UsageError : public Error {
 
 struct Option {
   std::string names;  // such as "-o,--output"; without a dash it is positional
-  std::string value;  // what help calls it; empty for a flag
+  std::string value;  // what help calls it; empty for a flag; ends in "..." if it takes many
   std::string help;
   std::vector<std::string> choices = {};
 };
 
 struct Arguments {
   std::map<std::string, std::string> given;  // by each option's last name
+  std::vector<std::string> many;             // the values of the option that takes many
   std::vector<std::string> command;          // what follows "--"
 
   bool has(const std::string& name) const { return given.contains(name); }
@@ -49,6 +50,8 @@ Verb report_verb();
 Verb apply_verb();
 Verb bench_verb();
 Verb collect_verb();
+Verb diff_verb();
+Verb merge_verb();
 Verb machines_verb();
 Verb doctor_verb();
 

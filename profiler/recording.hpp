@@ -50,6 +50,7 @@ struct Header {
   Flag exact;
   Flag timing_misses;
   Flag has_focus;
+  Flag trace;
   std::uint64_t focus;
   std::uint64_t ticks_per_microsecond;
   Ticks read_cost;  // of one fenced_ticks()
@@ -83,6 +84,7 @@ enum Type : std::uint32_t {
   kStackWeight,
   kNesting,
   kHoldSamples,
+  kLongWaits,
 };
 
 /// One program image: exec and fork each start a new one.
@@ -293,5 +295,23 @@ struct HoldSamples {
   Reservoir local;   // the previous holder ran on this CPU
   Reservoir remote;  // on another
 };
+
+/// The longest waits of one thread slot, under `run --trace`.
+struct LongWaits {
+  static constexpr Type kType = kLongWaits;
+  static constexpr std::uint32_t kSize = 1000;
+  struct Wait {
+    Ticks length;  // 0 if the entry is unused
+    Ticks started;
+    Reference usage;
+    Reference trace;
+    std::int32_t tid;
+  };
+  RecordHeader header;
+  /// A binary heap with the shortest first. A reader that meets a change half made may see one
+  /// entry twice.
+  Wait waits[kSize];
+};
+static_assert(sizeof(LongWaits) <= kChunkBytes);
 
 }  // namespace rcl::recording

@@ -3,7 +3,7 @@
 
 build_packages="g++ make cmake ninja-build pkg-config libcli11-dev libdw-dev libfmt-dev
   libhwloc-dev libpapi-dev libsqlite3-dev libtomlplusplus-dev libunwind-dev libxxhash-dev
-  nlohmann-json3-dev"
+  nlohmann-json3-dev libprotozero-dev zlib1g-dev"
 
 test_packages="libgtest-dev libgmock-dev binutils util-linux mount time sqlite3 gdb libjemalloc2
   libtcmalloc-minimal4 memcached libmemcached-tools kyotocabinet-utils rocksdb-tools sysbench spin

@@ -9,8 +9,10 @@
 #include <cstdio>
 #include <cstring>
 #include <fstream>
+#include <iostream>
 #include <memory>
 
+#include "support/descriptor.hpp"
 #include "support/error.hpp"
 
 namespace rclprof {
@@ -67,6 +69,21 @@ void stream_to_file(const fs::path& path, const std::function<void(std::ostream&
   PendingFile file(path);
   write_directly(file.path(), path, write);
   file.commit();
+}
+
+void stream_to_file_or_stdout(const std::optional<fs::path>& path,
+                              const std::function<void(std::ostream&)>& write) {
+  if (path) return stream_to_file(*path, write);
+  write(std::cout);
+  if (!std::cout.flush()) fail("write to", "standard output", errno);
+}
+
+bool is_terminal(const std::optional<fs::path>& path) {
+  if (!path) return isatty(STDOUT_FILENO) != 0;
+  if (std::error_code ignored; !fs::is_character_file(*path, ignored)) return false;
+  return isatty(
+             Descriptor(open(path->c_str(), O_WRONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)).get()) !=
+         0;
 }
 
 bool same_file(const fs::path& a, const fs::path& b) {

@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <functional>
 #include <iosfwd>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -18,6 +19,13 @@ void write_file(const std::filesystem::path& path, std::string_view contents);
 /// Like write_file(), for contents too long to hold in memory.
 void stream_to_file(const std::filesystem::path& path,
                     const std::function<void(std::ostream&)>& write);
+
+/// Like stream_to_file(), or to standard output if there is no `path`.
+void stream_to_file_or_stdout(const std::optional<std::filesystem::path>& path,
+                              const std::function<void(std::ostream&)>& write);
+
+/// Whether stream_to_file_or_stdout() would write to a terminal.
+bool is_terminal(const std::optional<std::filesystem::path>& path);
 
 /// True if writing to one would change the other, through whatever links. Neither need exist.
 bool same_file(const std::filesystem::path& a, const std::filesystem::path& b);

@@ -1,7 +1,5 @@
 #include <fmt/core.h>
 
-#include <span>
-
 #include "analyzer/formats/format.hpp"
 #include "analyzer/formats/json_writer.hpp"
 #include "analyzer/statistics.hpp"
@@ -32,9 +30,7 @@ class JsonReport {
       json_.key("lock_order_cycles").array(analysis.cycles, [&](const Cycle& cycle) {
         json_.array(cycle, [&](std::uint64_t id) { json_.value(format_id(id)); });
       });
-      const auto findings =
-          view_.selected != nullptr ? std::span(view_.selected, 1) : std::span(analysis.findings);
-      json_.key("locks").objects(findings, [&](const Finding& finding) {
+      json_.key("locks").objects(view_.findings(), [&](const Finding& finding) {
         identity(*finding.lock);
         figures(finding);
         advice(finding);
@@ -82,10 +78,19 @@ class JsonReport {
     json_.key("losses").object([&] {
       for (const auto& [what, count] : profile_.losses) json_.escaped_key(what).value(count);
     });
+    json_.key("merged_runs").objects(profile_.merged_runs, [&](const MergedRun& merged) {
+      json_.field("host", merged.host);
+      json_.field("started_at", merged.started_at);
+      json_.field("duration_ns", merged.duration_ns);
+      json_.field("exit_status", merged.exit_status);
+      json_.field("threads", merged.peak_threads);
+      json_.field("cpus", merged.cpus);
+    });
     json_.key("processes").objects(profile_.processes, [&](const Process& process) {
       json_.field("pid", process.pid);
       json_.field("name", process.name);
       json_.key("command").array(process.command);
+      if (process.run) json_.field("run", process.run);
     });
     json_.key("idle_waits").objects(heaviest_first(profile_.idle_waits), [&](const IdleWait* wait) {
       const Frame* const frame = own_frame(wait->stack, profile_);

@@ -46,11 +46,17 @@ class JsonWriter {
     write_members();
     close('}');
   }
+  template <class WriteItems>
+  void list(WriteItems write_items) {
+    open('[');
+    write_items();
+    close(']');
+  }
   template <class Range, class WriteItem>
   void array(const Range& items, WriteItem write_item) {
-    open('[');
-    for (const auto& item : items) write_item(item);
-    close(']');
+    list([&] {
+      for (const auto& item : items) write_item(item);
+    });
   }
   template <class Range>
   void array(const Range& items) {

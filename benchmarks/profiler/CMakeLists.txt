@@ -3,7 +3,7 @@ target_link_libraries(lock_loads PRIVATE Threads::Threads)
 target_compile_options(lock_loads PRIVATE -g)
 
 add_executable(profiler_benchmark main.cpp accuracy.cpp cost.cpp scale.cpp)
-target_link_libraries(profiler_benchmark PRIVATE rclprof_test_support rclprof_store fmt::fmt)
+target_link_libraries(profiler_benchmark PRIVATE rclprof_test_support rclprof_analyzer fmt::fmt)
 target_compile_definitions(profiler_benchmark PRIVATE RCLPROF_BUILD_DIR="${PROJECT_BINARY_DIR}")
 target_compile_options(profiler_benchmark PRIVATE -O0)
 add_dependencies(profiler_benchmark lock_loads rclprof test_programs)

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "analyzer/report.hpp"
 #include "benchmarks/profiler/benchmark.hpp"
 #include "profiler/store/store.hpp"
 
@@ -19,6 +20,7 @@ Profile made_up_profile(std::uint32_t locks) {
   profile.command = {"made-up"};
   profile.duration_ns = 10'000'000'000;
   profile.cpus = 2;
+  profile.traced = true;
   profile.peak_threads = 2;
   profile.processes = {{1, "made-up", profile.command}};
   profile.threads = {{0, 1, "one", 1, profile.duration_ns, 1'000'000'000},
@@ -35,6 +37,8 @@ Profile made_up_profile(std::uint32_t locks) {
     }
     lock.hold_histogram = {{{64, 72, 100}, {80, 88, 90}, {128, 144, 10}}, 140};
     lock.wait_histogram = {{{960, 1024, 2}}, 1000};
+    lock.waiters = {{{i, 0}, 2, 2000}};
+    if (i % 2 == 0) lock.traced_waits = {{0, 1, false, true, 2000ULL * i, 1000, {i, 0}}};
     profile.locks.push_back(std::move(lock));
   }
   return profile;
@@ -69,8 +73,10 @@ void report_speed(int rounds) {
   for (const std::uint32_t locks : {25'000, 50'000, 100'000}) {
     const test::TempDir dir;
     save_profile(made_up_profile(locks), dir / "rclprof.db");
-    for (const Args& options : {Args{"--format", "text"}, Args{"--format", "json"},
-                                Args{"--format", "json", "--threads", "48"}}) {
+    std::vector<Args> kinds;
+    for (const std::string& format : report_formats()) kinds.push_back({"--format", format});
+    kinds.push_back({"--format", "json", "--threads", "48"});
+    for (const Args& options : kinds) {
       std::vector<double> times(rounds);
       for (double& time : times) {
         time = seconds_for([&] {

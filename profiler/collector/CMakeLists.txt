@@ -8,5 +8,6 @@ add_library(rclprof_collector STATIC
   lock_figures.cpp
   lock_names.cpp
   miss_estimate.cpp
+  trace.cpp
   variables.cpp)
 target_link_libraries(rclprof_collector PUBLIC rclprof_launcher rclprof_store PRIVATE PkgConfig::dw)

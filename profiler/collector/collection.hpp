@@ -65,6 +65,7 @@ void collect_threads(Collection& collection);
 void collect_lock_figures(Collection& collection);
 void name_locks(Collection& collection);
 void collect_explanations(Collection& collection);
+void collect_trace(Collection& collection);
 void estimate_misses(Collection& collection);
 
 /// Splits at each NUL.

@@ -29,6 +29,7 @@ void describe_run(Collection& collection) {
   profile.started_at = iso_time(header.started_unix_seconds);
   profile.cpus = std::max(header.cpus, 0);
   profile.exact = header.exact != 0;
+  profile.traced = header.trace != 0;
   if (header.has_focus != 0) profile.focus = header.focus;
   profile.exit_status = collection.observations.exit_status;
   profile.unseen_blocking = collection.observations.unseen_blocking;
@@ -63,6 +64,7 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   collect_lock_figures(collection);
   name_locks(collection);
   collect_explanations(collection);
+  collect_trace(collection);
   estimate_misses(collection);
   return profile;
 }

@@ -30,6 +30,11 @@ std::optional<std::string> tidy_path(const char* path) {
   return std::filesystem::path(path).lexically_normal().string();
 }
 
+std::optional<int> declaration_line(Dwarf_Die& die) {
+  int line = 0;
+  return dwarf_decl_line(&die, &line) == 0 && line > 0 ? std::optional(line) : std::nullopt;
+}
+
 /// A function with internal linkage has no mangled name, so its scopes are looked up.
 std::optional<std::string> name_of_inlined(Dwarf_Die die) {
   if (const char* mangled = text_attribute(die, DW_AT_linkage_name)) return function_name(mangled);
@@ -203,9 +208,11 @@ std::vector<SourcePlace> DebugInfo::places_of(std::uint64_t address) {
     auto calls = function != nullptr ? inlined_calls(*function, address) : std::vector<Dwarf_Die>();
     for (auto call = calls.rbegin(); call != calls.rend(); ++call) {
       places.back().function = name_of_inlined(*call);
+      places.back().function_line = declaration_line(*call);
       places.push_back(call_site_of(*call, unit->die));
     }
   }
+  if (function != nullptr) places.back().function_line = declaration_line(*function);
   if (const Symbol* symbol = symbol_at(address)) {
     places.back().function = function_name(symbol->name);
   } else if (function != nullptr) {
@@ -217,7 +224,7 @@ std::vector<SourcePlace> DebugInfo::places_of(std::uint64_t address) {
 SourcePlace declaration_of(Dwarf_Die& die) {
   SourcePlace place;
   place.file = tidy_path(dwarf_decl_file(&die));
-  if (int line = 0; dwarf_decl_line(&die, &line) == 0 && line > 0) place.line = line;
+  place.line = declaration_line(die);
   return place;
 }
 

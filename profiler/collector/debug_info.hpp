@@ -16,6 +16,7 @@ struct SourcePlace {
   std::optional<std::string> function;
   std::optional<std::string> file;
   std::optional<int> line;
+  std::optional<int> function_line;  // where the function is declared
 };
 
 /// The symbols and DWARF of one module, from its file or a separate debug file on this machine.

@@ -35,6 +35,9 @@ Frames::Module* Frames::module_at(rcl::Reference reference) {
   auto& module = modules_[path + '\0' + std::string(build_id.begin(), build_id.end())];
   if (!module) {
     module = std::make_unique<Module>(path, build_id, record->system != 0);
+    if (!module->system && !build_id.empty()) {
+      profile_.modules.push_back({path, fmt::format("{:02x}", fmt::join(build_id, ""))});
+    }
     if (module->info.state() == DebugInfo::State::kRebuilt) {
       profile_.warnings.push_back(path + " was replaced while it ran, so its locks have no names.");
     } else if (module->info.state() == DebugInfo::State::kMissing) {
@@ -51,7 +54,7 @@ const Stack& Frames::frames_at(Module& module, std::uint64_t offset) {
     const bool system = module.system || is_standard_library(place);
     entry->second.push_back(static_cast<std::uint32_t>(profile_.frames.size()));
     profile_.frames.push_back({module.path, offset, std::move(place.function),
-                               std::move(place.file), place.line, system});
+                               std::move(place.file), place.line, system, place.function_line});
   }
   return entry->second;
 }

@@ -43,6 +43,10 @@ void make_locks(Collection& collection) {
       lock.kind = recording::kKindNames[static_cast<std::size_t>(site->kind)];
       lock.origin = rcl::kOriginNames[static_cast<std::size_t>(site->key.origin)];
       lock.instance_count = 0;
+      if (site->key.origin == rcl::Origin::kHeap && lock.id != site->key.family) {
+        lock.block_offset = site->key.block_offset;
+        lock.block_size = site->key.block_size;
+      }
       collection.sites_of_lock.emplace_back();
     }
     Lock& lock = locks[entry->second];

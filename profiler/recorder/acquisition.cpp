@@ -172,7 +172,7 @@ void succeed(ThreadState& self, const Target& target, Section& section, bool may
 void fail(ThreadState& self, Section& section, bool counted) {
   if ((section.flags & Section::kWaited) != 0) {
     end_wait(self, section, ticks());
-    if (counted) explain_wait(section);
+    if (counted) explain_wait(self, section);
   } else if ((section.flags & Section::kTimed) == 0) {
     section.cell->countdown += 1;
   }

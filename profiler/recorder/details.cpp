@@ -72,6 +72,25 @@ void add_to_timeline(const Cell& cell, Ticks from, Ticks to) {
   }
 }
 
+/// The wait takes the place of the thread's shortest, if it is longer.
+void add_to_long_waits(const ThreadState& self, const Section& section) {
+  using recording::LongWaits;
+  auto* record = detail_of<LongWaits>(self.record, 0, 0, [](LongWaits&) {});
+  if (record == nullptr || section.wait <= record->waits[0].length) return;
+  const Inside inside;
+  const Reference trace = record_trace(section.trace);
+  LongWaits::Wait* const heap = record->waits;
+  std::uint32_t hole = 0;
+  for (std::uint32_t child = 1; child < LongWaits::kSize; child = 2 * hole + 1) {
+    if (child + 1 < LongWaits::kSize && heap[child + 1].length < heap[child].length) ++child;
+    if (heap[child].length >= section.wait) break;
+    heap[hole] = heap[child];
+    hole = child;
+  }
+  heap[hole] = {section.wait, section.wait_started, reference_to(section.cell->usage), trace,
+                self.tid};
+}
+
 /// The stack at an acquisition that was not walked: its own return address, on top of the frames
 /// that are still there at the release.
 const Trace* reconstruct_trace(const Section& section, Caller caller) {
@@ -106,11 +125,12 @@ void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t valu
   if (histogram != nullptr) histogram->counts[bucket - first] += count;
 }
 
-void explain_wait(const Section& section) {
+void explain_wait(const ThreadState& self, const Section& section) {
   const Ticks from = elapsed(settings.started, section.wait_started);
   add_to_timeline(*section.cell, from, from + section.wait);
   add_to_histogram(*section.cell, recording::Measure::kWait, section.wait, 1);
   add_to_stack(*section.cell, Role::kWaiter, section.trace, section.wait);
+  if (settings.trace) add_to_long_waits(self, section);
 }
 
 void blame_holder(const Section& section, Caller caller, Ticks wait) {

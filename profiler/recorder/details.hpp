@@ -9,8 +9,8 @@ namespace rcl::recorder {
 void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t value,
                       std::uint64_t count);
 
-/// Adds a wait to the histogram, the timeline and the waiter's stack.
-void explain_wait(const Section& section);
+/// Adds a wait to the histogram, the timeline, the waiter's stack and the trace.
+void explain_wait(const ThreadState& self, const Section& section);
 
 /// Blames the stack that took the lock for `wait`. `caller` is releasing it.
 void blame_holder(const Section& section, Caller caller, Ticks wait);

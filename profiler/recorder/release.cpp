@@ -44,7 +44,7 @@ void account_timed(ThreadState& self, const Section& section, const Exit& exit, 
     const Ticks attempt = std::min(net(section.called, section.wait_started),
                                    kAttemptMicroseconds * settings.microsecond);
     all_time += attempt * cell.period + elapsed(section.acquired, exit.unlocked);
-    explain_wait(section);
+    explain_wait(self, section);
   } else {
     const Ticks typical = net(section.called, section.acquired) + hold +
                           (wakes ? 0 : net(exit.unlocking, exit.unlocked));

@@ -10,6 +10,7 @@ struct Settings {
   bool exact;
   bool timing_misses;
   bool has_focus;
+  bool trace;
   std::uint64_t focus;
   Ticks microsecond;
   Ticks read_cost;

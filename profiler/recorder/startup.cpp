@@ -34,6 +34,7 @@ bool on_start() {
               header->exact != 0,
               header->timing_misses != 0,
               header->has_focus != 0,
+              header->trace != 0,
               header->focus,
               std::max<Ticks>(header->ticks_per_microsecond, 1),
               header->read_cost,

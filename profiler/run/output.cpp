@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstring>
 
 #include "profiler/run/time_base.hpp"
@@ -42,7 +43,34 @@ void move_aside(const fs::path& path) {
   }
 }
 
+std::string host_name() {
+  char host[256] = "";
+  gethostname(host, sizeof(host) - 1);
+  return host;
+}
+
 }  // namespace
+
+std::string expand_output_name(const std::string& pattern) {
+  std::string name;
+  for (std::size_t at = 0; at < pattern.size(); ++at) {
+    if (pattern[at] != '%' || pattern[++at] == '%') {
+      name += pattern[at];
+    } else if (pattern[at] == 'p') {
+      name += std::to_string(getpid());
+    } else if (pattern[at] == 'h') {
+      std::string host = host_name();
+      std::ranges::replace(host, '/', '_');
+      name += host;
+    } else {
+      throw Error(
+          fmt::format("-o {} has a % that stands for nothing. Use %p for the process id, %h for "
+                      "the host and %% for a percent sign.",
+                      pattern));
+    }
+  }
+  return name;
+}
 
 ProfileOutput::ProfileOutput(fs::path path) : path_(std::move(path)) {
   require_writable(path_);
@@ -77,9 +105,7 @@ Profile collect_here(const ArenaSnapshot& recording, Observations observations) 
   observations.ticks_per_ns = rate;
   observations.transfer_ns = [rate] { return measure_transfer_ns(rate); };
   Profile profile = collect(recording, observations);
-  char host[256] = "";
-  gethostname(host, sizeof(host) - 1);
-  profile.host = host;
+  profile.host = host_name();
   return profile;
 }
 

@@ -20,6 +20,9 @@ class ProfileOutput {
   bool written_ = false;
 };
 
+/// `pattern` with rclprof's process id for %p, the host's name for %h and % for %%. Throws Error.
+std::string expand_output_name(const std::string& pattern);
+
 /// Completes `observations` with what this machine can tell, and collects.
 Profile collect_here(const ArenaSnapshot& recording, Observations observations);
 

@@ -47,6 +47,7 @@ void choose_miss_source(const RunRequest& request, recording::Header& header) {
 
 void fill_header(const RunRequest& request, recording::Header& header) {
   header.exact = request.exact;
+  header.trace = request.trace;
   if (request.lock) {
     const auto id = parse_id(*request.lock);
     if (!id) {
@@ -182,7 +183,7 @@ class Run {
 
 int run(const RunRequest& request) {
   const std::filesystem::path program = find_program(request.command.front());
-  ProfileOutput output(request.output);
+  ProfileOutput output(expand_output_name(request.output));
   ArenaFile file(kRecordingSuffix, recording::kMagic, sizeof(recording::Header));
   fill_header(request, file.header<recording::Header>());
   if (const auto orphans = ArenaFile::orphans(kRecordingSuffix); !orphans.empty()) {

@@ -15,11 +15,15 @@ namespace {
 using namespace store;
 
 constexpr const char* kOutOfSequence = "is out of sequence";
+/// A row of a few bytes can name a stack of thousands of frames. A real profile has under 3.
+constexpr std::uint64_t kFramesPerByte = 16;
 
 /// Reads each table after those that it refers to, so that every reference is checked as it comes.
 class Loader {
  public:
-  explicit Loader(const std::filesystem::path& path) : database_(Database::open_untrusted(path)) {}
+  explicit Loader(const std::filesystem::path& path)
+      : database_(Database::open_untrusted(path)),
+        frames_left_(kFramesPerByte * database_.file_bytes()) {}
 
   Profile load() && {
     load_run();
@@ -55,10 +59,13 @@ class Loader {
     return lock.*parts[i].member;
   }
 
-  Stack take_stack(Rows& row) const {
+  Stack take_stack(Rows& row) {
     const auto id = row.take<std::optional<std::uint64_t>>();
     if (!id) return {};
     row.require(*id < stacks_.size(), "refers to a missing stack");
+    row.require(stacks_[*id].size() <= frames_left_,
+                "repeats more frames than a profile of its size may");
+    frames_left_ -= stacks_[*id].size();
     return stacks_[*id];
   }
 
@@ -74,19 +81,32 @@ class Loader {
     return locks[recent_];
   }
 
+  static void read_run(Rows& row, auto& run) {
+    if (const auto focus = row.take<std::optional<Id>>()) run.focus = focus->value;
+    row.read(fields(run));
+  }
+
   void load_run() {
     Rows run(database_, kRun);
     run.require(run.next(), "is missing");
-    if (const auto focus = run.take<std::optional<Id>>()) profile_.focus = focus->value;
-    run.read(fields(profile_));
+    read_run(run, profile_);
     run.require(!run.next(), "is one too many");
+    each(kMergedRuns, [&](Rows& row) {
+      row.require(row.take<std::uint64_t>() == profile_.merged_runs.size(), kOutOfSequence);
+      row.read(profile_.merged_runs.emplace_back().command);
+      read_run(row, profile_.merged_runs.back());
+    });
+    each(kModules, [&](Rows& row) { row.read(fields(profile_.modules.emplace_back())); });
     each(kLosses, [&](Rows& row) { row.read(profile_.losses[row.take<std::string>()]); });
     each(kWarnings, [&](Rows& row) { row.read(profile_.warnings.emplace_back()); });
   }
 
   void load_processes() {
     std::vector<Process>& processes = profile_.processes;
-    each(kProcesses, [&](Rows& row) { append_numbered(row, processes); });
+    each(kProcesses, [&](Rows& row) {
+      const std::optional<std::uint32_t> run = append_numbered(row, processes).run;
+      row.require(!run || *run < profile_.merged_runs.size(), "refers to a missing run");
+    });
     each(kArguments, [&](Rows& row) {
       const auto process = row.take<std::optional<std::uint64_t>>();
       row.require(!process || *process < processes.size(), "refers to a missing process");
@@ -164,6 +184,12 @@ class Loader {
       weighted.stack = take_stack(row);
       row.read(fields(weighted));
     });
+    each(kTracedWaits, [&](Rows& row) {
+      TracedWait& wait = take_lock(row).traced_waits.emplace_back();
+      wait.stack = take_stack(row);
+      row.read(fields(wait));
+      row.require(wait.thread < profile_.threads.size(), "refers to a missing thread");
+    });
     each(kIdleWaits, [&](Rows& row) {
       IdleWait& wait = profile_.idle_waits.emplace_back();
       wait.stack = take_stack(row);
@@ -172,6 +198,7 @@ class Loader {
   }
 
   Database database_;
+  std::uint64_t frames_left_;
   Profile profile_;
   std::vector<Stack> stacks_;
   std::unordered_map<std::uint64_t, std::size_t> lock_index_;

@@ -21,17 +21,26 @@ struct Frame {
   std::optional<std::string> function;  // demangled
   std::optional<std::string> file;
   std::optional<int> line;
-  bool system = false;  // part of the C or C++ standard library, or of its headers
+  bool system = false;               // part of the C or C++ standard library, or of its headers
+  std::optional<int> function_line;  // where the function is declared
   bool operator==(const Frame&) const = default;
 };
 
 /// Indices into Profile::frames, innermost first.
 using Stack = std::vector<std::uint32_t>;
 
+/// An executable or library of the program's own that some lock or frame is in.
+struct Module {
+  std::string path;
+  std::string build_id;  // in hexadecimal
+  auto operator<=>(const Module&) const = default;
+};
+
 struct Process {
   std::int64_t pid = 0;
   std::string name;
   std::vector<std::string> command;
+  std::optional<std::uint32_t> run;  // index into Profile::merged_runs
   bool operator==(const Process&) const = default;
 };
 
@@ -78,6 +87,18 @@ struct WeightedStack {
   bool operator==(const WeightedStack&) const = default;
 };
 
+/// One of the longest waits of a run under `run --trace`.
+struct TracedWait {
+  std::uint32_t thread = 0;  // index into Profile::threads
+  std::int64_t tid = 0;      // which of the threads that it stands for
+  bool reader = false;
+  bool finished = true;        // false if the thread still waited when the run ended
+  std::uint64_t start_ns = 0;  // from the start of the run
+  std::uint64_t wait_ns = 0;
+  Stack stack;
+  bool operator==(const TracedWait&) const = default;
+};
+
 /// All the lock objects that share an id.
 struct Lock {
   std::uint64_t id = 0;
@@ -117,6 +138,11 @@ struct Lock {
   std::vector<std::uint64_t> wait_timeline_ns;  // per Profile::timeline_step_ns; may be empty
   std::vector<WeightedStack> waiters;
   std::vector<WeightedStack> holders;
+  std::vector<TracedWait> traced_waits;
+
+  /// Where in its heap block the lock lies, and the block's size. Absent for an array.
+  std::optional<std::uint64_t> block_offset;
+  std::optional<std::uint64_t> block_size;
   bool operator==(const Lock&) const = default;
 };
 
@@ -139,6 +165,26 @@ struct IdleWait {
   bool operator==(const IdleWait&) const = default;
 };
 
+/// What a profile said of its run as a whole, before `merge` joined it with others. The members
+/// are those of Profile.
+struct MergedRun {
+  std::string command;  // as a shell reads it
+  std::optional<std::uint64_t> focus;
+  std::string host;
+  std::string started_at;
+  std::uint64_t duration_ns = 0;
+  std::optional<int> exit_status;
+  int cpus = 0;
+  std::uint64_t peak_threads = 0;
+  bool exact = false;
+  std::optional<std::string> misses_event;
+  std::optional<double> transfer_ns;
+  std::optional<double> unseen_blocking;
+  std::uint64_t timeline_step_ns = 0;
+  bool traced = false;
+  bool operator==(const MergedRun&) const = default;
+};
+
 struct Profile {
   std::vector<std::string> command;
   std::string host;
@@ -154,6 +200,7 @@ struct Profile {
   /// Share (0 to 1) of thread time blocked on futexes outside every intercepted call.
   std::optional<double> unseen_blocking;
   std::uint64_t timeline_step_ns = 0;
+  bool traced = false;                          // the longest waits were recorded
   std::map<std::string, std::uint64_t> losses;  // what could not be recorded, and how often
   std::vector<std::string> warnings;            // whole sentences, to repeat in every report
 
@@ -163,6 +210,8 @@ struct Profile {
   std::vector<Lock> locks;
   std::vector<Nesting> nestings;
   std::vector<IdleWait> idle_waits;
+  std::vector<Module> modules;         // those that have a build id
+  std::vector<MergedRun> merged_runs;  // empty unless `merge` made the profile
   bool operator==(const Profile&) const = default;
 };
 

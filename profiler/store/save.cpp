@@ -6,6 +6,7 @@
 #include "profiler/store/schema.hpp"
 #include "profiler/store/sqlite.hpp"
 #include "profiler/store/store.hpp"
+#include "profiler/store/views.hpp"
 #include "support/error.hpp"
 #include "support/files.hpp"
 
@@ -42,8 +43,16 @@ void save_numbered(Database& database, const Table& table, const std::vector<T>&
 }
 
 void save_run(Database& database, const Profile& profile) {
-  const auto focus = profile.focus ? std::optional(Id{*profile.focus}) : std::nullopt;
-  Inserter(database, kRun).add(focus, fields(profile));
+  const auto focus = [](const auto& run) {
+    return run.focus ? std::optional(Id{*run.focus}) : std::nullopt;
+  };
+  Inserter(database, kRun).add(focus(profile), fields(profile));
+  Inserter runs(database, kMergedRuns);
+  for (const MergedRun& run : profile.merged_runs) {
+    runs.add(&run - profile.merged_runs.data(), run.command, focus(run), fields(run));
+  }
+  Inserter modules(database, kModules);
+  for (const Module& module : profile.modules) modules.add(fields(module));
   Inserter losses(database, kLosses);
   for (const auto& [what, count] : profile.losses) losses.add(what, count);
   Inserter warnings(database, kWarnings);
@@ -66,6 +75,7 @@ void save_locks(Database& database, const std::vector<Lock>& locks, StackTable& 
   Inserter histograms(database, kHistograms);
   Inserter timeline(database, kWaitTimeline);
   Inserter lock_stacks(database, kLockStacks);
+  Inserter traced(database, kTracedWaits);
   for (const Lock& lock : locks) {
     const Id id{lock.id};
     rows.add(id, stacks.id_of(lock.created_at), fields(lock));
@@ -81,6 +91,9 @@ void save_locks(Database& database, const std::vector<Lock>& locks, StackTable& 
       for (const WeightedStack& weighted : lock.*member) {
         lock_stacks.add(id, role, stacks.id_of(weighted.stack), fields(weighted));
       }
+    }
+    for (const TracedWait& wait : lock.traced_waits) {
+      traced.add(id, stacks.id_of(wait.stack), fields(wait));
     }
   }
 }
@@ -118,6 +131,7 @@ void save_profile(const Profile& profile, const std::filesystem::path& path) {
       database.execute(fmt::format("CREATE TABLE {} ({})", table.name, table.columns));
     }
     save_tables(database, profile);
+    database.execute(kViews);
     database.execute("COMMIT");
   } catch (const Fault& fault) {
     throw Error(fmt::format("cannot write {}: {}.", path.string(), fault.what()));

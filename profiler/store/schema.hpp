@@ -39,11 +39,37 @@ inline constexpr Table kRun{"run", R"(
   misses_event TEXT,
   transfer_ns REAL,
   unseen_blocking REAL,
-  timeline_step_ns INTEGER NOT NULL)"};
-auto fields(Is<Profile> auto& p) {
+  timeline_step_ns INTEGER NOT NULL,
+  traced INTEGER NOT NULL)"};
+template <class Run>
+requires Is<Run, Profile> || Is<Run, MergedRun>
+auto fields(Run& p) {
   return std::tie(p.host, p.started_at, p.duration_ns, p.exit_status, p.cpus, p.peak_threads,
-                  p.exact, p.misses_event, p.transfer_ns, p.unseen_blocking, p.timeline_step_ns);
+                  p.exact, p.misses_event, p.transfer_ns, p.unseen_blocking, p.timeline_step_ns,
+                  p.traced);
 }
+
+inline constexpr Table kMergedRuns{"merged_runs", R"(
+  id INTEGER PRIMARY KEY,
+  command TEXT NOT NULL,
+  focus TEXT,
+  host TEXT NOT NULL,
+  started_at TEXT NOT NULL,
+  duration_ns INTEGER NOT NULL,
+  exit_status INTEGER,
+  cpus INTEGER NOT NULL,
+  peak_threads INTEGER NOT NULL,
+  exact INTEGER NOT NULL,
+  misses_event TEXT,
+  transfer_ns REAL,
+  unseen_blocking REAL,
+  timeline_step_ns INTEGER NOT NULL,
+  traced INTEGER NOT NULL)"};
+
+inline constexpr Table kModules{"modules", R"(
+  path TEXT NOT NULL,
+  build_id TEXT NOT NULL)"};
+auto fields(Is<Module> auto& m) { return std::tie(m.path, m.build_id); }
 
 inline constexpr Table kLosses{"losses", R"(
   what TEXT NOT NULL,
@@ -55,8 +81,9 @@ inline constexpr Table kWarnings{"warnings", R"(
 inline constexpr Table kProcesses{"processes", R"(
   id INTEGER PRIMARY KEY,
   pid INTEGER NOT NULL,
-  name TEXT NOT NULL)"};
-auto fields(Is<Process> auto& p) { return std::tie(p.pid, p.name); }
+  name TEXT NOT NULL,
+  run INTEGER REFERENCES merged_runs)"};
+auto fields(Is<Process> auto& p) { return std::tie(p.pid, p.name, p.run); }
 
 inline constexpr Table kArguments{"arguments", R"(
   process INTEGER REFERENCES processes,
@@ -82,9 +109,10 @@ inline constexpr Table kFrames{"frames", R"(
   function TEXT,
   file TEXT,
   line INTEGER,
-  system INTEGER NOT NULL)"};
+  system INTEGER NOT NULL,
+  function_line INTEGER)"};
 auto fields(Is<Frame> auto& f) {
-  return std::tie(f.module, f.offset, f.function, f.file, f.line, f.system);
+  return std::tie(f.module, f.offset, f.function, f.file, f.line, f.system, f.function_line);
 }
 
 inline constexpr Table kStacks{"stacks", R"(
@@ -114,12 +142,15 @@ inline constexpr Table kLocks{"locks", R"(
   max_wait_ns INTEGER NOT NULL,
   max_hold_ns INTEGER NOT NULL,
   max_reacquire INTEGER NOT NULL,
-  lwss REAL)"};
+  lwss REAL,
+  block_offset INTEGER,
+  block_size INTEGER)"};
 auto fields(Is<Lock> auto& l) {
   return std::tie(l.kind, l.origin, l.restriction, l.name, l.function, l.file, l.line,
                   l.instance_count, l.shared, l.thread_changes, l.cpu_changes, l.condition_waits,
                   l.blocking_sections, l.blocking_time, l.misses_per_cs, l.misses_source,
-                  l.wait_histogram.max, l.hold_histogram.max, l.reacquire_histogram.max, l.lwss);
+                  l.wait_histogram.max, l.hold_histogram.max, l.reacquire_histogram.max, l.lwss,
+                  l.block_offset, l.block_size);
 }
 
 inline constexpr Table kUsage{"usage", R"(
@@ -172,6 +203,19 @@ inline constexpr Table kLockStacks{"lock_stacks", R"(
   wait_ns INTEGER NOT NULL)"};
 auto fields(Is<WeightedStack> auto& w) { return std::tie(w.count, w.wait_ns); }
 
+inline constexpr Table kTracedWaits{"traced_waits", R"(
+  lock TEXT NOT NULL REFERENCES locks,
+  stack INTEGER,
+  thread INTEGER NOT NULL REFERENCES threads,
+  tid INTEGER NOT NULL,
+  reader INTEGER NOT NULL,
+  finished INTEGER NOT NULL,
+  start_ns INTEGER NOT NULL,
+  wait_ns INTEGER NOT NULL)"};
+auto fields(Is<TracedWait> auto& w) {
+  return std::tie(w.thread, w.tid, w.reader, w.finished, w.start_ns, w.wait_ns);
+}
+
 inline constexpr Table kNestings{"nestings", R"(
   outer_lock TEXT NOT NULL,
   inner_lock TEXT NOT NULL,
@@ -187,8 +231,9 @@ inline constexpr Table kIdleWaits{"idle_waits", R"(
 auto fields(Is<IdleWait> auto& w) { return std::tie(w.kind, w.count, w.wait_ns); }
 
 inline constexpr std::array kTables = {
-    kRun,   kLosses, kWarnings,  kProcesses,  kArguments,    kThreads,    kFrames,   kStacks,
-    kLocks, kUsage,  kInstances, kHistograms, kWaitTimeline, kLockStacks, kNestings, kIdleWaits};
+    kRun,          kMergedRuns, kModules,     kLosses,   kWarnings, kProcesses, kArguments,
+    kThreads,      kFrames,     kStacks,      kLocks,    kUsage,    kInstances, kHistograms,
+    kWaitTimeline, kLockStacks, kTracedWaits, kNestings, kIdleWaits};
 
 /// A member of Lock, and the word that stands for it in a column.
 template <class T>

@@ -14,6 +14,7 @@ namespace {
 
 constexpr int kMaxValueBytes = 16 << 20;
 constexpr std::uint64_t kMaxEstimate = 1 << 20;
+constexpr std::uint64_t kLeastRowBytes = 4;
 
 std::string file_uri(const std::filesystem::path& path, const char* query) {
   std::string uri = "file://";
@@ -50,6 +51,9 @@ Database::Database(const std::filesystem::path& path, const char* query, int fla
 
 Database Database::open_untrusted(const std::filesystem::path& path) {
   Database database(path, "?immutable=1", SQLITE_OPEN_READONLY);
+  std::error_code error;
+  database.file_bytes_ = std::filesystem::file_size(path, error);
+  if (error) throw Fault(error.message());
   sqlite3* const handle = database.handle_.get();
   sqlite3_db_config(handle, SQLITE_DBCONFIG_DEFENSIVE, 1, nullptr);
   sqlite3_db_config(handle, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0, nullptr);
@@ -121,13 +125,37 @@ void Inserter::finish_row() {
 }
 
 Rows::Rows(Database& database, const Table& table, const std::string& sql)
-    : Statement(database, sql), table_(table) {}
+    : Statement(database, sql), table_(table), bytes_left_(database.file_bytes()) {}
 
 Rows::Rows(Database& database, const Table& table)
     : Rows(database, table,
-           fmt::format("SELECT {} FROM {} ORDER BY rowid", column_list(table), table.name)) {}
+           fmt::format("SELECT {} FROM {} ORDER BY rowid", column_list(table), table.name)) {
+  refuse_computed_columns(database, table);
+}
+
+/// SQLite would evaluate their expressions for every row.
+void Rows::refuse_computed_columns(Database& database, const Table& table) {
+  constexpr int kHiddenColumn = 6;
+  constexpr int kComputedOnReading = 2;
+  const std::string ours = "," + column_list(table) + ",rowid,";
+  for (Rows column(database, table, fmt::format("PRAGMA table_xinfo({})", table.name));
+       column.step();) {
+    if (sqlite3_column_int(column.handle_.get(), kHiddenColumn) != kComputedOnReading) continue;
+    column.take<std::int64_t>();
+    const std::string name = lower_case(column.take<std::string_view>());
+    if (ours.find("," + name + ",") != std::string::npos) {
+      throw Fault(fmt::format("column {} of table {} is computed", name, table.name));
+    }
+  }
+}
+
+void Rows::charge(std::uint64_t bytes) {
+  require(bytes <= bytes_left_, "brings the table to more than the file can hold");
+  bytes_left_ -= bytes;
+}
 
 std::size_t Rows::estimate(Database& database, const Table& table) {
+  refuse_computed_columns(database, table);
   Rows last(database, table, fmt::format("SELECT max(rowid) FROM {}", table.name));
   if (!last.next()) return 0;
   return std::min(last.take<std::optional<std::uint64_t>>().value_or(0), kMaxEstimate) + 1;
@@ -135,6 +163,7 @@ std::size_t Rows::estimate(Database& database, const Table& table) {
 
 bool Rows::next() {
   ++row_;
+  charge(kLeastRowBytes);
   return step();
 }
 
@@ -183,6 +212,7 @@ void Rows::get(std::string_view& value) {
   const auto* const bytes = static_cast<const char*>(sqlite3_value_blob(stored));
   value =
       bytes == nullptr ? std::string_view() : std::string_view(bytes, sqlite3_value_bytes(stored));
+  charge(value.size());
 }
 
 void Rows::get(Id& id) {

@@ -40,11 +40,14 @@ class Database {
   static Database open_new(const std::filesystem::path& path);
 
   void execute(const std::string& sql);
+  /// Of an untrusted file, as it was opened.
+  std::uint64_t file_bytes() const { return file_bytes_; }
 
  private:
   friend class Statement;
   Database(const std::filesystem::path& path, const char* query, int flags);
   std::unique_ptr<sqlite3, int (*)(sqlite3*)> handle_;
+  std::uint64_t file_bytes_ = 0;
 };
 
 class Statement {
@@ -115,6 +118,8 @@ class Rows : Statement {
 
  private:
   Rows(Database& database, const Table& table, const std::string& sql);
+  static void refuse_computed_columns(Database& database, const Table& table);
+  void charge(std::uint64_t bytes);
   sqlite3_value* next_value(bool (*accepts)(int type));
   [[noreturn]] void bad_value() const;
   bool skip_null();
@@ -143,6 +148,8 @@ class Rows : Statement {
 
   Table table_;
   std::uint64_t row_ = 0;
+  /// Pages linked in a loop, or a column's default, could yield far more than the file holds.
+  std::uint64_t bytes_left_;
 };
 
 }  // namespace rclprof::store

@@ -42,7 +42,9 @@ Lock cache_lock() {
           .lwss = 1.9,
           .wait_timeline_ns = {0, 300 * kMs, 500 * kMs, 200 * kMs},
           .waiters = {{{3, 4}, 100'000, 250 * kMs}, {{5, 2, 4}, 300'000, 750 * kMs}},
-          .holders = {{{5, 2, 4}, 310'000, 820 * kMs}, {{3, 4}, 90'000, 180 * kMs}}};
+          .holders = {{{5, 2, 4}, 310'000, 820 * kMs}, {{3, 4}, 90'000, 180 * kMs}},
+          .traced_waits = {{1, 501, false, true, 300'000'500, 70'000, {5, 2, 4}},
+                           {2, 502, false, false, 999'940'000, 60'000, {}}}};
 }
 
 Lock table_lock() {
@@ -55,7 +57,9 @@ Lock table_lock() {
           .line = 17,
           .usage = {{1, true, 1, kSecond, 5'000, 40, 0, 10 * kMs, 20 * kMs, 30 * kMs},
                     {1, false, 1, kSecond, 100, 20, 0, 6 * kMs, 4 * kMs, 10 * kMs},
-                    {3, true, 4, kSecond, 4'000, 30, 0, 5 * kMs, 15 * kMs, 20 * kMs}}};
+                    {3, true, 4, kSecond, 4'000, 30, 0, 5 * kMs, 15 * kMs, 20 * kMs}},
+          .block_offset = 8,
+          .block_size = 96};
 }
 
 Lock journal_lock() {
@@ -132,9 +136,10 @@ Profile server_profile() {
           .transfer_ns = 85.5,
           .unseen_blocking = 0.03125,
           .timeline_step_ns = 250 * kMs,
+          .traced = true,
           .losses = {{"stacks", 4}},
           .warnings = {"libplugin.so has no debug information."},
-          .frames = {{"/opt/server", 0x1200, "cache_init", "src/cache.c", 41, false},
+          .frames = {{"/opt/server", 0x1200, "cache_init", "src/cache.c", 41, false, 38},
                      {"/opt/server", 0x1100, "main", "src/main.c", 9, false},
                      {"/opt/server", 0x1500, "item_link", "src/cache.c", 210, false},
                      {"/opt/libplugin.so", 0x77a0, {}, {}, {}, false},
@@ -148,7 +153,8 @@ Profile server_profile() {
                       {1, 511, "index", 5, 2 * kSecond, 20 * kMs}},
           .locks = {table_lock(), cache_lock(), journal_lock()},
           .nestings = {{0x9f2c41d07be3a655, 0x00a1b2c3d4e5f607, 2'500, 2'400}},
-          .idle_waits = {{"condition", {5, 4}, 12, 150 * kMs}, {"join", {1}, 2, 990 * kMs}}};
+          .idle_waits = {{"condition", {5, 4}, 12, 150 * kMs}, {"join", {1}, 2, 990 * kMs}},
+          .modules = {{"/opt/server", "5eed00c0ffee"}}};
 }
 
 std::string error_of(const std::function<void()>& action) {

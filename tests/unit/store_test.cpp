@@ -105,6 +105,8 @@ TEST_F(Store, BrokenReferencesAndValuesAreCorruption) {
   const std::vector<std::pair<const char*, const char*>> damage = {
       {"UPDATE usage SET thread = 4", "missing thread"},
       {"UPDATE usage SET thread = -1", "invalid thread"},
+      {"UPDATE traced_waits SET thread = 4", "missing thread"},
+      {"UPDATE processes SET run = 0", "missing run"},
       {"UPDATE threads SET process = 2", "missing process"},
       {"UPDATE arguments SET process = 2", "missing process"},
       {"UPDATE stacks SET frame = 6", "missing frame"},
@@ -130,6 +132,32 @@ TEST_F(Store, ViewInPlaceOfATableIsNeverRun) {
   EXPECT_THAT(error_after("DROP TABLE warnings; CREATE VIEW warnings AS SELECT 1 AS rowid, "
                           "'from a view' AS message"),
               HasSubstr("is corrupt"));
+}
+
+TEST_F(Store, ViewsOfTheFileAreNeverRunAndMayBeAnything) {
+  EXPECT_EQ(error_after("DROP VIEW lock_summary; CREATE VIEW lock_summary AS WITH RECURSIVE "
+                        "n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n"),
+            "");
+}
+
+TEST_F(Store, ComputedColumnIsRefusedOnlyInPlaceOfOurs) {
+  EXPECT_EQ(error_after("ALTER TABLE usage ADD wait_ms AS (wait_ns / 1e6)"), "");
+  EXPECT_THAT(error_after("ALTER TABLE warnings RENAME message TO old;"
+                          "ALTER TABLE warnings ADD Message AS (upper(old))"),
+              HasSubstr("is computed"));
+}
+
+TEST_F(Store, SmallFileCannotUnfoldIntoAHugeProfile) {
+  const std::string count =
+      "WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 3999) ";
+  EXPECT_THAT(
+      error_after(count + "INSERT INTO warnings SELECT '' FROM n;" +
+                  "ALTER TABLE warnings RENAME message TO old;" +
+                  "ALTER TABLE warnings ADD message DEFAULT '" + std::string(4000, 'x') + "'"),
+      HasSubstr("more than the file can hold"));
+  EXPECT_THAT(error_after(count + "INSERT INTO stacks SELECT 5, i, 0 FROM n;" + count +
+                          "INSERT INTO idle_waits SELECT 5, 'join', 1, 1 FROM n"),
+              HasSubstr("repeats more frames"));
 }
 
 TEST_F(Store, RandomDamageGivesAnErrorOrASoundProfile) {

@@ -1,0 +1,123 @@
+#include "analyzer/diff.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "analyzer/wording.hpp"
+#include "profiler/store/lock_pairs.hpp"
+#include "profiler/store/store.hpp"
+#include "support/error.hpp"
+#include "support/files.hpp"
+#include "support/say.hpp"
+
+namespace rclprof {
+namespace {
+
+using Match = LockChange::Match;
+using Sides = std::vector<LockChange::Side>;
+
+Sides measure(const std::vector<const Lock*>& locks, const Profile& profile) {
+  Sides sides;
+  sides.reserve(locks.size());
+  for (const Lock* lock : locks) sides.push_back({lock, measure_lock(*lock, profile.duration_ns)});
+  std::ranges::stable_sort(sides, std::greater(),
+                           [](const auto& side) { return side.metrics.cs_percent; });
+  return sides;
+}
+
+/// No time is spent on a lock that is not there.
+std::optional<double> highest_percent(const Sides& sides) {
+  return sides.empty() ? 0.0 : sides.front().metrics.cs_percent;
+}
+
+std::optional<double> rise(std::optional<double> before, std::optional<double> after) {
+  return before && after ? std::optional(*after - *before) : std::nullopt;
+}
+
+std::vector<LockChange> changes_between(const Profile& before, const Profile& after) {
+  std::vector<LockChange> changes;
+  for (const LockGroup& group : pair_locks(before, after)) {
+    Sides old = measure(group.before, before);
+    Sides now = measure(group.after, after);
+    if (old.empty() || now.empty()) {
+      for (const auto& side : old) changes.push_back({Match::kRemoved, {side}, {}});
+      for (const auto& side : now) changes.push_back({Match::kAdded, {}, {side}});
+    } else {
+      const Match sure = group.by_id ? Match::kId : Match::kSource;
+      const Match match = old.size() + now.size() == 2 ? sure : Match::kAmbiguous;
+      changes.push_back({match, std::move(old), std::move(now)});
+    }
+  }
+  return changes;
+}
+
+std::vector<std::string> warnings_about(const Profile& before, const Profile& after) {
+  std::vector<std::string> warnings;
+  if (before.peak_threads != after.peak_threads || before.cpus != after.cpus) {
+    warnings.push_back(fmt::format(
+        "The runs differ in size, which changes contention by itself: {} on {}, then {} on {}.",
+        count_of(before.peak_threads, "thread"), count_of(before.cpus, "CPU"),
+        count_of(after.peak_threads, "thread"), count_of(after.cpus, "CPU")));
+  }
+  for (const Profile* profile : {&before, &after}) {
+    const char* which = profile == &before ? "earlier" : "later";
+    if (profile->locks.empty())
+      warnings.push_back(fmt::format("The {} profile has no locks.", which));
+    if (!profile->losses.empty()) {
+      warnings.push_back(
+          fmt::format("Part of the {} recording was lost, so its figures may be too low.", which));
+    }
+    if (profile->exit_status.value_or(0) != 0) {
+      warnings.push_back(
+          fmt::format("The {} run ended with status {}.", which, profile->exit_status.value_or(0)));
+    }
+  }
+  return warnings;
+}
+
+}  // namespace
+
+Comparison compare(const Profile& before, const Profile& after, std::optional<double> limit) {
+  const auto percent = [](const Profile& profile) {
+    return profile.locks.empty() ? 0.0 : overall_cs_percent(profile);
+  };
+  Comparison result{before, after, limit, overall_cs_percent(before), overall_cs_percent(after)};
+  result.change = rise(percent(before), percent(after));
+  result.over_limit = limit && result.change > limit;
+  result.warnings = warnings_about(before, after);
+  result.locks = changes_between(before, after);
+  for (LockChange& lock : result.locks) {
+    lock.change = rise(highest_percent(lock.before), highest_percent(lock.after));
+    lock.over_limit = limit && lock.change > limit;
+  }
+  std::ranges::stable_sort(result.locks, std::greater(), [](const LockChange& lock) {
+    return std::pair(lock.over_limit, std::abs(lock.change.value_or(0)));
+  });
+  return result;
+}
+
+bool diff(const DiffRequest& request) {
+  if (request.output) {
+    for (const auto& input : {request.before, request.after}) {
+      if (!same_file(*request.output, input)) continue;
+      throw Error(fmt::format("writing to {} would overwrite a profile. Choose another name.",
+                              request.output->string()));
+    }
+  }
+  const Profile before = load_profile(request.before);
+  const Profile after = load_profile(request.after);
+  const Comparison comparison = compare(before, after, request.limit);
+  stream_to_file_or_stdout(request.output, [&](std::ostream& out) {
+    (request.json ? write_diff_json : write_diff_text)(comparison, request, out);
+  });
+  if (comparison.regressed()) {
+    say(fmt::format(
+        "regression: time in critical sections rose by more than the limit of {:g} points.",
+        request.limit.value_or(0)));
+  }
+  return !comparison.regressed();
+}
+
+}  // namespace rclprof

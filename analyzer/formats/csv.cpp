@@ -1,0 +1,103 @@
+// One row for each lock, with the names and meanings that the JSON report has.
+
+#include <fmt/format.h>
+
+#include <ostream>
+
+#include "analyzer/formats/format.hpp"
+#include "analyzer/statistics.hpp"
+#include "support/text.hpp"
+
+namespace rclprof {
+namespace {
+
+/// Writes either a row's cells or their headings, so that the two cannot drift apart.
+class Row {
+ public:
+  explicit Row(bool headings) : headings_(headings) {}
+
+  template <class T>
+  void cell(const char* heading, const T& value) {
+    if (headings_) return word(heading, "");
+    put(value);
+    text_ += ',';
+  }
+  /// For text of our own that needs no quotes.
+  void word(const char* heading, std::string_view value) {
+    (text_ += headings_ ? heading : value) += ',';
+  }
+
+  void write_to(std::ostream& out) {
+    text_.back() = '\n';
+    out << text_;
+    text_.clear();
+  }
+
+ private:
+  template <class T>
+  requires std::is_arithmetic_v<T>
+  void put(T number) { fmt::format_to(std::back_inserter(text_), "{}", number); }
+  template <class T>
+  void put(const std::optional<T>& maybe) {
+    if (maybe) put(*maybe);
+  }
+  /// A spreadsheet takes even a quoted cell for a formula, unless an apostrophe comes first.
+  void put(const std::string& bytes) {
+    const std::string text = printable(bytes);
+    const std::size_t first = text.find_first_not_of(' ');
+    const bool formula = first != std::string::npos && first == text.find_first_of("=+-@");
+    text_ += formula ? "\"'" : "\"";
+    for (const char c : text) text_.append(c == '"' ? 2 : 1, c);
+    text_ += '"';
+  }
+
+  bool headings_;
+  std::string text_;
+};
+
+void describe(Row& row, const Finding& finding, const Analysis& analysis) {
+  const Lock& lock = *finding.lock;
+  const Totals& totals = finding.metrics.totals;
+  const Histogram& waits = lock.wait_histogram;
+  row.word("id", format_id(lock.id));
+  row.cell("name", lock.name);
+  row.cell("kind", lock.kind);
+  row.cell("function", lock.function);
+  row.cell("file", lock.file);
+  row.cell("line", lock.line);
+  row.cell("instances", lock.instance_count);
+  row.cell("acquisitions", totals.acquisitions);
+  row.cell("contended", totals.contended);
+  row.cell("failed", totals.failed);
+  row.cell("wait_ns", totals.wait_ns);
+  row.cell("hold_ns", finding.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt);
+  row.cell("wait_p50_ns", quantile(waits, 0.5));
+  row.cell("wait_p99_ns", quantile(waits, 0.99));
+  row.cell("wait_max_ns", waits.buckets.empty() ? std::nullopt : std::optional(waits.max));
+  row.cell("cs_percent", finding.metrics.cs_percent);
+  row.cell("projected_cs_percent", finding.projection
+                                       ? std::optional(finding.projection->pressure.cs_percent)
+                                       : std::nullopt);
+  row.cell("misses_per_cs", lock.misses_per_cs);
+  row.cell("misses_source", lock.misses_source);
+  row.word("verdict", name_of(finding.advice.verdict));
+  row.word("algorithm", name_of(algorithm_for(finding.advice.verdict, lock, analysis.machine)));
+  row.cell("server", finding.servers.empty() ? std::nullopt : std::optional(finding.servers[0]));
+  row.cell("reason", finding.advice.reason);
+}
+
+}  // namespace
+
+void write_csv(const View& view, std::ostream& out) {
+  const Lock none;
+  Row headings(true);
+  describe(headings, {.lock = &none}, view.analysis);
+  headings.write_to(out);
+  Row row(false);
+  for (const Finding& finding : view.findings()) {
+    describe(row, finding, view.analysis);
+    row.write_to(out);
+  }
+}
+
+}  // namespace rclprof

@@ -1,0 +1,160 @@
+// A comparison of two profiles, as text and as JSON.
+
+#include "analyzer/diff.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <ostream>
+
+#include "analyzer/formats/json_writer.hpp"
+#include "analyzer/wording.hpp"
+#include "support/layout.hpp"
+#include "support/text.hpp"
+
+namespace rclprof {
+namespace {
+
+using Match = LockChange::Match;
+using Side = LockChange::Side;
+
+constexpr int kSchema = 1;
+constexpr std::size_t kRows = 20;  // and every lock over the limit
+constexpr std::array kMatchNames = {"id", "source", "added", "removed", "ambiguous"};
+
+const char* name_of(Match match) { return kMatchNames[static_cast<std::size_t>(match)]; }
+
+std::string points_text(std::optional<double> points) {
+  return points ? fmt::format("{:+.1f}", *points) : kUnknown;
+}
+
+std::string run_line(const char* label, const std::filesystem::path& file, const Profile& profile,
+                     std::optional<double> percent) {
+  return wrap(fmt::format("{}: {}, {}, {} of thread time in critical sections",
+                          fit(printable(file.string()), kPageWidth / 2),
+                          count_of(profile.peak_threads, "thread"),
+                          duration_text(profile.duration_ns), percent_text(percent)),
+              label, "        ");
+}
+
+std::string table_of(const Comparison& comparison) {
+  TextTable table({{"LOCK", TextTable::kText},
+                   {"WHERE", TextTable::kText},
+                   {"BEFORE", TextTable::kNumber},
+                   {"AFTER", TextTable::kNumber},
+                   {"CHANGE", TextTable::kNumber},
+                   {"WAIT BEFORE", TextTable::kNumber},
+                   {"WAIT AFTER", TextTable::kNumber},
+                   {"MATCH", TextTable::kWord}});
+  const auto share = [](const std::vector<Side>& sides) {
+    return sides.empty() ? "-" : percent_text(sides.front().metrics.cs_percent);
+  };
+  const auto wait = [](const std::vector<Side>& sides) {
+    return sides.empty() ? "-" : duration_text(sides.front().metrics.totals.wait_ns);
+  };
+  std::size_t shown = 0;
+  for (const LockChange& change : comparison.locks) {
+    if (shown >= kRows && !change.over_limit) break;
+    ++shown;
+    std::string note = change.over_limit ? "Over the limit." : "";
+    if (change.match == Match::kAmbiguous) {
+      note += fmt::format("{}The hottest of {} before and {} after.", note.empty() ? "" : " ",
+                          change.before.size(), change.after.size());
+    }
+    table.add({lock_label(change.lock()), lock_place(change.lock()), share(change.before),
+               share(change.after), points_text(change.change), wait(change.before),
+               wait(change.after), name_of(change.match)},
+              note);
+  }
+  const std::size_t rest = comparison.locks.size() - shown;
+  return table.format() + (rest == 0 ? ""
+                                     : fmt::format("{} changed less. --format json lists all.\n",
+                                                   count_of(rest, "other lock")));
+}
+
+std::string conclusion(const Comparison& comparison) {
+  const std::string overall =
+      fmt::format("The share changed by {} points overall.", points_text(comparison.change));
+  if (!comparison.limit) return overall;
+  const auto over = std::ranges::count_if(comparison.locks, &LockChange::over_limit);
+  if (!comparison.regressed()) {
+    return fmt::format("{} Nothing rose by more than the limit of {:g}.", overall,
+                       *comparison.limit);
+  }
+  return fmt::format("{} Regression: {} rose by more than the limit of {:g}.", overall,
+                     over == 0 ? "that" : count_of(over, "lock"), *comparison.limit);
+}
+
+void write_side(JsonWriter& json, const Side& side) {
+  const Totals& totals = side.metrics.totals;
+  json.field("id", format_id(side.lock->id));
+  json.field("file", side.lock->file);
+  json.field("line", side.lock->line);
+  json.field("cs_percent", side.metrics.cs_percent);
+  json.field("acquisitions", totals.acquisitions);
+  json.field("contended", totals.contended);
+  json.field("wait_ns", totals.wait_ns);
+  json.field("hold_ns", side.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt);
+}
+
+void write_change(JsonWriter& json, const LockChange& change) {
+  const bool ambiguous = change.match == Match::kAmbiguous;
+  const auto side = [&](const Side& one) { write_side(json, one); };
+  json.field("name", change.lock().name);
+  json.field("kind", change.lock().kind);
+  json.field("match", name_of(change.match));
+  json.field("cs_percent_change", change.change);
+  json.field("over_limit", change.over_limit);
+  for (const auto* sides : {&change.before, &change.after}) {
+    json.key(sides == &change.before ? "before" : "after");
+    ambiguous || sides->empty() ? json.value(std::nullopt)
+                                : json.object([&] { side(sides->front()); });
+  }
+  if (!ambiguous) return;
+  json.key("candidates").object([&] {
+    json.key("before").objects(change.before, side);
+    json.key("after").objects(change.after, side);
+  });
+}
+
+}  // namespace
+
+void write_diff_text(const Comparison& comparison, const DiffRequest& request, std::ostream& out) {
+  out << run_line("Before: ", request.before, comparison.before, comparison.before_percent)
+      << run_line("After:  ", request.after, comparison.after, comparison.after_percent) << '\n';
+  if (!comparison.locks.empty()) out << table_of(comparison) << '\n';
+  for (const std::string& warning : comparison.warnings) out << wrap(warning, "Warning: ", "  ");
+  out << wrap(conclusion(comparison));
+}
+
+void write_diff_json(const Comparison& comparison, const DiffRequest& request, std::ostream& out) {
+  JsonWriter json(out);
+  const auto run = [&](const std::filesystem::path& file, const Profile& profile,
+                       std::optional<double> percent) {
+    json.object([&] {
+      json.field("profile", file.string());
+      json.key("command").array(profile.command);
+      json.field("duration_ns", profile.duration_ns);
+      json.field("threads", profile.peak_threads);
+      json.field("cs_percent", percent);
+    });
+  };
+  json.object([&] {
+    json.field("schema", kSchema);
+    json.key("before");
+    run(request.before, comparison.before, comparison.before_percent);
+    json.key("after");
+    run(request.after, comparison.after, comparison.after_percent);
+    json.field("cs_percent_change", comparison.change);
+    json.field("limit", comparison.limit);
+    json.field("regression",
+               comparison.limit ? std::optional(comparison.regressed()) : std::nullopt);
+    json.key("warnings").array(comparison.warnings);
+    json.key("locks").objects(comparison.locks,
+                              [&](const LockChange& change) { write_change(json, change); });
+  });
+  json.finish();
+}
+
+}  // namespace rclprof

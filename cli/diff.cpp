@@ -1,0 +1,44 @@
+#include "analyzer/diff.hpp"
+
+#include <charconv>
+
+#include "cli/verb.hpp"
+
+namespace rclprof::cli {
+namespace {
+
+double points_in(const std::string& text) {
+  double points = -1;
+  const char* end = text.data() + text.size() - (text.ends_with('%') ? 1 : 0);
+  if (std::from_chars(text.data(), end, points).ptr != end || !(points >= 0 && points <= 100)) {
+    throw UsageError("--limit needs percentage points from 0 to 100, not \"" + text + "\".");
+  }
+  return points;
+}
+
+int perform(const Arguments& arguments) {
+  if (!arguments.has("after")) throw UsageError("name two profiles: the earlier, then the later.");
+  DiffRequest request{arguments.given.at("before"), arguments.given.at("after")};
+  request.json = arguments.get("--format") == "json";
+  request.output = arguments.get("--output");
+  if (const auto limit = arguments.get("--limit")) request.limit = points_in(*limit);
+  return diff(request) ? 0 : 1;
+}
+
+}  // namespace
+
+Verb diff_verb() {
+  return {
+      "diff",
+      "Compare two profiles, lock by lock",
+      "rclprof diff --limit 5 main.db branch.db",
+      false,
+      {{"before", "A", "The earlier profile"},
+       {"after", "B", "The later profile"},
+       {"--limit", "POINTS", "Exit with 1 if a share of time in sections rises by more than this"},
+       {"--format", "FORMAT", "The kind of report (default: text)", {"text", "json"}},
+       {"-o,--output", "OUT", "Write the comparison here instead of to standard output"}},
+      perform};
+}
+
+}  // namespace rclprof::cli

@@ -1,0 +1,12 @@
+# Exports, and what spans several runs or builds, as a user meets them.
+rclprof_test(formats_tests
+  SOURCES export_test.cpp many_runs_test.cpp
+  LIBRARIES rclprof_test_samples rclprof_test_support)
+target_include_directories(formats_tests SYSTEM PRIVATE ${PROTOZERO_INCLUDE_DIR})
+add_dependencies(formats_tests rclprof program_waiters)
+
+test_program(waiters waiters.cpp)
+target_compile_options(program_waiters PRIVATE -g)
+target_link_libraries(program_waiters PRIVATE Threads::Threads)
+set_target_properties(program_waiters PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/programs)
