@@ -132,6 +132,7 @@ constinit const Descriptor kLoiter = {
                    Parameter::kPatienceTicks},
     .promises = kNoStarvation | kRestricts,
     .acquire = acquire,
-    .release = release};
+    .release = release,
+    .is_free = is_free};
 
 }  // namespace rcl::algorithms

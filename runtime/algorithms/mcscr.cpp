@@ -9,6 +9,7 @@ constinit const Descriptor kMcscr = {.family = Family::kInPlace,
                                      .parameters = kRestrictingParameters,
                                      .promises = kNoStarvation | kRestricts,
                                      .acquire = Restricting<false>::acquire,
-                                     .release = Restricting<false>::release};
+                                     .release = Restricting<false>::release,
+                                     .is_free = is_vacant};
 
 }  // namespace rcl::algorithms

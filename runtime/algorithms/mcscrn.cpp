@@ -9,6 +9,7 @@ constinit const Descriptor kMcscrn = {.family = Family::kInPlace,
                                       .parameters = kRestrictingParameters,
                                       .promises = kNoStarvation | kRestricts | kStaysOnNode,
                                       .acquire = Restricting<true>::acquire,
-                                      .release = Restricting<true>::release};
+                                      .release = Restricting<true>::release,
+                                      .is_free = is_vacant};
 
 }  // namespace rcl::algorithms

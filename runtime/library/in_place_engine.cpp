@@ -43,6 +43,8 @@ class InPlaceEngine final : public Engine {
     if (Hold* hold = own_hold()) {  // its waiters stayed in the parent
       word_ = 0;
       hold->token = acquire();
+    } else if (algorithm_.is_free != nullptr && algorithm_.is_free(word_)) {
+      word_ = 0;
     }
   }
 

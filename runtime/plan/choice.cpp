@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <vector>
 
 #include "support/error.hpp"
 #include "support/text.hpp"
@@ -51,9 +50,10 @@ Algorithm parse_algorithm(std::string_view name) {
 }
 
 Parameter parse_parameter(Algorithm algorithm, std::string_view name) {
-  std::vector<const char*> taken;
+  std::array<const char*, kAllParameters.size()> taken{};
   for (const Parameter parameter : kAllParameters) {
-    taken.push_back(describe(algorithm).takes(parameter) ? info_of(parameter).name : nullptr);
+    if (!describe(algorithm).takes(parameter)) continue;
+    taken[static_cast<std::size_t>(parameter)] = info_of(parameter).name;
   }
   if (const std::size_t index = position(taken, name); index < taken.size()) {
     return kAllParameters[index];

@@ -13,7 +13,12 @@ using ::testing::ContainsRegex;
 using ::testing::HasSubstr;
 
 /// Now and then a waiter goes to the back on purpose, so one of a few tries must show the order.
-bool mostly(const std::function<bool()>& is_lifo) { return is_lifo() || is_lifo() || is_lifo(); }
+bool mostly(const std::function<bool()>& is_lifo) {
+  for (int tries = 0; tries < 3; ++tries) {
+    if (is_lifo()) return true;
+  }
+  return false;
+}
 
 class Unmodified : public SystemTest {
  protected:

@@ -157,7 +157,7 @@ void strange_unlocks() {
   CHECK(pthread_mutex_trylock(&mutex) == EBUSY);
   if (fork() == 0) {
     pthread_mutex_unlock(&mutex);
-    Threads(3, [&](int) { visit(); });
+    in_threads(3, [&](int) { visit(); });
     _exit(0);
   }
   int status = -1;

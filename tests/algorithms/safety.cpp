@@ -40,7 +40,7 @@ void contend(const Subject& subject, int threads, Clock::duration duration) {
   Guarded guarded;
   std::atomic<long> sections = 0;
   std::latch start(threads);
-  Threads(threads, [&](int) {
+  in_threads(threads, [&](int) {
     rcl::algorithms::Thread dice{};
     start.arrive_and_wait();
     long count = 0;
@@ -79,11 +79,12 @@ void leaves_a_freed_word_alone(const Subject& subject) {
   } objects[kObjects];
   const rcl::algorithms::Descriptor& algorithm = subject.descriptor();
   const rcl::Parameters& parameters = subject.choice.parameters;
-  Threads(kUsers, [&](int) {
+  in_threads(kUsers, [&](int) {
     rcl::algorithms::Thread thread{};
     for (Object& object : objects) {
       object.start.arrive_and_wait();
       const rcl::algorithms::Token token = algorithm.acquire(object.word, parameters, thread);
+      if (algorithm.is_free != nullptr) require(!algorithm.is_free(object.word), "it looked free");
       const bool last = --object.users == 0;
       if (object.users == kUsers - 1) usleep(20);
       algorithm.release(object.word, token, parameters, thread).deliver();
@@ -100,7 +101,7 @@ void may_be_freed_after_unlock(const Subject& subject) {
     auto* lock = new TestedLock(subject);
     int users = kUsers;
     std::latch start(kUsers);
-    Threads(kUsers, [&](int) {
+    in_threads(kUsers, [&](int) {
       start.arrive_and_wait();
       const bool last = lock->execute([&] {
         if (users == kUsers) usleep(20);
@@ -119,7 +120,7 @@ void survives_thread_churn(const Subject& subject) {
   TestedLock lock(subject);
   Guarded guarded;
   for (int wave = 0; wave < kWaves; ++wave) {
-    Threads(kThreads, [&](int) {
+    in_threads(kThreads, [&](int) {
       for (int i = 0; i < kSections; ++i) lock.execute([&] { guarded.visit(i == 0); });
     });
   }
@@ -131,7 +132,7 @@ void nests_and_passes_exceptions_on(const Subject& subject) {
   TestedLock outer(subject);
   TestedLock inner(subject);
   Guarded guarded;
-  Threads(4, [&](int thread) {
+  in_threads(4, [&](int thread) {
     for (int round = 0; round < 30; ++round) {
       const std::string sent = std::to_string(thread * 100 + round);
       const auto section = [&] {
@@ -155,7 +156,7 @@ void waits_on_conditions(const Subject& subject) {
   TestedLock lock(subject);
   rcl::Condition changed;
   Guarded guarded;
-  Threads(kThreads, [&](int thread) {
+  in_threads(kThreads, [&](int thread) {
     const auto take_turn = [&] {
       try {
         throw thread;  // NOLINT(misc-throw-by-value-catch-by-reference)

@@ -27,13 +27,14 @@ inline bool is_asleep(int tid) {
   return known && std::strstr(text, ") S ") != nullptr;
 }
 
+inline void in_threads(int count, const std::function<void(int)>& body) {
+  std::vector<std::jthread> threads(count);
+  for (int index = 0; index < count; ++index) threads[index] = std::jthread(body, index);
+}
+
 /// Joins its threads when it ends.
 class Threads {
  public:
-  Threads() = default;
-  Threads(int count, const std::function<void(int)>& body) {
-    for (int index = 0; index < count; ++index) threads_.emplace_back(body, index);
-  }
   ~Threads() {
     for (std::thread& thread : threads_) thread.join();
   }

@@ -56,9 +56,10 @@ class Librcl {
   void* library_ = open();
 
  public:
-// NOLINTNEXTLINE(bugprone-macro-parentheses): the argument is a name being declared
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name being declared
 #define RCL_FUNCTION(name) \
   decltype(&rcl_##name) name = reinterpret_cast<decltype(&rcl_##name)>(find("rcl_" #name))
+  // NOLINTEND(bugprone-macro-parentheses)
   RCL_FUNCTION(lock_init_as);
   RCL_FUNCTION(lock_destroy);
   RCL_FUNCTION(lock_get_stats);

@@ -73,6 +73,8 @@ struct Descriptor {
   // owns no memory, and release() does not touch the word once another thread could take it.
   Token (*acquire)(FutexWord&, const Parameters&, Thread&) = nullptr;
   Wakeup (*release)(FutexWord&, Token, const Parameters&, Thread&) = nullptr;
+  // Only if the lock can be free while threads wait, whom a forked child must then forget.
+  bool (*is_free)(std::uint32_t word) = nullptr;
 
   // Combining. combine() has some thread perform the work, or returns false for want of memory.
   // The parameters must outlast the call, which the lock may not.

@@ -28,7 +28,7 @@ class Restricting {
       node->numa_node = kNuma ? current_numa_node() : 0;
       node->passives = {.home = node->numa_node};
       const std::uint32_t previous = word.exchange(node->name);
-      if ((previous & kVacant) != 0) {
+      if (is_vacant(previous)) {
         take_over(*node, previous);
       } else if (previous != 0) {
         node->recalled = recalled;
@@ -38,7 +38,7 @@ class Restricting {
           continue;
         }
       }
-      if (recalled || (previous != 0 && (previous & kVacant) == 0)) thread.surplus.end_wait(grace);
+      if (recalled || (previous != 0 && !is_vacant(previous))) thread.surplus.end_wait(grace);
       return node->name;
     }
   }

@@ -12,6 +12,8 @@ namespace rcl::algorithms {
 /// With this bit the lock's word names the watcher, and the bits between count vacancies.
 inline constexpr std::uint32_t kVacant = 1U << 31;
 
+inline bool is_vacant(std::uint32_t word) { return (word & kVacant) != 0; }
+
 /// One release. Its steps return the next holder, or null once the lock is free or vacant.
 template <bool kNuma>
 class Succession {
