@@ -6,6 +6,7 @@ add_library(rclprof_analyzer STATIC
   metrics.cpp
   placement.cpp
   plan_builder.cpp
+  plan_sources.cpp
   projection.cpp
   queueing.cpp
   report.cpp

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "analyzer/plan_sources.hpp"
 #include "analyzer/wording.hpp"
 #include "support/layout.hpp"
 #include "support/shell.hpp"
@@ -47,20 +48,19 @@ rcl::Plan build_plan(const Analysis& analysis) {
              "Busy {:.0f}% of the time, by the model. `cpu` is \"auto\" or a CPU's number.",
              100 * server.busy)});
   }
+  const PlanSources sources(analysis.profile);
   for (const Finding& finding : analysis.findings) {
     if (!finding.changes()) continue;
     plan.locks.push_back(
         {.id = finding.lock->id,
          .algorithm = algorithm_for(finding.advice.verdict, *finding.lock, analysis.machine),
          .server = finding.servers.empty() ? 0 : finding.servers[0],
-         .name = lock_label(*finding.lock),
-         .comment = explanation(finding),
-         .function = finding.lock->function.value_or(""),
-         .file = finding.lock->file.value_or(""),
-         .line = finding.lock->line.value_or(0)});
+         .comment = explanation(finding)});
+    sources.describe(*finding.lock, plan.locks.back());
     if (finding.servers.size() > 1) plan.locks.back().servers = finding.servers;
   }
   if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
+  if (!plan.locks.empty()) plan.modules = sources.modules();
   return plan;
 }
 

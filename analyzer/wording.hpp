@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "profiler/store/profile.hpp"
+#include "support/names.hpp"
 
 namespace rclprof {
 
@@ -25,8 +26,6 @@ std::string percent_text(std::optional<double> percent);
 /// With `~` before an estimate from timing.
 std::string misses_text(const Lock& lock);
 
-/// `name` without the parameters and template arguments of a C++ function.
-std::string short_name(std::string_view name);
 /// The short name, or the id if the lock has no name.
 std::string lock_label(const Lock& lock);
 /// The file's last component and the line, or else the function.

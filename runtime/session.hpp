@@ -9,6 +9,7 @@
 #include "common/lock_tag.hpp"
 #include "common/site_key.hpp"
 #include "runtime/algorithm.hpp"
+#include "runtime/places.hpp"
 #include "runtime/server/load.hpp"
 #include "runtime/server/miss_meter.hpp"
 
@@ -21,17 +22,34 @@ inline constexpr const char* kPlanVariable = "RCL_PLAN";
 
 struct FlatPlan {
   struct Lock {
-    std::uint64_t id;
+    std::uint64_t id;  // 0 if it has none
     Algorithm algorithm;
     std::uint8_t server;     // an index into the arrays below
     std::uint8_t list_size;  // if not 0, its instances take these `lists` in turn
     std::uint16_t list_start;
     Parameters parameters;
+    std::uint16_t position;  // in the plan as it was written
+    bool described;          // by a name or a position, so the id is not all there is to go on
+    bool placed;             // it has Places
+    bool gone;               // it gives a position, at which no searched module has anything
+    std::uint8_t callers;
+    std::uint32_t block_offset;
+    std::uint32_t block_size;  // 0 if any block will do
   };
+  /// A build that the ids come from.
+  struct Module {
+    std::uint64_t name_hash;
+    std::uint64_t build;
+    bool operator==(const Module&) const = default;
+  };
+  static constexpr std::size_t kMaxModules = 64;
 
   bool for_all;  // every eligible mutex is treated as locks[0] says
   bool rebalance;
   WakeOrder semaphore_order;
+  bool places_calls;  // so heap blocks must be followed, whatever the ids say
+  std::uint32_t module_count;
+  Module modules[kMaxModules];
   std::uint32_t server_count;
   std::uint32_t lock_count;
   int server_ids[kMaxServers];
@@ -93,6 +111,11 @@ struct Header {
   std::atomic<bool> lost_stats;
   std::atomic<bool> notices[static_cast<unsigned>(Notice::kCount)];
   std::atomic<bool> matched[kMaxPlanLocks];
+  std::atomic<bool> moved[kMaxPlanLocks];      // matched a lock with another id
+  std::atomic<bool> ambiguous[kMaxPlanLocks];  // was not applied to a lock that it fits
+  /// Stands for the one lock that an entry with an id has matched, or is 0.
+  std::atomic<std::uint64_t> taken_by[kMaxPlanLocks];
+  Places places;
 };
 
 /// Why a section that began on a server finished on its own thread.

@@ -1,4 +1,4 @@
-add_library(rclprof_support STATIC encoding.cpp files.cpp layout.cpp shell.cpp statistics.cpp
+add_library(rclprof_support STATIC encoding.cpp files.cpp layout.cpp names.cpp shell.cpp statistics.cpp
   text.cpp)
 target_link_libraries(rclprof_support PUBLIC fmt::fmt)
 

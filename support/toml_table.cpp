@@ -159,6 +159,20 @@ std::vector<int> TomlTable::integers(std::string_view key, int least, int most,
   return values;
 }
 
+std::vector<std::string> TomlTable::strings(std::string_view key, std::size_t longest) const {
+  if (!has(key)) return {};
+  const std::string problem =
+      quote(key) + " must be a list in brackets of up to " + std::to_string(longest) + " strings.";
+  const auto* const array = view_->table->get_as<toml::array>(key);
+  if (array == nullptr || array->size() > longest) fail(key, problem);
+  std::vector<std::string> values;
+  for (const toml::node& element : *array) {
+    if (!element.is_string()) fail(key, problem);
+    values.push_back(element.as_string()->get());
+  }
+  return values;
+}
+
 bool TomlTable::boolean(std::string_view key, bool if_absent) const {
   if (!has(key)) return if_absent;
   const auto value = (*view_->table)[key].value_exact<bool>();

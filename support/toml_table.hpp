@@ -32,6 +32,8 @@ class TomlTable {
   int integer(std::string_view key, int least, int most) const;
   /// A list of 1 to `longest` whole numbers.
   std::vector<int> integers(std::string_view key, int least, int most, std::size_t longest) const;
+  /// A list of up to `longest` strings. Empty if the key is absent.
+  std::vector<std::string> strings(std::string_view key, std::size_t longest) const;
   bool boolean(std::string_view key, bool if_absent) const;
   double number(std::string_view key, double least, double most) const;
   std::optional<TomlTable> table(std::string_view key) const;

@@ -8,6 +8,7 @@ add_library(rclprof_collector STATIC
   lock_figures.cpp
   lock_names.cpp
   miss_estimate.cpp
+  source_search.cpp
   trace.cpp
   variables.cpp)
 target_link_libraries(rclprof_collector PUBLIC rclprof_launcher rclprof_store PRIVATE PkgConfig::dw)

@@ -119,7 +119,8 @@ DebugInfo::DebugInfo(const std::string& path, std::span<const std::uint8_t> buil
   const unsigned char* bits = nullptr;
   GElf_Addr where = 0;
   const int size = std::max(dwfl_module_build_id(module, &bits, &where), 0);
-  if (!build_id.empty() && !std::ranges::equal(build_id, std::span(bits, size))) {
+  build_id_ = {bits, bits + size};
+  if (!build_id.empty() && !std::ranges::equal(build_id, build_id_)) {
     state_ = State::kRebuilt;
     return;
   }
@@ -129,7 +130,7 @@ DebugInfo::DebugInfo(const std::string& path, std::span<const std::uint8_t> buil
   dwarf_ = dwfl_module_getdwarf(module_, &bias);
 }
 
-const DebugInfo::Symbol* DebugInfo::symbol_at(std::uint64_t address) {
+std::span<const DebugInfo::Symbol> DebugInfo::symbols() {
   if (!symbols_) {
     symbols_.emplace();
     for (int i = module_ != nullptr ? dwfl_module_getsymtab(module_) : 0; i-- > 0;) {
@@ -142,13 +143,18 @@ const DebugInfo::Symbol* DebugInfo::symbol_at(std::uint64_t address) {
           symbol.st_shndx != SHN_UNDEF) {
         const int rank =
             (GELF_ST_BIND(symbol.st_info) != STB_LOCAL ? 2 : 0) + (*name != '_' ? 1 : 0);
-        symbols_->push_back({start, symbol.st_size, name, rank});
+        symbols_->push_back({start, symbol.st_size, name, rank, type == STT_FUNC});
       }
     }
     std::ranges::sort(*symbols_, {}, [](const Symbol& s) { return std::pair(s.start, s.rank); });
   }
-  const auto after = std::ranges::upper_bound(*symbols_, address, {}, &Symbol::start);
-  if (after == symbols_->begin()) return nullptr;
+  return *symbols_;
+}
+
+const DebugInfo::Symbol* DebugInfo::symbol_at(std::uint64_t address) {
+  const std::span<const Symbol> all = symbols();
+  const auto after = std::ranges::upper_bound(all, address, {}, &Symbol::start);
+  if (after == all.begin()) return nullptr;
   const Symbol& symbol = *std::prev(after);
   return address - symbol.start < symbol.size ? &symbol : nullptr;
 }
@@ -187,7 +193,7 @@ Dwarf_Die* DebugInfo::function_at(Dwarf_Die& unit, std::uint64_t address) {
   return range != nullptr ? &range->die : nullptr;
 }
 
-std::vector<SourcePlace> DebugInfo::places_of(std::uint64_t address) {
+Dwarf_Die* DebugInfo::unit_at(std::uint64_t address) {
   if (!units_) {
     units_.emplace();
     Dwarf_Die die;
@@ -197,19 +203,24 @@ std::vector<SourcePlace> DebugInfo::places_of(std::uint64_t address) {
     }
     std::ranges::sort(*units_, {}, &Range::start);
   }
+  Range* range = range_at(*units_, address);
+  return range != nullptr ? &range->die : nullptr;
+}
+
+std::vector<SourcePlace> DebugInfo::places_of(std::uint64_t address) {
   std::vector<SourcePlace> places(1);
   Dwarf_Die* function = nullptr;
-  if (Range* unit = range_at(*units_, address)) {
-    if (Dwarf_Line* row = dwarf_getsrc_die(&unit->die, address)) {
+  if (Dwarf_Die* unit = unit_at(address)) {
+    if (Dwarf_Line* row = dwarf_getsrc_die(unit, address)) {
       places.back().file = tidy_path(dwarf_linesrc(row, nullptr, nullptr));
       if (int line = 0; dwarf_lineno(row, &line) == 0 && line > 0) places.back().line = line;
     }
-    function = function_at(unit->die, address);
+    function = function_at(*unit, address);
     auto calls = function != nullptr ? inlined_calls(*function, address) : std::vector<Dwarf_Die>();
     for (auto call = calls.rbegin(); call != calls.rend(); ++call) {
       places.back().function = name_of_inlined(*call);
       places.back().function_line = declaration_line(*call);
-      places.push_back(call_site_of(*call, unit->die));
+      places.push_back(call_site_of(*call, *unit));
     }
   }
   if (function != nullptr) places.back().function_line = declaration_line(*function);
@@ -219,6 +230,16 @@ std::vector<SourcePlace> DebugInfo::places_of(std::uint64_t address) {
     places.back().function = name_of_inlined(*function);
   }
   return places;
+}
+
+bool is_standard_library(const SourcePlace& place) {
+  if (place.file) {
+    return place.file->find("/include/") != std::string::npos &&
+           place.file->find("/c++/") != std::string::npos;
+  }
+  const std::string name = place.function.value_or("");
+  return name.starts_with("std::") || name.starts_with("__gnu_cxx::") ||
+         name.starts_with("__gthread");
 }
 
 SourcePlace declaration_of(Dwarf_Die& die) {

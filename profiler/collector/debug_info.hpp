@@ -29,6 +29,8 @@ class DebugInfo {
   DebugInfo(const std::string& path, std::span<const std::uint8_t> build_id, bool with_debug_file);
 
   State state() const { return state_; }
+  /// The file's own. Empty if it has none.
+  std::span<const std::uint8_t> build_id() const { return build_id_; }
 
   /// The functions that `address` is in, innermost first. There is always one entry.
   std::vector<SourcePlace> places_of(std::uint64_t address);
@@ -38,10 +40,14 @@ class DebugInfo {
     std::uint64_t size;
     const char* name;
     int rank;  // among aliases
+    bool is_function;
   };
+  /// By address.
+  std::span<const Symbol> symbols();
   const Symbol* symbol_at(std::uint64_t address);
 
   /// Null if there is none.
+  Dwarf_Die* unit_at(std::uint64_t address);
   Dwarf* dwarf() const { return dwarf_; }
 
  private:
@@ -58,12 +64,15 @@ class DebugInfo {
   std::unique_ptr<Dwfl, void (*)(Dwfl*)> session_;
   Dwfl_Module* module_ = nullptr;
   Dwarf* dwarf_ = nullptr;
+  std::vector<std::uint8_t> build_id_;
   State state_ = State::kMissing;
   // libdw searches all three linearly, and the units only if the compiler indexed them.
   std::optional<std::vector<Symbol>> symbols_;
   std::optional<std::vector<Range>> units_;
   std::unordered_map<Dwarf_Off, std::vector<Range>> functions_;  // by unit
 };
+
+bool is_standard_library(const SourcePlace& place);
 
 /// The file and line where `die` is declared.
 SourcePlace declaration_of(Dwarf_Die& die);

@@ -10,16 +10,6 @@ namespace {
 
 namespace recording = rcl::recording;
 
-bool is_standard_library(const SourcePlace& place) {
-  if (place.file) {
-    return place.file->find("/include/") != std::string::npos &&
-           place.file->find("/c++/") != std::string::npos;
-  }
-  const std::string name = place.function.value_or("");
-  return name.starts_with("std::") || name.starts_with("__gnu_cxx::") ||
-         name.starts_with("__gthread");
-}
-
 }  // namespace
 
 Frames::Frames(const ArenaSnapshot& recording, Profile& profile)

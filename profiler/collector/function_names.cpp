@@ -50,4 +50,11 @@ std::string function_name(std::string_view symbol) {
   return std::string(without_return_type(without_parameters(demangle(symbol))));
 }
 
+bool only_wraps_a_lock(const std::string& function) {
+  for (const char* type : {"Mutex", "RWLock", "RWMutex", "SpinLock", "SpinRWLock"}) {
+    if (function.ends_with(std::string(type) + "::" + type)) return true;
+  }
+  return function.ends_with("_mutex_init") || function.ends_with("_rwlock_init");
+}
+
 }  // namespace rclprof

@@ -11,4 +11,7 @@ std::string demangle(std::string_view symbol);
 /// The same, also without a return type, parameters or qualifiers.
 std::string function_name(std::string_view symbol);
 
+/// Such as port::Mutex::Mutex or uv_mutex_init, which make every lock of a program.
+bool only_wraps_a_lock(const std::string& function);
+
 }  // namespace rclprof

@@ -5,6 +5,7 @@
 #include <filesystem>
 
 #include "profiler/collector/collection.hpp"
+#include "profiler/collector/function_names.hpp"
 
 namespace rclprof::collection {
 namespace {
@@ -20,14 +21,6 @@ std::uint64_t size_of(recording::Kind kind) {
     default:
       return UINT64_MAX;  // the largest object that starts there
   }
-}
-
-/// Such as port::Mutex::Mutex or uv_mutex_init, which make every lock of a program.
-bool only_wraps_a_lock(const std::string& function) {
-  for (const char* type : {"Mutex", "RWLock", "RWMutex", "SpinLock", "SpinRWLock"}) {
-    if (function.ends_with(fmt::format("{0}::{0}", type))) return true;
-  }
-  return function.ends_with("_mutex_init") || function.ends_with("_rwlock_init");
 }
 
 const Frame* maker_in(const Profile& profile, const Stack& stack) {

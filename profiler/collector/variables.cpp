@@ -3,6 +3,8 @@
 #include <dwarf.h>
 #include <fmt/format.h>
 
+#include <charconv>
+
 #include "profiler/collector/function_names.hpp"
 
 namespace rclprof {
@@ -25,6 +27,22 @@ std::uint64_t size_of(Dwarf_Die type) {
   return dwarf_aggregate_size(&type, &size) == 0 ? size : 0;
 }
 
+/// Absent for what is no data member or base class.
+std::optional<std::uint64_t> offset_of(Dwarf_Die& member) {
+  Dwarf_Attribute attribute;
+  Dwarf_Word start = 0;
+  if (dwarf_formudata(dwarf_attr(&member, DW_AT_data_member_location, &attribute), &start) != 0)
+    return {};
+  return start;
+}
+
+/// The member's step in a path. Names such as std::array's _M_elems are the library's business.
+std::string step_for(Dwarf_Die& member) {
+  const char* name = dwarf_diename(&member);
+  return name == nullptr || std::string_view(name).starts_with("_M_") ? ""
+                                                                      : fmt::format(".{}", name);
+}
+
 /// Goes one level into `type`, towards `offset`.
 std::optional<Dwarf_Die> descend(Dwarf_Die type, std::uint64_t& offset, std::string& path) {
   if (dwarf_tag(&type) == DW_TAG_array_type) {
@@ -38,19 +56,53 @@ std::optional<Dwarf_Die> descend(Dwarf_Die type, std::uint64_t& offset, std::str
   Dwarf_Die member;
   if (dwarf_child(&type, &member) != 0) return {};
   do {
-    Dwarf_Attribute attribute;
-    Dwarf_Word start = 0;
-    if (dwarf_formudata(dwarf_attr(&member, DW_AT_data_member_location, &attribute), &start) != 0) {
+    const auto start = offset_of(member);
+    const auto member_type = start ? type_of(member) : std::nullopt;
+    if (!start || !member_type || offset < *start || offset - *start >= size_of(*member_type))
       continue;
-    }
-    const auto member_type = type_of(member);
-    if (!member_type || offset < start || offset - start >= size_of(*member_type)) continue;
-    // Names such as std::array's _M_elems are the library's business.
-    const char* name = dwarf_diename(&member);
-    if (name != nullptr && !std::string_view(name).starts_with("_M_"))
-      path += fmt::format(".{}", name);
-    offset -= start;
+    path += step_for(member);
+    offset -= *start;
     return member_type;
+  } while (dwarf_siblingof(&member, &member) == 0);
+  return {};
+}
+
+/// The number in `text`, which must be all of it.
+std::optional<std::uint64_t> number_in(std::string_view text, int base) {
+  std::uint64_t number = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number, base);
+  return error == std::errc() && end == text.data() + text.size() ? std::optional(number)
+                                                                  : std::nullopt;
+}
+
+/// Goes where descend() went when it wrote `path`, from `offset` on.
+std::optional<Variables::Part> retrace(std::optional<Dwarf_Die> type, std::string_view path,
+                                       std::uint64_t offset, int depth) {
+  if (path.starts_with("+0x")) {
+    const auto rest = number_in(path.substr(3), 16);
+    return rest ? std::optional(Variables::Part{offset + *rest, 1}) : std::nullopt;
+  }
+  if (path.empty())
+    return Variables::Part{offset, type ? std::optional(size_of(*type)) : std::nullopt};
+  if (!type || depth == kMaxDepth) return {};
+  const std::string_view step = path.substr(0, path.find_first_of(".[+", 1));
+  if (dwarf_tag(&*type) == DW_TAG_array_type) {
+    const auto element = type_of(*type);
+    const std::uint64_t stride = element ? size_of(*element) : 0;
+    const auto index = step.starts_with('[') && step.ends_with(']')
+                           ? number_in(step.substr(1, step.size() - 2), 10)
+                           : std::nullopt;
+    if (stride == 0 || !index || *index >= size_of(*type) / stride) return {};
+    return retrace(element, path.substr(step.size()), offset + *index * stride, depth + 1);
+  }
+  Dwarf_Die member;
+  if (dwarf_child(&*type, &member) != 0) return {};
+  do {
+    const auto start = offset_of(member);
+    const std::string own = step_for(member);
+    if (!start || (!own.empty() && own != step)) continue;
+    if (auto part = retrace(type_of(member), path.substr(own.size()), offset + *start, depth + 1))
+      return part;
   } while (dwarf_siblingof(&member, &member) == 0);
   return {};
 }
@@ -83,9 +135,7 @@ void Variables::index(Dwarf_Die& parent, int depth) {
   } while (dwarf_siblingof(&die, &die) == 0);
 }
 
-std::optional<Variable> Variables::holding(std::uint64_t address, std::uint64_t size) {
-  const DebugInfo::Symbol* symbol = info_.symbol_at(address);
-  if (symbol == nullptr) return {};
+Dwarf_Die* Variables::die_of(const DebugInfo::Symbol& symbol) {
   if (!by_address_) {
     by_address_.emplace();
     Dwarf_Die die;
@@ -94,11 +144,30 @@ std::optional<Variable> Variables::holding(std::uint64_t address, std::uint64_t 
       index(die, 0);
     }
   }
+  const auto found = by_address_->find(symbol.start);
+  return found != by_address_->end() ? &found->second : nullptr;
+}
+
+SourcePlace Variables::declaration(const DebugInfo::Symbol& symbol) {
+  Dwarf_Die* die = die_of(symbol);
+  return die != nullptr ? declaration_of(*die) : SourcePlace{};
+}
+
+std::optional<Variables::Part> Variables::follow(const DebugInfo::Symbol& symbol,
+                                                 std::string_view path) {
+  Dwarf_Die* die = die_of(symbol);
+  const auto part = retrace(die != nullptr ? type_of(*die) : std::nullopt, path, 0, 0);
+  return part && part->offset < symbol.size ? part : std::nullopt;
+}
+
+std::optional<Variable> Variables::holding(std::uint64_t address, std::uint64_t size) {
+  const DebugInfo::Symbol* symbol = info_.symbol_at(address);
+  if (symbol == nullptr) return {};
   Variable variable{demangle(symbol->name), "", {}};
   std::uint64_t offset = address - symbol->start;
-  if (const auto found = by_address_->find(symbol->start); found != by_address_->end()) {
-    variable.declared_at = declaration_of(found->second);
-    auto type = type_of(found->second);
+  if (Dwarf_Die* die = die_of(*symbol)) {
+    variable.declared_at = declaration_of(*die);
+    auto type = type_of(*die);
     for (int depth = 0; type && depth < kMaxDepth && (offset != 0 || size_of(*type) > size);
          ++depth) {
       type = descend(*type, offset, variable.path);

@@ -6,6 +6,8 @@
 #include <map>
 #include <unordered_map>
 
+#include "support/names.hpp"
+
 namespace rclprof {
 namespace {
 
@@ -15,14 +17,12 @@ bool has_own_name(const Lock& lock) {
   return !lock.name.empty() && !lock.name.starts_with('(') && !by_offset;
 }
 
-std::string_view base_name(std::string_view path) { return path.substr(path.rfind('/') + 1); }
-
 // What tells locks apart, from the most lasting to the least.
 
 std::string by_name(const Lock& lock, const Profile&) { return lock.kind + '\0' + lock.name; }
 
 std::string by_file(const Lock& lock, const Profile&) {
-  return std::string(base_name(lock.file.value_or("")));
+  return std::string(file_name(lock.file.value_or("")));
 }
 
 std::string by_callers(const Lock& lock, const Profile& profile) {
@@ -147,7 +147,7 @@ bool id_was_reused(const Lock& a, const Lock& b) {
   // A local's owner is not known in every run, and a stripped copy has the same ids.
   if (a.origin == "stack" || !has_own_name(a) || !has_own_name(b)) return false;
   if (a.origin == "global" && b.origin == "global" && a.file && b.file &&
-      base_name(*a.file) != base_name(*b.file)) {
+      file_name(*a.file) != file_name(*b.file)) {
     return true;
   }
   // Locks that one call initialises bear its name unless they are all in one variable.

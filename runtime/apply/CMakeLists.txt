@@ -1,10 +1,10 @@
 add_library(rcl_flatten STATIC flatten.cpp)
 target_link_libraries(rcl_flatten PUBLIC rcl_plan)
 
-add_library(rclprof_apply STATIC apply.cpp stats.cpp)
+add_library(rclprof_apply STATIC apply.cpp entry_search.cpp placing.cpp stats.cpp)
 target_link_libraries(rclprof_apply
   PUBLIC rclprof_launcher
-  PRIVATE rcl_flatten nlohmann_json::nlohmann_json)
+  PRIVATE rcl_flatten rclprof_collector PkgConfig::dw nlohmann_json::nlohmann_json)
 
 # The preloaded runtime loads this for a moment when it has no launcher to read the plan for it.
 # It has its own C++ runtime, hidden, so that nothing of it stays behind in the program.

@@ -10,6 +10,7 @@
 #include "launcher/child.hpp"
 #include "launcher/program.hpp"
 #include "runtime/apply/flatten.hpp"
+#include "runtime/apply/placing.hpp"
 #include "runtime/apply/stats.hpp"
 #include "runtime/server/cpus.hpp"
 #include "support/files.hpp"
@@ -75,18 +76,6 @@ class Notices {
   std::bitset<static_cast<unsigned>(Notice::kCount)> told_;
 };
 
-void report_unmatched(const rcl::Plan& plan, const session::FlatPlan& flat,
-                      const session::Header& header) {
-  for (std::uint32_t entry = 0; entry < flat.lock_count; ++entry) {
-    if (header.matched[entry]) continue;
-    const rcl::Plan::Lock& lock =
-        *std::ranges::find(plan.locks, flat.locks[entry].id, &rcl::Plan::Lock::id);
-    say(fmt::format(
-        "plan entry {}{} matched no lock. If the program was rebuilt, profile it again.",
-        format_id(lock.id), lock.name.empty() ? "" : " (" + lock.name + ")"));
-  }
-}
-
 /// A killed rclprof leaves its file behind. It is of no use to anyone after a day.
 void remove_old_sessions() {
   namespace fs = std::filesystem;
@@ -117,6 +106,7 @@ int apply(const ApplyRequest& request) {
   remove_old_sessions();
   const ArenaFile file(kSessionSuffix, session::kMagic, sizeof(session::Header));
   auto& header = file.header<session::Header>();
+  const Placing placing(plan, program, request.command, *flat, header.places);
   header.plan = *flat;
   header.wants_stats = request.stats.has_value();
   Notices notices(header);
@@ -136,7 +126,7 @@ int apply(const ApplyRequest& request) {
     say("the program never loaded the runtime. Try: rclprof doctor " +
         shell_quote(request.command.front()));
   } else if (request.plan && !child.has_survivors()) {
-    report_unmatched(plan, *flat, header);
+    placing.report(header);
   }
   if (request.stats) {
     write_file(*request.stats,

@@ -6,6 +6,7 @@
 
 #include "runtime/server/cpus.hpp"
 #include "support/error.hpp"
+#include "support/names.hpp"
 
 namespace rcl {
 namespace {
@@ -28,13 +29,27 @@ std::set<int> servers_in_use(const Plan& plan) {
   return ids;
 }
 
+session::FlatPlan::Module flat_module(const Plan::Module& module) {
+  std::vector<std::uint8_t> build_id;
+  for (std::size_t at = 0; at < module.build_id.size(); at += 2) {
+    build_id.push_back(
+        static_cast<std::uint8_t>(std::stoi(module.build_id.substr(at, 2), nullptr, 16)));
+  }
+  const std::string_view name = rclprof::file_name(module.path);
+  const std::uint64_t name_hash = hash_bytes(name.data(), name.size());
+  return {name_hash, session::build_key(build_id, name_hash)};
+}
+
 }  // namespace
 
 void flatten(const Plan& plan, session::FlatPlan& flat) {
   flat.for_all = false;
   flat.semaphore_order = plan.semaphore_order;
   flat.rebalance = plan.rebalance;
-  flat.server_count = flat.lock_count = 0;
+  flat.server_count = flat.lock_count = flat.module_count = 0;
+  static_assert(kMaxPlanModules == session::FlatPlan::kMaxModules);
+  for (const Plan::Module& module : plan.modules)
+    flat.modules[flat.module_count++] = flat_module(module);
   const std::set<int> used = servers_in_use(plan);
   std::map<int, std::uint8_t> positions;
   for (const bool spare : {false, true}) {
@@ -53,6 +68,11 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
     session::FlatPlan::Lock& entry = flat.locks[flat.lock_count++];
     entry = {lock.id, lock.algorithm, positions[lock.server]};
     entry.parameters = lock.parameters;
+    entry.position = static_cast<std::uint16_t>(&lock - plan.locks.data());
+    entry.described = !lock.name.empty() || !lock.function.empty() || lock.line != 0;
+    entry.callers = static_cast<std::uint8_t>(lock.callers.size());
+    entry.block_offset = lock.block_offset;
+    entry.block_size = lock.block_size;
     entry.list_size = static_cast<std::uint8_t>(lock.servers.size());
     entry.list_start = listed;
     for (const int server : lock.servers) flat.lists[listed++] = positions[server];

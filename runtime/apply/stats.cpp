@@ -17,6 +17,7 @@ constexpr std::size_t kHomecomings = std::size(session::kHomecomingNames);
 struct LockTotals {
   rcl::Algorithm algorithm = rcl::Algorithm::kPosix;
   rcl::Restriction restriction = rcl::Restriction::kNone;
+  std::optional<std::uint64_t> current_id;  // if it is not the plan's
   std::uint64_t instances = 0;
   std::uint64_t acquisitions = 0;
   std::uint64_t delegated = 0;
@@ -55,12 +56,17 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
 
   std::map<std::uint64_t, LockTotals> totals;
   for (std::uint32_t entry = 0; entry < plan.lock_count && !plan.for_all; ++entry) {
+    if (plan.locks[entry].id == 0)
+      continue;  // it is listed by the ids of the locks that it matched
     totals[plan.locks[entry].id].algorithm = plan.locks[entry].algorithm;
   }
   std::map<rcl::Reference, LockTotals*> by_site;
   for (std::size_t i = 0; i < references.size(); ++i) {
     const session::Site& site = *snapshot.find<session::Site>(references[i]);
-    LockTotals& lock = totals[plan.for_all ? ids[i] : plan.locks[site.entry].id];
+    const std::uint64_t planned = plan.locks[site.entry].id;
+    LockTotals& lock = totals[plan.for_all || planned == 0 ? ids[i] : planned];
+    if (planned != 0 && planned != site.key.own && planned != site.key.family)
+      lock.current_id = ids[i];
     lock.algorithm = plan.locks[site.entry].algorithm;
     lock.restriction = std::max(lock.restriction, site.restriction);
     lock.instances += site.instances;
@@ -92,6 +98,7 @@ Json lock_json(std::uint64_t id, const LockTotals& lock) {
       json["acquisitions"] = nullptr;
     }
   }
+  if (lock.current_id) json["current_id"] = format_id(*lock.current_id);
   json["refused"] = lock.refused;
   json["withdrawn"] = lock.withdrawn;
   json["moves"] = lock.moves;

@@ -40,6 +40,23 @@ std::string exact_key(const std::string& key, std::string_view value) {
   return text.empty() || text.size() > kMaxPlaceBytes ? "" : key + " = " + in_quotes(text) + "\n";
 }
 
+std::string source_keys(const Plan::Lock& lock) {
+  std::string text = exact_key("function", lock.function) + exact_key("file", lock.file);
+  if (lock.line > 0) text += "line = " + std::to_string(lock.line) + "\n";
+  if (lock.function_line > 0)
+    text += "function_line = " + std::to_string(lock.function_line) + "\n";
+  if (!lock.callers.empty()) {
+    text += "callers = [\n";
+    for (const std::string& caller : lock.callers) text += "  " + quoted_name(caller) + ",\n";
+    text += "]\n";
+  }
+  if (lock.block_size > 0) {
+    text += "block = [" + std::to_string(lock.block_offset) + ", " +
+            std::to_string(lock.block_size) + "]\n";
+  }
+  return lock.by_source ? text : text + "by_source = false\n";
+}
+
 std::string placement(const Plan::Lock& lock) {
   if (lock.servers.empty()) return "server = " + std::to_string(lock.server) + "\n";
   std::string list;
@@ -76,11 +93,17 @@ std::string format_plan(const Plan& plan) {
       text += "id = \"" + rclprof::format_id(lock.id) + "\"\n";
     }
     if (!lock.name.empty()) text += "name = " + quoted_name(lock.name) + "\n";
-    text += exact_key("function", lock.function) + exact_key("file", lock.file);
-    if (lock.line > 0) text += "line = " + std::to_string(lock.line) + "\n";
+    text += source_keys(lock);
     text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
     if (lock.algorithm == Algorithm::kRcl) text += placement(lock);
     text += parameter_line(lock.parameters);
+  }
+  for (const Plan::Module& module : plan.modules) {
+    const std::string path = exact_key("path", module.path);
+    if (path.empty()) continue;
+    text +=
+        "\n# A build that the ids come from. In another, locks are sought by name and position.\n";
+    text += "[[module]]\n" + path + "build_id = " + in_quotes(module.build_id) + "\n";
   }
   return text;
 }

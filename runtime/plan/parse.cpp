@@ -87,9 +87,38 @@ std::uint64_t parse_lock_id(const TomlTable& entry) {
   return *id;
 }
 
+void parse_source(const TomlTable& entry, Plan::Lock& lock) {
+  lock.name = rclprof::printable(entry.optional_string("name"));
+  lock.function = rclprof::printable(entry.optional_string("function"));
+  lock.file = rclprof::printable(entry.optional_string("file"));
+  if (entry.has("line")) lock.line = entry.integer("line", 1, kMaxLine);
+  if (entry.has("function_line")) lock.function_line = entry.integer("function_line", 1, kMaxLine);
+  lock.callers = entry.strings("callers", kMaxPlanCallers);
+  if (entry.has("block")) {
+    const std::vector<int> block = entry.integers("block", 0, INT_MAX, 2);
+    if (block.front() >= block.back()) {
+      entry.fail("block",
+                 "`block` must be the lock's offset in its heap block, then the block's size.");
+    }
+    lock.block_offset = block.front();
+    lock.block_size = block.back();
+  }
+  lock.by_source = entry.boolean("by_source", true);
+}
+
+Plan::Module parse_module(const TomlTable& entry) {
+  entry.allow_only({"path", "build_id"});
+  Plan::Module module{entry.string("path"), rclprof::lower_case(entry.string("build_id"))};
+  if (module.build_id.empty() ||
+      module.build_id.find_first_not_of("0123456789abcdef") != std::string::npos) {
+    entry.fail("build_id", "`build_id` must be the hexadecimal digits that `readelf -n` shows.");
+  }
+  return module;
+}
+
 Plan::Lock parse_lock(const TomlTable& entry) {
-  entry.allow_only(
-      {"id", "algorithm", "server", "servers", "name", "function", "file", "line", "parameters"});
+  entry.allow_only({"id", "algorithm", "server", "servers", "name", "function", "file", "line",
+                    "parameters", "function_line", "callers", "block", "by_source"});
   Plan::Lock lock;
   if (entry.has("id") || entry.optional_string("name").empty()) lock.id = parse_lock_id(entry);
   const std::string algorithm = entry.string("algorithm");
@@ -103,10 +132,7 @@ Plan::Lock parse_lock(const TomlTable& entry) {
     lock.servers = entry.integers("servers", 0, kMaxNumber, kMaxServers);
     lock.server = lock.servers.front();
   }
-  lock.name = rclprof::printable(entry.optional_string("name"));
-  lock.function = rclprof::printable(entry.optional_string("function"));
-  lock.file = rclprof::printable(entry.optional_string("file"));
-  if (entry.has("line")) lock.line = entry.integer("line", 1, kMaxLine);
+  parse_source(entry, lock);
   return lock;
 }
 
@@ -115,12 +141,15 @@ Plan::Lock parse_lock(const TomlTable& entry) {
 Plan parse_plan(std::string_view text, const std::string& source) {
   const TomlTable root = TomlTable::parse(text, source);
   root.require_version(kPlanVersion);
-  root.allow_only({"version", "rebalance", "semaphore_order", "server", "lock"});
+  root.allow_only({"version", "rebalance", "semaphore_order", "server", "lock", "module"});
 
   Plan plan;
   plan.rebalance = root.boolean("rebalance", true);
   if (root.has("semaphore_order")) {
     plan.semaphore_order = WakeOrder{parse_word(root, "semaphore_order", Parameter::kWakeOrder)};
+  }
+  for (const TomlTable& entry : root.tables("module", kMaxPlanModules)) {
+    plan.modules.push_back(parse_module(entry));
   }
   Declarations servers;
   for (const TomlTable& entry : root.tables("server", kMaxServers)) {

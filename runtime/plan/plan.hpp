@@ -12,6 +12,8 @@
 namespace rcl {
 
 inline constexpr int kPlanVersion = 1;
+inline constexpr std::size_t kMaxPlanCallers = 16;
+inline constexpr std::size_t kMaxPlanModules = 64;
 
 /// Which locks get which algorithm, and which servers run their sections.
 struct Plan {
@@ -25,7 +27,7 @@ struct Plan {
     std::uint64_t id = 0;
     Algorithm algorithm = Algorithm::kPosix;
     int server = 0;    // the id of one of `servers`, if the algorithm is rcl
-    std::string name;  // only librcl matches by it; an entry may then have no id, which is 0
+    std::string name;  // an entry that has one may have no id, which is then 0
     std::string comment;
     /// If not empty, the instances take these servers in turn, in the order of their first use.
     /// `server` is then the first of them.
@@ -36,12 +38,26 @@ struct Plan {
     std::string file;
     int line = 0;
     Parameters parameters = {};
+    /// Where `function` began, so that `line` can follow it when the text above it changes.
+    int function_line = 0;
+    /// These tell apart locks that one line makes. Innermost first, each caller is a short name
+    /// and, if known, its call's distance in lines from where it begins: "main+7".
+    std::vector<std::string> callers = {};
+    int block_offset = 0;   // of the lock in its heap block,
+    int block_size = 0;     // which is 0 if they do not matter
+    bool by_source = true;  // false if nothing but the id tells the lock from others
+  };
+  /// A build that the ids come from.
+  struct Module {
+    std::string path;
+    std::string build_id;  // in lower-case hexadecimal
   };
   std::string comment;
   bool rebalance = true;  // a lock may move to another server when false serialization is high
   std::vector<Server> servers;
   std::vector<Lock> locks;
   WakeOrder semaphore_order = WakeOrder::kFifo;
+  std::vector<Module> modules = {};
 };
 
 /// Throws rclprof::Error, whose message starts with `source` and the line.

@@ -6,6 +6,7 @@ add_library(rcl_preload SHARED
   delegation.cpp
   gate.cpp
   lifo_waits.cpp
+  matching.cpp
   mutex_hooks.cpp
   policy.cpp
   safety.cpp

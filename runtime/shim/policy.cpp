@@ -6,6 +6,7 @@
 #include "common/heap_blocks.hpp"
 #include "common/message.hpp"
 #include "common/process.hpp"
+#include "runtime/shim/matching.hpp"
 
 namespace rcl {
 namespace shim {
@@ -24,21 +25,10 @@ std::span<const FlatPlan::Lock> entries() { return {policy.plan.locks, policy.pl
 /// Without statistics, `--all` has no need to tell mutexes apart.
 bool ignores_identity() { return policy.ready && policy.plan.for_all && !policy.wants_stats; }
 
-std::uint32_t entry_for(const SiteKey& key) {
-  if (policy.plan.for_all) return 0;
-  for (const std::uint64_t id : {key.own, key.family}) {
-    const auto found = std::ranges::lower_bound(entries(), id, {}, &FlatPlan::Lock::id);
-    if (found != entries().end() && found->id == id) {
-      return static_cast<std::uint32_t>(found - entries().begin());
-    }
-  }
-  return Site::kUnplanned;
-}
-
 void decide(Site& site) {
   const Guard guard(LockName::kRecords);
   if (site.entry != Site::kUndecided) return;
-  const std::uint32_t entry = entry_for(site.key);
+  const std::uint32_t entry = entry_for(site);
   if (entry != Site::kUnplanned) {
     (policy.session != nullptr ? policy.session->matched : policy.matched)[entry] = true;
     site.algorithm = entries()[entry].algorithm;
@@ -86,10 +76,10 @@ void place(pthread_mutex_t* mutex, Tag unused, Site& site) {
 bool adopt_plan() {
   const FlatPlan& plan = policy.plan;
   if (plan.server_count > kMaxServers || plan.lock_count > kMaxPlanLocks ||
-      (plan.for_all && plan.lock_count == 0)) {
+      plan.module_count > FlatPlan::kMaxModules || (plan.for_all && plan.lock_count == 0)) {
     return false;
   }
-  bool heap = plan.for_all && policy.wants_stats;
+  bool heap = plan.places_calls || (plan.for_all && policy.wants_stats);
   bool delegates = false;
   for (const FlatPlan::Lock& entry : entries()) {
     if (entry.list_start + entry.list_size > std::ssize(plan.lists)) return false;
@@ -161,6 +151,8 @@ Site* on_new_site(const Identity& identity, const SiteTraits& traits) {
   Site* site = create<Site>();
   if (site == nullptr) return nullptr;
   site->key = identity.key;
+  site->made_at = identity.made_at;
+  site->variable = identity.variable;
   site->restriction = traits.restriction;
   site->entry = Site::kUndecided;
   return site;

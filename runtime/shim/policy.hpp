@@ -13,6 +13,8 @@ struct Site {
   static constexpr std::uint32_t kUnplanned = ~0U - 1;
 
   SiteKey key;
+  const Trace* made_at;  // may be null
+  Location variable;     // of a global
   Restriction restriction;
   /// Its release store publishes the fields below. A site made before the plan is read waits.
   std::atomic<std::uint32_t> entry;

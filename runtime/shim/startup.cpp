@@ -69,9 +69,16 @@ bool read_plan(const char* path) {
   if (reporting_pid != kernel_pid()) return;
   for (std::uint32_t entry = 0; entry < policy.plan.lock_count; ++entry) {
     if (policy.matched[entry]) continue;
-    char id[17];
-    std::snprintf(id, sizeof(id), "%016lx", policy.plan.locks[entry].id);
-    say({"plan entry ", id, " matched no lock in ", program_invocation_short_name, "."});
+    const session::FlatPlan::Lock& lock = policy.plan.locks[entry];
+    char label[17];
+    if (lock.id != 0) {
+      std::snprintf(label, sizeof(label), "%016lx", lock.id);
+    } else {
+      std::snprintf(label, sizeof(label), "number %d", lock.position + 1);
+    }
+    say({"plan entry ", label, " matched no lock in ", program_invocation_short_name, ".",
+         lock.described ? " Only `rclprof apply` finds a lock by name, or in a rebuilt program."
+                        : ""});
   }
 }
 

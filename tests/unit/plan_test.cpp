@@ -32,6 +32,26 @@ std::string encoded(std::basic_string_view<Char> text, bool big_endian) {
   return bytes;
 }
 
+TEST(PlanSource, SurvivesBeingWrittenAndRead) {
+  const rcl::Plan::Lock lock{.id = 2,
+                             .function_line = 7,
+                             .callers = {"main+3", "a\"b"},
+                             .block_offset = 40,
+                             .block_size = 80,
+                             .by_source = false};
+  const std::string text = rcl::format_plan({.locks = {lock}, .modules = {{"/opt/a b", "c0ffee"}}});
+  const rcl::Plan read = rcl::parse_plan(text, "plan.toml");
+  EXPECT_EQ(read.locks.at(0).callers, lock.callers);
+  EXPECT_EQ(rcl::format_plan(read), text);
+  for (const char* bad : {"block = [80, 80]", "block = [8]", "callers = [1]",
+                          "[[module]]\npath = \"a\"\nbuild_id = \"xy\""}) {
+    const std::string entry = "version = 1\n[[lock]]\nname = \"a\"\nalgorithm = \"mcs\"\n";
+    EXPECT_THAT(error_of([&] { rcl::parse_plan(entry + bad, "plan.toml"); }),
+                ::testing::HasSubstr("must be"))
+        << bad;
+  }
+}
+
 TEST(Plan, VersionOneStaysReadable) {
   const rcl::Plan plan = rcl::read_plan(fixture("plan-v1.toml"));
   ASSERT_EQ(plan.servers.size(), 2);

@@ -1,0 +1,39 @@
+#pragma once
+
+// Finding a plan's locks by name and position, and telling the user how that went.
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "runtime/plan/plan.hpp"
+#include "runtime/session.hpp"
+
+namespace rclprof {
+
+struct AddressRange;
+
+class Placing {
+ public:
+  /// Fills `places`, and marks in `flat` the entries that got any. `program` is the command's file.
+  Placing(const rcl::Plan& plan, const std::filesystem::path& program,
+          const std::vector<std::string>& command, rcl::session::FlatPlan& flat,
+          rcl::session::Places& places);
+
+  /// Says which entries matched no lock, were ambiguous, or followed their locks to other ids.
+  void report(const rcl::session::Header& outcome) const;
+
+ private:
+  struct File;
+  void search(File& file, bool ids_hold);
+  bool add(const File& file, std::uint32_t entry, unsigned role,
+           const std::vector<AddressRange>& ranges);
+
+  const rcl::Plan& plan_;
+  rcl::session::FlatPlan& flat_;
+  rcl::session::Places& places_;
+  std::vector<std::size_t> meanings_;  // by entry: the most that it has in any one module
+  bool full_ = false;
+};
+
+}  // namespace rclprof
