@@ -109,7 +109,6 @@ double working_set(const Subject& subject) {
 
 void restricts(const Subject& subject) {
   const double own = working_set(subject);
-  if (kSanitized) return;  // which slows threads down so much that they are no longer surplus
   const double under_mcs = working_set({{rcl::Algorithm::kMcs}});
   require(own < 0.75 * under_mcs,
           "its working set is " + std::to_string(own) + ", and MCS's " + std::to_string(under_mcs));

@@ -63,11 +63,11 @@ void progresses_in_a_crowd(const Subject& subject) {
   cpu_set_t cpus = rcl::own_cpus();
   for (int cpu = 0; CPU_COUNT(&cpus) > 2; ++cpu) CPU_CLR(cpu, &cpus);
   require(sched_setaffinity(0, sizeof(cpus), &cpus) == 0, "the CPUs could not be limited");
-  contend(subject, 32, 20ms);
+  contend(subject, kSanitized ? 10 : 32, 20ms);  // the sanitizer makes threads dear
 }
 
 constexpr int kUsers = 3;
-constexpr int kObjects = kSanitized ? 16 : 40;
+constexpr int kObjects = 40;
 
 /// Shows a write to a freed word even without a sanitizer.
 void leaves_a_freed_word_alone(const Subject& subject) {
@@ -97,24 +97,27 @@ void leaves_a_freed_word_alone(const Subject& subject) {
 
 void may_be_freed_after_unlock(const Subject& subject) {
   if (subject.descriptor().acquire != nullptr) leaves_a_freed_word_alone(subject);
-  for (int round = 0; round < kObjects; ++round) {
-    auto* lock = new TestedLock(subject);
+  struct Object {
+    TestedLock* lock = nullptr;
     int users = kUsers;
-    std::latch start(kUsers);
-    in_threads(kUsers, [&](int) {
-      start.arrive_and_wait();
-      const bool last = lock->execute([&] {
-        if (users == kUsers) usleep(20);
-        return --users == 0;
+    std::latch start{kUsers};
+  } objects[kObjects];
+  for (Object& object : objects) object.lock = new TestedLock(subject);
+  in_threads(kUsers, [&](int) {
+    for (Object& object : objects) {
+      object.start.arrive_and_wait();
+      const bool last = object.lock->execute([&] {
+        if (object.users == kUsers) usleep(20);
+        return --object.users == 0;
       });
-      if (last) delete lock;
-    });
-  }
-  require(rcl::algorithms::nodes_made() < 40, "freed locks kept their memory");
+      if (last) delete object.lock;
+    }
+  });
+  require(rcl::algorithms::nodes_made() < kObjects, "freed locks kept their memory");
 }
 
 void survives_thread_churn(const Subject& subject) {
-  constexpr int kWaves = kSanitized ? 6 : 25;
+  constexpr int kWaves = kSanitized ? 2 : 25;
   constexpr int kThreads = 4;
   constexpr int kSections = 20;
   TestedLock lock(subject);

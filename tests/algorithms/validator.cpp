@@ -28,7 +28,10 @@ int complaints = -1;  // a pipe to the parent
 
 std::vector<Check> all_checks() {
   std::vector<Check> checks = safety_checks();
-  for (const Check& check : promise_checks()) checks.push_back(check);
+  for (const Check& check : promise_checks()) {
+    // Only this one reaches code that the checks of safety do not.
+    if (!kSanitized || check.promise == rcl::algorithms::kStaysOnNode) checks.push_back(check);
+  }
   return checks;
 }
 
