@@ -1,5 +1,6 @@
 add_executable(rclprof
-  main.cpp apply.cpp bench.cpp collect.cpp diff.cpp doctor.cpp machines.cpp merge.cpp report.cpp run.cpp)
+  main.cpp apply.cpp bench.cpp collect.cpp diff.cpp doctor.cpp machines.cpp merge.cpp report.cpp
+  rewrite.cpp run.cpp)
 target_link_libraries(rclprof PRIVATE
   rclprof_analyzer rclprof_apply rclprof_bench rclprof_doctor rclprof_run rclprof_thresholds
   CLI11::CLI11)

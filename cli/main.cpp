@@ -39,9 +39,9 @@ void declare(CLI::App& app, const Verb& verb, Arguments& arguments) {
 }
 
 int dispatch(std::vector<std::string> words) {
-  const std::vector<Verb> verbs = {run_verb(),     report_verb(),   apply_verb(),
-                                   bench_verb(),   diff_verb(),     merge_verb(),
-                                   collect_verb(), machines_verb(), doctor_verb()};
+  const std::vector<Verb> verbs = {run_verb(),    report_verb(), apply_verb(),   bench_verb(),
+                                   diff_verb(),   merge_verb(),  collect_verb(), machines_verb(),
+                                   doctor_verb(), rewrite_verb()};
   const auto verb = std::ranges::find(verbs, words.empty() ? "" : words.front(), &Verb::name);
   const bool launches = verb != verbs.end() && verb->launches;
   const std::string help =

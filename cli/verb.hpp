@@ -54,5 +54,6 @@ Verb diff_verb();
 Verb merge_verb();
 Verb machines_verb();
 Verb doctor_verb();
+Verb rewrite_verb();
 
 }  // namespace rclprof::cli

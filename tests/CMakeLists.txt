@@ -13,7 +13,8 @@ function(rclprof_test name)
   gtest_discover_tests(${name} DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 180)
 endfunction()
 
-foreach(part support unit programs system formats profiler library algorithms transparency proof)
+foreach(part support unit programs system formats profiler library algorithms transparency proof
+    rewriter)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt)
     add_subdirectory(${part})
   endif()

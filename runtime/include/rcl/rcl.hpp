@@ -116,6 +116,21 @@ Result execute_by_address(rcl_lock_t* lock, Function&& function) {
 
 }  // namespace detail
 
+/// Lock::execute(), for a lock of the C interface.
+template <class Function>
+std::invoke_result_t<Function> execute(rcl_lock_t* lock, Function&& function) {
+  using Result = std::remove_cv_t<std::invoke_result_t<Function>>;
+  using Returned = detail::Returned<Result>;
+  // An lvalue makes `Function` a reference, which is never trivially copyable.
+  if constexpr (std::is_trivially_copyable_v<Function> && std::is_move_constructible_v<Function> &&
+                Returned::kTrivial && detail::kFitsInLine<std::decay_t<Function>> &&
+                detail::kFitsInLine<Returned>) {
+    return detail::execute_in_line<Result>(lock, function);
+  } else {
+    return detail::execute_by_address<Result>(lock, std::forward<Function>(function));
+  }
+}
+
 class Lock {
  public:
   constexpr Lock() noexcept : Lock(0, nullptr) {}
@@ -133,16 +148,7 @@ class Lock {
   /// A temporary may be moved first, so it must return no reference to its own captures.
   template <class Function>
   std::invoke_result_t<Function> execute(Function&& function) {
-    using Result = std::remove_cv_t<std::invoke_result_t<Function>>;
-    using Returned = detail::Returned<Result>;
-    // An lvalue makes `Function` a reference, which is never trivially copyable.
-    if constexpr (std::is_trivially_copyable_v<Function> &&
-                  std::is_move_constructible_v<Function> && Returned::kTrivial &&
-                  detail::kFitsInLine<std::decay_t<Function>> && detail::kFitsInLine<Returned>) {
-      return detail::execute_in_line<Result>(&lock_, function);
-    } else {
-      return detail::execute_by_address<Result>(&lock_, std::forward<Function>(function));
-    }
+    return rcl::execute(&lock_, std::forward<Function>(function));
   }
 
   /// False if there is no such server, or the lock uses none.
