@@ -94,8 +94,7 @@ void PlanSources::describe(const Lock& lock, rcl::Plan::Lock& entry) const {
 std::vector<rcl::Plan::Module> PlanSources::modules() const {
   std::vector<rcl::Plan::Module> modules;
   for (const auto& [path, build_id] : profile_.modules) {
-    const bool sound =
-        !build_id.empty() && build_id.find_first_not_of("0123456789abcdef") == std::string::npos;
+    const bool sound = build_id.find_first_not_of("0123456789abcdef") == std::string::npos;
     if (sound && modules.size() < rcl::kMaxPlanModules) modules.push_back({path, build_id});
   }
   return modules;

@@ -8,6 +8,7 @@
 
 #include "common/grow_only_map.hpp"
 #include "common/hash.hpp"
+#include "common/system_modules.hpp"
 
 namespace rcl {
 namespace {
@@ -33,14 +34,6 @@ const char* copy_path(const char* name) {
   auto* path = static_cast<char*>(allocate(prefix + rest + 1));
   if (path != nullptr) std::memcpy(mempcpy(path, scratch, prefix), name, rest);
   return path;
-}
-
-bool is_system(const char* file_name) {
-  for (const char* prefix : {"libc.so", "libpthread.so", "ld-linux", "libstdc++.so", "libc++.so",
-                             "libc++abi.so", "libgcc_s.so"}) {
-    if (std::strncmp(file_name, prefix, std::strlen(prefix)) == 0) return true;
-  }
-  return false;
 }
 
 void read_build_id(const dl_find_object& object, Module& module) {
@@ -76,7 +69,7 @@ bool describe(const dl_find_object& object, Module& module) {
   const char* slash = std::strrchr(module.path, '/');
   const char* file_name = slash != nullptr ? slash + 1 : module.path;
   module.name_hash = hash_bytes(file_name, std::strlen(file_name));
-  module.system = is_system(file_name);
+  module.system = is_system_module(file_name);
   module.ours = object.dlfo_link_map->l_ld == _DYNAMIC;
   read_build_id(object, module);
   module.index = ++last_index;

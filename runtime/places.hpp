@@ -16,7 +16,7 @@ inline std::uint64_t build_key(std::span<const std::uint8_t> build_id, std::uint
 }
 
 struct Places {
-  static constexpr std::uint32_t kMax = 8192;
+  static constexpr std::uint32_t kMax = 16384;
 
   /// What lies in a range. The call's nth caller is kCall + n.
   enum Role : std::uint8_t {

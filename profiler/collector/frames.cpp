@@ -25,7 +25,7 @@ Frames::Module* Frames::module_at(rcl::Reference reference) {
   auto& module = modules_[path + '\0' + std::string(build_id.begin(), build_id.end())];
   if (!module) {
     module = std::make_unique<Module>(path, build_id, record->system != 0);
-    if (!module->system && !build_id.empty()) {
+    if (!module->system) {
       profile_.modules.push_back({path, fmt::format("{:02x}", fmt::join(build_id, ""))});
     }
     if (module->info.state() == DebugInfo::State::kRebuilt) {

@@ -32,7 +32,7 @@ using Stack = std::vector<std::uint32_t>;
 /// An executable or library of the program's own that some lock or frame is in.
 struct Module {
   std::string path;
-  std::string build_id;  // in hexadecimal
+  std::string build_id;  // in hexadecimal; empty if it has none
   auto operator<=>(const Module&) const = default;
 };
 
@@ -210,7 +210,7 @@ struct Profile {
   std::vector<Lock> locks;
   std::vector<Nesting> nestings;
   std::vector<IdleWait> idle_waits;
-  std::vector<Module> modules;         // those that have a build id
+  std::vector<Module> modules;
   std::vector<MergedRun> merged_runs;  // empty unless `merge` made the profile
   bool operator==(const Profile&) const = default;
 };

@@ -1,7 +1,7 @@
 add_library(rcl_flatten STATIC flatten.cpp)
 target_link_libraries(rcl_flatten PUBLIC rcl_plan)
 
-add_library(rclprof_apply STATIC apply.cpp entry_search.cpp placing.cpp stats.cpp)
+add_library(rclprof_apply STATIC apply.cpp entry_search.cpp module_files.cpp placing.cpp stats.cpp)
 target_link_libraries(rclprof_apply
   PUBLIC rclprof_launcher
   PRIVATE rcl_flatten rclprof_collector PkgConfig::dw nlohmann_json::nlohmann_json)

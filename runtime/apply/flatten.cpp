@@ -48,8 +48,9 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
   flat.rebalance = plan.rebalance;
   flat.server_count = flat.lock_count = flat.module_count = 0;
   static_assert(kMaxPlanModules == session::FlatPlan::kMaxModules);
-  for (const Plan::Module& module : plan.modules)
-    flat.modules[flat.module_count++] = flat_module(module);
+  for (const Plan::Module& module : plan.modules) {
+    if (!module.build_id.empty()) flat.modules[flat.module_count++] = flat_module(module);
+  }
   const std::set<int> used = servers_in_use(plan);
   std::map<int, std::uint8_t> positions;
   for (const bool spare : {false, true}) {

@@ -6,10 +6,9 @@
 #include <cstdlib>
 #include <functional>
 #include <list>
-#include <sstream>
 
-#include "launcher/program.hpp"
 #include "runtime/apply/entry_search.hpp"
+#include "runtime/apply/module_files.hpp"
 #include "support/say.hpp"
 
 namespace rclprof {
@@ -18,43 +17,6 @@ namespace {
 namespace fs = std::filesystem;
 using rcl::session::FlatPlan;
 using rcl::session::Places;
-
-bool is_module(const fs::path& path) {
-  std::error_code ignored;
-  return fs::is_regular_file(path, ignored) && is_elf(path);
-}
-
-std::vector<fs::path> folders_in(const char* variable) {
-  const char* value = std::getenv(variable);
-  std::istringstream list(value != nullptr ? value : "");
-  std::vector<fs::path> folders;
-  for (std::string folder; std::getline(list, folder, ':');) folders.emplace_back(folder);
-  return folders;
-}
-
-/// The files that may turn out to be the program's modules. One too many does no harm, since
-/// ranges count only in the very build that they were found in.
-std::vector<fs::path> likely_modules(const rcl::Plan& plan, const fs::path& program,
-                                     const std::vector<std::string>& command) {
-  std::vector<fs::path> files;
-  const auto add = [&](const fs::path& path) {
-    if (is_module(path) && std::ranges::find(files, path) == files.end()) files.push_back(path);
-  };
-  std::error_code ignored;
-  add(fs::canonical(program, ignored));
-  for (const std::string& word : command) add(fs::canonical(word, ignored));  // behind a wrapper
-  std::vector<fs::path> folders = folders_in("LD_LIBRARY_PATH");
-  for (const fs::path& file : files) {
-    folders.push_back(file.parent_path());
-    folders.push_back(file.parent_path().parent_path() / "lib");
-  }
-  for (const rcl::Plan::Module& module : plan.modules) {
-    const fs::path name = fs::path(module.path).filename();
-    for (const fs::path& folder : folders) add(folder / name);
-    add(module.path);
-  }
-  return files;
-}
 
 /// Reading debug information unsets a variable that the program must still inherit.
 class KeptVariable {
@@ -87,6 +49,7 @@ struct Placing::File {
     module.build = rcl::session::build_key(info.build_id(), module.name_hash);
   }
   DebugInfo info;
+  SourceSearch source{info};
   FlatPlan::Module module{};
 };
 
@@ -103,14 +66,11 @@ Placing::Placing(const rcl::Plan& plan, const fs::path& program,
     return std::find(flat.modules, flat.modules + flat.module_count, file.module) !=
            flat.modules + flat.module_count;
   });
-  for (auto file = files.begin(); file != files.end(); ++file) {
-    const auto same_build = [&](const File& other) {
-      return other.module.build == file->module.build;
-    };
-    const auto stands_in = [&](const File& other) {
-      return same_build(other) && other.info.dwarf() != nullptr;
-    };
-    if (std::none_of(files.begin(), file, stands_in)) search(*file, ids_hold);
+  if (ids_hold && flat.locks[0].id != 0) return;  // entries with no id come first
+  for (File& file : files) search(file, ids_hold);
+  // One module's call may go through the wrappers of any other.
+  for (File& file : files) {
+    if (seeks_calls_) add(file, 0, Places::kWrapper, file.source.wrappers());
   }
   for (std::uint32_t entry = 0; entry < flat.lock_count; ++entry) {
     const rcl::Plan::Lock& lock = plan.locks[flat.locks[entry].position];
@@ -137,26 +97,21 @@ bool Placing::add(const File& file, std::uint32_t entry, unsigned role,
 }
 
 void Placing::search(File& file, bool ids_hold) {
-  SourceSearch source(file.info);
   if (file.info.dwarf() != nullptr) add(file, 0, Places::kSearched, {{0, UINT32_MAX}});
-  bool seeks_calls = false;
   for (std::uint32_t entry = 0; entry < flat_.lock_count; ++entry) {
     const rcl::Plan::Lock& lock = plan_.locks[flat_.locks[entry].position];
     if (!lock.by_source || (ids_hold && lock.id != 0)) continue;
-    const Sighting found = find_entry(source, lock);
+    const Sighting found = find_entry(file.source, lock);
     meanings_[entry] = std::max(meanings_[entry], found.meanings);
     if (add(file, entry, found.is_variable ? Places::kVariable : Places::kCall, found.ranges)) {
       flat_.locks[entry].placed = true;
       flat_.places_calls = flat_.places_calls || (!found.is_variable && lock.id == 0);
-      seeks_calls = seeks_calls || !found.is_variable;
+      seeks_calls_ = seeks_calls_ || !found.is_variable;
     }
     unsigned role = Places::kCall;
     for (const std::string& caller : lock.callers)
-      add(file, entry, ++role, find_caller(source, caller));
-    // The standard library's code for one module's call may be another module's copy.
-    seeks_calls = seeks_calls || lock.function_line != 0;
+      add(file, entry, ++role, find_caller(file.source, caller));
   }
-  if (seeks_calls) add(file, 0, Places::kWrapper, source.wrappers());
 }
 
 void Placing::report(const rcl::session::Header& outcome) const {

@@ -33,6 +33,7 @@ class Placing {
   rcl::session::FlatPlan& flat_;
   rcl::session::Places& places_;
   std::vector<std::size_t> meanings_;  // by entry: the most that it has in any one module
+  bool seeks_calls_ = false;
   bool full_ = false;
 };
 

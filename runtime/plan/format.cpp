@@ -103,7 +103,7 @@ std::string format_plan(const Plan& plan) {
     if (path.empty()) continue;
     text +=
         "\n# A build that the ids come from. In another, locks are sought by name and position.\n";
-    text += "[[module]]\n" + path + "build_id = " + in_quotes(module.build_id) + "\n";
+    text += "[[module]]\n" + path + exact_key("build_id", module.build_id);
   }
   return text;
 }

@@ -108,9 +108,8 @@ void parse_source(const TomlTable& entry, Plan::Lock& lock) {
 
 Plan::Module parse_module(const TomlTable& entry) {
   entry.allow_only({"path", "build_id"});
-  Plan::Module module{entry.string("path"), rclprof::lower_case(entry.string("build_id"))};
-  if (module.build_id.empty() ||
-      module.build_id.find_first_not_of("0123456789abcdef") != std::string::npos) {
+  Plan::Module module{entry.string("path"), rclprof::lower_case(entry.optional_string("build_id"))};
+  if (module.build_id.find_first_not_of("0123456789abcdef") != std::string::npos) {
     entry.fail("build_id", "`build_id` must be the hexadecimal digits that `readelf -n` shows.");
   }
   return module;

@@ -50,7 +50,8 @@ struct Plan {
   /// A build that the ids come from.
   struct Module {
     std::string path;
-    std::string build_id;  // in lower-case hexadecimal
+    std::string
+        build_id;  // in lower-case hexadecimal; if empty, the path is only a place to search
   };
   std::string comment;
   bool rebalance = true;  // a lock may move to another server when false serialization is high

@@ -143,6 +143,11 @@ TEST_F(Rebuild, NameOrPositionIsEnoughForAHandWrittenEntry) {
   EXPECT_THAT(applied_to({program("first/app")}), ElementsAre(7));
 }
 
+TEST_F(Rebuild, NameIsFoundThroughAWrapperInALinkedLibrary) {
+  write_entry("name = \"kyotocabinet::CacheDB::CacheDB\"");
+  EXPECT_THAT(applied_to({"kccachetest", "order", "100"}), Not(IsEmpty())) << last_.err;
+}
+
 TEST_F(Rebuild, MissingAndAmbiguousEntriesAreReported) {
   write_entry("name = \"shards[3].mutex\"");
   EXPECT_THAT(applied_to({program("padded/app")}), IsEmpty());
