@@ -15,6 +15,8 @@ namespace {
 
 using namespace store;
 
+constexpr std::size_t kFewRows = 200;
+
 /// Stores each distinct stack once.
 class StackTable {
  public:
@@ -114,6 +116,16 @@ void save_tables(Database& database, const Profile& profile) {
   for (const IdleWait& wait : profile.idle_waits) idle.add(stacks.id_of(wait.stack), fields(wait));
 }
 
+/// CREATE VIEW would only add these rows, but parse each query twice, which a short run notices.
+void save_views(Database& database) {
+  database.execute("PRAGMA writable_schema = ON");
+  Inserter rows(database, {"sqlite_master", "type, name, tbl_name, rootpage, sql"});
+  for (const auto& [name, query] : kViews) {
+    rows.add(std::string_view("view"), name, name, 0,
+             fmt::format("CREATE VIEW {} AS{}", name, query));
+  }
+}
+
 }  // namespace
 
 void save_profile(const Profile& profile, const std::filesystem::path& path) {
@@ -123,16 +135,18 @@ void save_profile(const Profile& profile, const std::filesystem::path& path) {
         fmt::format("cannot write a profile to {}: it is not a regular file.", path.string()));
   }
   PendingFile file(path);
+  const bool small = profile.locks.size() + profile.threads.size() < kFewRows;
   try {
-    Database database = Database::open_new(file.path());
+    Database database = small ? Database::open_small() : Database::open_new(file.path());
     database.execute(fmt::format("BEGIN; PRAGMA application_id = {}; PRAGMA user_version = {}",
                                  kApplicationId, kVersion));
     for (const Table& table : kTables) {
       database.execute(fmt::format("CREATE TABLE {} ({})", table.name, table.columns));
     }
     save_tables(database, profile);
-    database.execute(kViews);
+    save_views(database);
     database.execute("COMMIT");
+    if (small) database.copy_to(file.path());
   } catch (const Fault& fault) {
     throw Error(fmt::format("cannot write {}: {}.", path.string(), fault.what()));
   }

@@ -2,10 +2,14 @@
 
 #include <fmt/core.h>
 #include <sqlite3.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cctype>
+#include <cerrno>
 #include <cmath>
+#include <cstdio>
+#include <cstring>
 
 #include "support/text.hpp"
 
@@ -40,17 +44,16 @@ std::string column_list(const Table& table, std::string_view stand_in = {}) {
 
 }  // namespace
 
-Database::Database(const std::filesystem::path& path, const char* query, int flags)
-    : handle_(nullptr, sqlite3_close) {
+Database::Database(const std::string& uri, int flags) : handle_(nullptr, sqlite3_close) {
   sqlite3* handle = nullptr;
-  const int status = sqlite3_open_v2(file_uri(path, query).c_str(), &handle,
-                                     flags | SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX, nullptr);
+  const int status =
+      sqlite3_open_v2(uri.c_str(), &handle, flags | SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX, nullptr);
   handle_.reset(handle);
   if (status != SQLITE_OK) throw Fault(sqlite3_errstr(status));
 }
 
 Database Database::open_untrusted(const std::filesystem::path& path) {
-  Database database(path, "?immutable=1", SQLITE_OPEN_READONLY);
+  Database database(file_uri(path, "?immutable=1"), SQLITE_OPEN_READONLY);
   std::error_code error;
   database.file_bytes_ = std::filesystem::file_size(path, error);
   if (error) throw Fault(error.message());
@@ -65,9 +68,28 @@ Database Database::open_untrusted(const std::filesystem::path& path) {
 }
 
 Database Database::open_new(const std::filesystem::path& path) {
-  Database database(path, "", SQLITE_OPEN_READWRITE);
+  Database database(file_uri(path, ""), SQLITE_OPEN_READWRITE);
   database.execute("PRAGMA journal_mode = OFF");
   return database;
+}
+
+Database Database::open_small() {
+  Database database(":memory:", SQLITE_OPEN_READWRITE);
+  database.execute("PRAGMA page_size = 1024; PRAGMA journal_mode = OFF");
+  return database;
+}
+
+void Database::copy_to(const std::filesystem::path& empty_file) {
+  sqlite3_int64 size = 0;
+  const std::unique_ptr<void, void (*)(void*)> bytes(
+      sqlite3_serialize(handle_.get(), "main", &size, 0), sqlite3_free);
+  if (!bytes) throw Fault(sqlite3_errstr(SQLITE_NOMEM));
+  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> out(std::fopen(empty_file.c_str(), "r+e"),
+                                                            std::fclose);
+  if (!out || std::fwrite(bytes.get(), size, 1, out.get()) != 1 || std::fflush(out.get()) != 0 ||
+      fdatasync(fileno(out.get())) != 0) {
+    throw Fault(std::strerror(errno));
+  }
 }
 
 void Database::execute(const std::string& sql) {

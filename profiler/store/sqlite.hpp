@@ -38,6 +38,9 @@ class Database {
   static Database open_untrusted(const std::filesystem::path& path);
   /// For an empty file that is thrown away on failure, and so needs no journal.
   static Database open_new(const std::filesystem::path& path);
+  /// In memory, until copy_to(). A short run would notice a system call and a fault for each page.
+  static Database open_small();
+  void copy_to(const std::filesystem::path& empty_file);
 
   void execute(const std::string& sql);
   /// Of an untrusted file, as it was opened.
@@ -45,7 +48,7 @@ class Database {
 
  private:
   friend class Statement;
-  Database(const std::filesystem::path& path, const char* query, int flags);
+  Database(const std::string& uri, int flags);
   std::unique_ptr<sqlite3, int (*)(sqlite3*)> handle_;
   std::uint64_t file_bytes_ = 0;
 };

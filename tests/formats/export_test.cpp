@@ -196,6 +196,7 @@ TEST_F(Export, EveryQueryInTheManualFindsRows) {
 }
 
 TEST_F(Export, EveryViewIsInTheManualWithItsColumns) {
+  EXPECT_EQ(query("PRAGMA integrity_check"), "ok\n");
   const std::string manual = testing::contents(RCLPROF_SOURCE_DIR "/docs/export.md");
   for (const std::string& view :
        split(query("SELECT name FROM sqlite_schema WHERE type = 'view'"), '\n')) {

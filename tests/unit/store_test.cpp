@@ -35,7 +35,8 @@ class Store : public InScratchDirectory {
 };
 
 TEST_F(Store, RoundTripIsExact) {
-  for (const Profile& profile : {server_profile(), Profile{}}) {
+  // A small profile is put together in memory, and a large one in its file.
+  for (const Profile& profile : {server_profile(), Profile{}, run_of(500)}) {
     save_profile(profile, path_);
     EXPECT_TRUE(load_profile(path_) == profile);
     EXPECT_EQ(file_count(), 1);
