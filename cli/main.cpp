@@ -52,7 +52,9 @@ int dispatch(std::vector<std::string> words) {
   app.set_version_flag("--version", "rclprof " RCLPROF_VERSION);
   app.footer("Example: rclprof run -- ./app && rclprof report");
   app.require_subcommand(0, 1);
-  for (const Verb& each : verbs) declare(app, each, arguments);
+  for (const Verb& each : verbs) {  // the others' options would only slow the start
+    if (verb == verbs.end() || &each == &*verb) declare(app, each, arguments);
+  }
   const auto dashes = launches ? std::ranges::find(words, "--") : words.end();
   if (dashes != words.end()) arguments.command.assign(dashes + 1, words.end());
   const std::string lacks_command = "give the command to run after \"--\".";
