@@ -7,7 +7,8 @@ option(RCLPROF_WERROR "Treat compiler warnings as errors" OFF)
 include(cmake/Settings.cmake)
 include(cmake/Dependencies.cmake)
 
-foreach(part support common launcher profiler runtime thresholds analyzer doctor rewriter cli examples)
+foreach(part support common launcher profiler runtime thresholds analyzer tuner doctor rewriter cli
+    examples)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
     add_subdirectory(${part})
   endif()

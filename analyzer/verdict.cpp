@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "analyzer/lock_model.hpp"
 #include "analyzer/wording.hpp"
 #include "support/text.hpp"
 
@@ -18,6 +19,7 @@ constexpr std::uint64_t kEnoughToModel = 1000;
 constexpr std::uint64_t kBriefNs = 10'000'000;
 constexpr double kParallelLoad = 1.2;  // one server's worth, and a margin for sampling
 constexpr double kParallelWaitPercent = 10;
+constexpr double kWorthSavingPercent = 20;
 
 /// What the rules ask about one lock whose share of time is known.
 struct Facts {
@@ -26,15 +28,33 @@ struct Facts {
   const Machine& machine;
   double percent;
   const Pressure* projected;  // or null
+  std::uint64_t peak_threads;
 
   bool above_lower() const { return percent >= machine.lower_percent; }
   bool above_upper() const { return percent >= machine.upper_percent; }
   bool many_misses() const {
-    if (!machine.locality || !lock.misses_per_cs) return false;
-    return std::ranges::any_of(
-        machine.locality->steps, [&, misses = *lock.misses_per_cs](const auto& step) {
-          return misses >= step.misses_per_cs && percent >= step.floor_percent;
-        });
+    const std::optional<double> misses =
+        calibrated() ? mean_misses(lock, metrics.totals) : lock.misses_per_cs;
+    return machine.locality && std::ranges::any_of(machine.locality->steps, [&](const auto& step) {
+             return misses >= step.misses_per_cs && percent >= step.floor_percent;
+           });
+  }
+  /// The thresholds were measured as the profile was, so its details can be held against them.
+  bool calibrated() const { return machine.calibration && projected == nullptr; }
+  /// With more threads than CPUs, waiting shows the scheduler rather than the lock, which may well
+  /// stay on one CPU. Another algorithm could then save only the share of the run that goes on
+  /// waking waiters and moving data. Absent with enough CPUs.
+  std::optional<double> handover_percent() const {
+    const auto real = [](std::uint64_t count) { return static_cast<double>(count); };
+    const double users = real(std::min(metrics.users, peak_threads));
+    if (!calibrated() || !machine.costs || users <= machine.threads) return std::nullopt;
+    const double lines = 1 + lock.misses_per_cs.value_or(kAssumedLines);
+    const Totals& totals = metrics.totals;
+    const double moves =
+        real(lock.misses_source == "papi" ? totals.acquisitions : lock.cpu_changes);
+    const double lost_ns = real(totals.contended) * mean_wake_ns(*machine.costs, users) +
+                           moves * lines * mean_transfer_ns(*machine.costs, users);
+    return lost_ns * users * percent / std::max(real(totals.cs_ns), 1.0);
   }
   double wait_percent() const {
     if (projected != nullptr) return projected->wait_percent;
@@ -115,9 +135,9 @@ std::optional<std::string> obstacle(const Lock& lock) {
 }
 
 /// Why a high share is no ground for a change, as the end of a sentence.
-std::optional<std::string> lack_of_evidence(const Facts& facts, std::uint64_t peak_threads) {
+std::optional<std::string> lack_of_evidence(const Facts& facts) {
   const Totals& totals = facts.metrics.totals;
-  if (totals.acquisitions < kHandful || totals.acquisitions / 2 < peak_threads) {
+  if (totals.acquisitions < kHandful || totals.acquisitions / 2 < facts.peak_threads) {
     return fmt::format("it was taken only {}, too few for the algorithm to matter.",
                        count_of(totals.acquisitions, "time"));
   }
@@ -136,13 +156,20 @@ struct Ruling {
 };
 
 /// For a shared lock that reaches the lower threshold or the locality rule. The first rule wins.
-Ruling rule_on(const Facts& facts, std::uint64_t peak_threads) {
+Ruling rule_on(const Facts& facts) {
   const Lock& lock = facts.lock;
   const std::string blocking = blocks(lock).value_or(false) ? " " + blocking_sentence(lock) : "";
-  if (const auto lack = lack_of_evidence(facts, peak_threads)) {
+  if (const auto lack = lack_of_evidence(facts)) {
     return {Verdict::kKeep, ", but " + *lack + blocking};
   }
   if (const auto sentences = obstacle(lock)) return {Verdict::kKeep, ". " + *sentences + blocking};
+  if (const auto share = facts.handover_percent(); share && *share < kWorthSavingPercent) {
+    return {Verdict::kKeep,
+            fmt::format(
+                ", but its threads outnumber the CPUs, and passing it on takes only about {:.0f}% "
+                "of the run (modelled): another algorithm has too little to save.{}",
+                *share, blocking.empty() ? " Shorten its sections, or split the data." : blocking)};
+  }
   if (!blocking.empty()) {
     const bool replace = facts.in_place() == Verdict::kReplace;
     return {facts.in_place(),
@@ -185,6 +212,12 @@ rcl::Algorithm algorithm_for(Verdict verdict, const Lock& lock, const Machine& m
   return blocks(lock).value_or(false) ? rcl::Algorithm::kMcscr : machine.replacement;
 }
 
+std::optional<double> mean_misses(const Lock& lock, const Totals& totals) {
+  if (!lock.misses_per_cs || lock.misses_source != "timing") return lock.misses_per_cs;
+  const double moved = percent_of(lock.cpu_changes, totals.acquisitions).value_or(0) / 100;
+  return *lock.misses_per_cs * std::min(moved, 1.0);
+}
+
 std::optional<bool> blocks(const Lock& lock) {
   if (!lock.blocking_sections && !lock.blocking_time) return std::nullopt;
   return lock.blocking_sections.value_or(0) >= kBlockingSections ||
@@ -194,8 +227,9 @@ std::optional<bool> blocks(const Lock& lock) {
 Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machine,
               std::uint64_t peak_threads, const Pressure* projected) {
   if (!metrics.cs_percent) return {.reason = "Its share of thread time is unknown."};
-  const Facts facts{lock, metrics, machine,
-                    projected != nullptr ? projected->cs_percent : *metrics.cs_percent, projected};
+  const Facts facts{lock,      metrics,
+                    machine,   projected != nullptr ? projected->cs_percent : *metrics.cs_percent,
+                    projected, peak_threads};
   const bool hot = facts.above_lower() || facts.many_misses();
   if (!(projected != nullptr ? projected->shared : lock.shared)) {
     return {
@@ -204,7 +238,7 @@ Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machi
                               lock.instance_count > 1 ? "each of its instances" : "it")};
   }
   if (!hot) return {.reason = standing(facts) + "."};
-  const Ruling ruling = rule_on(facts, peak_threads);
+  const Ruling ruling = rule_on(facts);
   return {.verdict = ruling.verdict, .hot = true, .reason = standing(facts) + ruling.sequel};
 }
 

@@ -39,6 +39,10 @@ Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machi
 /// Whether `rclprof apply` can give it another algorithm.
 inline bool replaceable(const Lock& lock) { return lock.kind == "mutex" && !lock.restriction; }
 
+/// Cache misses over all sections, as counters give them. The estimate from timing is for those
+/// that follow one on another CPU.
+std::optional<double> mean_misses(const Lock& lock, const Totals& totals);
+
 /// Whether holders sleep or do I/O often enough to stall a server. Absent if not measured.
 std::optional<bool> blocks(const Lock& lock);
 

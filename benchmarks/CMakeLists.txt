@@ -1,4 +1,4 @@
-foreach(part profiler library transparent peers projection rewriter)
+foreach(part profiler library transparent peers projection rewriter advice)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt)
     add_subdirectory(${part})
   endif()

@@ -39,11 +39,13 @@ void declare(CLI::App& app, const Verb& verb, Arguments& arguments) {
 }
 
 int dispatch(std::vector<std::string> words) {
-  const std::vector<Verb> verbs = {run_verb(),    report_verb(), apply_verb(),   bench_verb(),
-                                   diff_verb(),   merge_verb(),  collect_verb(), machines_verb(),
-                                   doctor_verb(), rewrite_verb()};
+  const std::vector<Verb> verbs = {run_verb(),      report_verb(),    apply_verb(),
+                                   tune_verb(),     calibrate_verb(), bench_verb(),
+                                   diff_verb(),     merge_verb(),     collect_verb(),
+                                   machines_verb(), doctor_verb(),    rewrite_verb()};
   const auto verb = std::ranges::find(verbs, words.empty() ? "" : words.front(), &Verb::name);
   const bool launches = verb != verbs.end() && verb->launches;
+  const bool passes_status = launches && verb->passes_status;
   const std::string help =
       " See: rclprof " + (verb != verbs.end() ? verb->name + " " : "") + "--help";
 
@@ -75,16 +77,16 @@ int dispatch(std::vector<std::string> words) {
   } catch (const CLI::ParseError& error) {
     say((launches && arguments.command.empty() ? lacks_command : error.what() + std::string(".")) +
         help);
-    return launches ? kLauncherFailed : kBadUsage;
+    return passes_status ? kLauncherFailed : kBadUsage;
   } catch (const UsageError& error) {
     say(error.what() + help);
-    return launches ? kLauncherFailed : kBadUsage;
+    return passes_status ? kLauncherFailed : kBadUsage;
   } catch (const LaunchError& error) {
     say(error.what());
-    return launches ? error.status() : kFailed;
+    return passes_status ? error.status() : kFailed;
   } catch (const std::exception& error) {
     say(error.what());
-    return launches ? kLauncherFailed : kFailed;
+    return passes_status ? kLauncherFailed : kFailed;
   }
 }
 

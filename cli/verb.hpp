@@ -39,15 +39,18 @@ struct Verb {
   std::string name;
   std::string summary;
   std::string example;
-  /// It takes a command, and its exit status is that command's, with 125 for its own failures.
-  bool launches = false;
+  bool launches = false;  // it takes a command
   std::vector<Option> options;
   std::function<int(const Arguments&)> perform;
+  /// If it launches, its exit status is the command's, with 125 for its own failures.
+  bool passes_status = true;
 };
 
 Verb run_verb();
 Verb report_verb();
 Verb apply_verb();
+Verb tune_verb();
+Verb calibrate_verb();
 Verb bench_verb();
 Verb collect_verb();
 Verb diff_verb();

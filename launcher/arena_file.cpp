@@ -21,14 +21,6 @@ constexpr std::uint64_t kMebibyte = 1 << 20;
 constexpr std::uint64_t kDefaultMebibytes = 1024;
 constexpr std::uint64_t kMaxMebibytes = 1024;  // the recorder packs references into 24 bits
 
-/// Memory comes first: a disk would write the counters back over and over.
-std::vector<fs::path> directories() {
-  const char* chosen = std::getenv(ArenaFile::kDirectoryVariable);
-  if (chosen != nullptr && *chosen != '\0') return {fs::absolute(chosen)};
-  const char* temporary = std::getenv("TMPDIR");
-  return {"/dev/shm", temporary != nullptr && *temporary == '/' ? temporary : "/tmp"};
-}
-
 std::string name_prefix() { return "rclprof-" + std::to_string(geteuid()) + "-"; }
 
 std::uint64_t capacity() {
@@ -53,6 +45,14 @@ std::uint64_t capacity() {
 }
 
 }  // namespace
+
+/// Memory comes first: a disk would write the counters back over and over.
+std::vector<fs::path> ArenaFile::directories() {
+  const char* chosen = std::getenv(kDirectoryVariable);
+  if (chosen != nullptr && *chosen != '\0') return {fs::absolute(chosen)};
+  const char* temporary = std::getenv("TMPDIR");
+  return {"/dev/shm", temporary != nullptr && *temporary == '/' ? temporary : "/tmp"};
+}
 
 ArenaFile::ArenaFile(const std::string& suffix, std::uint64_t magic, std::size_t header_bytes)
     : header_bytes_(rcl::round_up(header_bytes, rcl::kChunkBytes)) {

@@ -33,6 +33,9 @@ class ArenaFile {
   /// Leaves the file behind, for `rclprof collect`.
   void keep() { kept_ = true; }
 
+  /// Where such a file may go, the best place first.
+  static std::vector<std::filesystem::path> directories();
+
   /// This user's files that no rclprof holds, newest first.
   static std::vector<std::filesystem::path> orphans(const std::string& suffix);
 

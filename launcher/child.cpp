@@ -55,7 +55,8 @@ sigset_t forwarded_signals() {
   return signals;
 }
 
-/// Returns exec's error.
+}  // namespace
+
 int execute(const fs::path& program, std::vector<std::string> command) {
   const auto try_exec = [&](const char* path) {
     std::vector<char*> argv;
@@ -71,8 +72,6 @@ int execute(const fs::path& program, std::vector<std::string> command) {
   command.insert(command.begin(), "sh");
   return try_exec("/bin/sh");
 }
-
-}  // namespace
 
 Child::Child(const fs::path& program, const std::vector<std::string>& command,
              const Preload& preload)

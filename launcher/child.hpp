@@ -18,6 +18,9 @@ struct Preload {
   std::string value;
 };
 
+/// Becomes `program`, as a shell would run it. Returns only with exec's error.
+int execute(const std::filesystem::path& program, std::vector<std::string> command);
+
 /// The program under `run` or `apply`. It has rclprof's descriptors, process group, signal mask
 /// and dispositions, and gets the signals that are sent to rclprof. Its orphans become rclprof's.
 /// Make it before any thread.

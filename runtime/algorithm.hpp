@@ -52,6 +52,11 @@ inline const algorithms::Descriptor& describe(Algorithm algorithm) {
   return *kAll[static_cast<std::size_t>(algorithm)];
 }
 
+/// Whether `rclprof apply` can give it to an unmodified program.
+inline bool can_be_applied(Algorithm algorithm) {
+  return describe(algorithm).family != algorithms::Family::kCombining;
+}
+
 #undef RCL_ENUMERATOR
 #undef RCL_NAME
 #undef RCL_DECLARATION

@@ -14,6 +14,7 @@
 
 #include "support/descriptor.hpp"
 #include "support/error.hpp"
+#include "support/say.hpp"
 
 namespace rclprof {
 namespace {
@@ -40,6 +41,25 @@ bool is_special(const fs::path& path) {
   std::error_code ignored;
   return fs::exists(path, ignored) &&
          (!fs::is_regular_file(path, ignored) || path.parent_path() == "/dev");
+}
+
+/// Renames `from` unless that would replace a file. Returns 0 or the error.
+int rename_to_new(const fs::path& from, const fs::path& to) {
+  if (renameat2(AT_FDCWD, from.c_str(), AT_FDCWD, to.c_str(), RENAME_NOREPLACE) == 0) return 0;
+  if (errno != EINVAL) return errno;
+  std::error_code ignored;  // some file systems cannot do it in one step
+  if (fs::exists(fs::symlink_status(to, ignored))) return EEXIST;
+  return std::rename(from.c_str(), to.c_str()) == 0 ? 0 : errno;
+}
+
+void move_aside(const fs::path& path) {
+  for (int number = 1;; ++number) {
+    const fs::path aside = path.string() + "." + std::to_string(number);
+    const int error = rename_to_new(path, aside);
+    if (error == 0) return say("the earlier " + path.string() + " is now " + aside.string() + ".");
+    if (error == ENOENT) return;
+    if (error != EEXIST) fail("move the earlier", path.string() + " aside", error);
+  }
 }
 
 }  // namespace
@@ -84,6 +104,23 @@ bool is_terminal(const std::optional<fs::path>& path) {
   return isatty(
              Descriptor(open(path->c_str(), O_WRONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)).get()) !=
          0;
+}
+
+void rename_keeping_earlier(const fs::path& from, const fs::path& to) {
+  while (const int error = rename_to_new(from, to)) {
+    if (error != EEXIST) fail("write", to, error);
+    move_aside(to);
+  }
+}
+
+void write_keeping_earlier(const fs::path& path, std::string_view contents) {
+  if (is_special(path)) return write_file(path, contents);
+  std::error_code ignored;
+  const bool linked = fs::is_symlink(path, ignored) && fs::exists(path, ignored);
+  const fs::path target = linked ? fs::canonical(path) : path;
+  const PendingFile pending(target);
+  write_directly(pending.path(), path, [&](std::ostream& out) { out << contents; });
+  rename_keeping_earlier(pending.path(), target);
 }
 
 bool same_file(const fs::path& a, const fs::path& b) {

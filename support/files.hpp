@@ -27,6 +27,13 @@ void stream_to_file_or_stdout(const std::optional<std::filesystem::path>& path,
 /// Whether stream_to_file_or_stdout() would write to a terminal.
 bool is_terminal(const std::optional<std::filesystem::path>& path);
 
+/// Renames `from` to `to`. A file that is there already becomes `to`.1, or the next free number,
+/// and the user is told. Throws Error.
+void rename_keeping_earlier(const std::filesystem::path& from, const std::filesystem::path& to);
+
+/// Like write_file(), but an earlier file is kept in that way.
+void write_keeping_earlier(const std::filesystem::path& path, std::string_view contents);
+
 /// True if writing to one would change the other, through whatever links. Neither need exist.
 bool same_file(const std::filesystem::path& a, const std::filesystem::path& b);
 

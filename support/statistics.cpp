@@ -5,6 +5,11 @@
 
 namespace rclprof {
 
+double median(std::vector<double> values) {
+  std::sort(values.begin(), values.end());
+  return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
+}
+
 std::optional<std::uint64_t> quantile(const Histogram& histogram, double share) {
   double total = 0;
   for (const Histogram::Bucket& bucket : histogram.buckets) {

@@ -6,6 +6,9 @@
 
 namespace rclprof {
 
+/// There must be a value.
+double median(std::vector<double> values);
+
 struct Histogram {
   /// `count` values lay in [low, high).
   struct Bucket {

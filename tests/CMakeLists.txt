@@ -14,7 +14,7 @@ function(rclprof_test name)
 endfunction()
 
 foreach(part support unit programs system formats profiler library algorithms transparency proof
-    rewriter)
+    rewriter advice)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt)
     add_subdirectory(${part})
   endif()

@@ -91,7 +91,8 @@ struct Machine {
       double section_ns = 0;  // the median of the runs
       double least_ns = 0;
       double most_ns = 0;
-      std::optional<double> cs_percent;  // if this point was profiled
+      std::optional<double> cs_percent;     // if this point was profiled
+      std::optional<double> misses_per_cs;  // the same, over all sections
       bool operator==(const Point&) const = default;
     };
     std::string algorithm;  // in lower case

@@ -179,11 +179,14 @@ Machine::Curve parse_curve(const TomlTable& table, const std::vector<Machine::Cu
     table.fail("algorithm", "there is already a curve for this algorithm and these lines.");
   }
   for (const TomlTable& entry : table.tables("points", kMaxPoints)) {
-    entry.allow_only({"delay_ns", "section_ns", "least_ns", "most_ns", "cs_percent"});
-    const Machine::Curve::Point point{
-        entry.number("delay_ns", 0, kMaxNs), entry.number("section_ns", 0, kMaxNs),
-        entry.number("least_ns", 0, kMaxNs), entry.number("most_ns", 0, kMaxNs),
-        optional_number(entry, "cs_percent", 100)};
+    entry.allow_only(
+        {"delay_ns", "section_ns", "least_ns", "most_ns", "cs_percent", "misses_per_cs"});
+    const Machine::Curve::Point point{entry.number("delay_ns", 0, kMaxNs),
+                                      entry.number("section_ns", 0, kMaxNs),
+                                      entry.number("least_ns", 0, kMaxNs),
+                                      entry.number("most_ns", 0, kMaxNs),
+                                      optional_number(entry, "cs_percent", 100),
+                                      optional_number(entry, "misses_per_cs", kMaxMisses)};
     if (point.section_ns < point.least_ns || point.section_ns > point.most_ns) {
       entry.fail("section_ns", "`section_ns` must lie between `least_ns` and `most_ns`.");
     }

@@ -89,9 +89,11 @@ std::string curve_text(const Machine::Curve& curve) {
   std::string text = "\n[[curve]]\n" + text_entry("algorithm", curve.algorithm) +
                      entry("lines", number(curve.lines)) + "points = [\n";
   for (const Machine::Curve::Point& point : curve.points) {
-    text += fmt::format("  {{ delay_ns = {}, section_ns = {}, least_ns = {}, most_ns = {}{} }},\n",
-                        point.delay_ns, point.section_ns, point.least_ns, point.most_ns,
-                        point.cs_percent ? ", cs_percent = " + number(*point.cs_percent) : "");
+    text +=
+        fmt::format("  {{ delay_ns = {}, section_ns = {}, least_ns = {}, most_ns = {}{}{} }},\n",
+                    point.delay_ns, point.section_ns, point.least_ns, point.most_ns,
+                    point.cs_percent ? ", cs_percent = " + number(*point.cs_percent) : "",
+                    point.misses_per_cs ? ", misses_per_cs = " + number(*point.misses_per_cs) : "");
   }
   return text + "]\n";
 }

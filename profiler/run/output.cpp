@@ -1,12 +1,9 @@
 #include "profiler/run/output.hpp"
 
-#include <fcntl.h>
 #include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <cstring>
-
 #include "profiler/run/time_base.hpp"
 #include "profiler/run/transfer_cost.hpp"
 #include "profiler/store/store.hpp"
@@ -19,29 +16,6 @@ namespace rclprof {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// Renames `from` unless that would replace a file. Returns 0 or the error.
-int rename_to_new(const fs::path& from, const fs::path& to) {
-  if (renameat2(AT_FDCWD, from.c_str(), AT_FDCWD, to.c_str(), RENAME_NOREPLACE) == 0) return 0;
-  if (errno != EINVAL) return errno;
-  std::error_code ignored;  // some file systems cannot do it in one step
-  if (fs::exists(fs::symlink_status(to, ignored))) return EEXIST;
-  return std::rename(from.c_str(), to.c_str()) == 0 ? 0 : errno;
-}
-
-void move_aside(const fs::path& path) {
-  for (int number = 1;; ++number) {
-    const fs::path aside = path.string() + "." + std::to_string(number);
-    const int error = rename_to_new(path, aside);
-    if (error == 0)
-      return say(fmt::format("the earlier {} is now {}.", path.string(), aside.string()));
-    if (error == ENOENT) return;
-    if (error != EEXIST) {
-      throw Error(fmt::format("cannot move the earlier {} aside: {}.", path.string(),
-                              std::strerror(error)));
-    }
-  }
-}
 
 std::string host_name() {
   char host[256] = "";
@@ -87,12 +61,7 @@ void ProfileOutput::write(const Profile& profile) {
     // The earlier one stays in place until the new one is whole.
     const PendingFile pending(path_);
     save_profile(profile, pending.path());
-    while (const int error = rename_to_new(pending.path(), path_)) {
-      if (error != EEXIST) {
-        throw Error(fmt::format("cannot write {}: {}.", path_.string(), std::strerror(error)));
-      }
-      move_aside(path_);
-    }
+    rename_keeping_earlier(pending.path(), path_);
     written_ = true;
   }
   say(fmt::format("wrote {} with {} lock{}. Next: rclprof report{}", path_.string(),

@@ -72,9 +72,7 @@ double time_chase(Line* first) {
 
 }  // namespace
 
-std::optional<double> measure_transfer_ns(double ticks_per_ns) {
-  const auto cpus = choose_cpus();
-  if (!cpus) return {};
+std::optional<double> measure_transfer_ns(double ticks_per_ns, std::pair<int, int> cpus) {
   std::vector<char> memory((2 * kLines + 3) * rcl::kPage);
   Line* first = link_lines(memory);
   alignas(2 * rcl::kCacheLine) std::atomic<int> turn{0};
@@ -98,15 +96,20 @@ std::optional<double> measure_transfer_ns(double ticks_per_ns) {
     }
   };
   {
-    const std::jthread one(play, 0, cpus->first);
-    const std::jthread other(play, 1, cpus->second);
+    const std::jthread one(play, 0, cpus.first);
+    const std::jthread other(play, 1, cpus.second);
   }
   std::vector<double>& all = extras[0];
   all.insert(all.end(), extras[1].begin(), extras[1].end());
   if (all.size() < 16) return {};
   std::ranges::sort(all);
-  const double ns = all[all.size() / 2] / kLines / ticks_per_ns;
-  return ns >= 2 ? std::optional(ns) : std::nullopt;  // two virtual CPUs may be one core
+  return all[all.size() / 2] / kLines / ticks_per_ns;
+}
+
+std::optional<double> measure_transfer_ns(double ticks_per_ns) {
+  const auto cpus = choose_cpus();
+  const std::optional<double> ns = cpus ? measure_transfer_ns(ticks_per_ns, *cpus) : std::nullopt;
+  return ns >= 2 ? ns : std::nullopt;  // two virtual CPUs may be one core
 }
 
 }  // namespace rclprof

@@ -12,7 +12,7 @@ namespace rcl {
 namespace {
 
 void require_applicable(Algorithm algorithm) {
-  if (describe(algorithm).family != algorithms::Family::kCombining) return;
+  if (can_be_applied(algorithm)) return;
   throw rclprof::Error(
       std::string(name_of(algorithm)) +
       " needs a program linked with librcl. In an unmodified one, a thread would run other "

@@ -79,6 +79,28 @@ TEST_F(Verdicts, WhereContentionNeverPaysEachLocalityStepStillDoes) {
   EXPECT_THAT(with(100, 1), is("replace", "no upper one"));
 }
 
+TEST_F(Verdicts, CalibratedOnesCountOnlyTheSectionsThatChangeCpu) {
+  const auto with = [&](std::uint64_t changes) {
+    Lock& lock = lock_at(90);
+    lock.misses_per_cs = 100;
+    lock.misses_source = "timing";
+    lock.cpu_changes = changes;
+    for (Usage& usage : lock.usage) {
+      usage.acquisitions = 500'000;
+      usage.contended = changes / 2;
+    }
+    return judge(lock);
+  };
+  EXPECT_THAT(with(1000), is("rcl", "above the upper"));
+  machine_ = find_machine(fixture("machine-v1-calibrated.toml"));
+  machine_.lower_percent = 50;
+  EXPECT_THAT(with(1000), is("replace", "no upper one"));
+  machine_.threads = 1;
+  EXPECT_THAT(with(1000), is("keep", "too little to save"));
+  EXPECT_THAT(with(200'000), is("replace", "no upper one"));
+  EXPECT_THAT(with(400'000), is("rcl", "cache misses"));
+}
+
 TEST_F(Verdicts, ReplacementIsTheMachinesUnlessTheHolderBlocks) {
   machine_.replacement = rcl::Algorithm::kBackoff;
   Lock& lock = lock_at(30);

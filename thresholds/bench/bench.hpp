@@ -29,6 +29,9 @@ struct Point {
   int lines = 1;
   int private_lines = 0;
   std::chrono::milliseconds duration{100};  // a tenth as much comes first, to warm up
+  /// For kMicro: each delay is a half to three halves of delay_ticks. With equal delays, threads
+  /// fall into step and meet at the lock far less often than a program's do.
+  bool uneven = false;
 };
 
 /// What is unknown because no operation finished in time is absent.

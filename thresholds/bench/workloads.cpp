@@ -57,7 +57,7 @@ class Chain {
 class alignas(kApart) Micro final : public Load {
  public:
   Micro(const Point& point, Lock& lock)
-      : lock_(lock), delay_(point.delay_ticks), shared_(point.lines) {
+      : lock_(lock), delay_(point.delay_ticks), uneven_(point.uneven), shared_(point.lines) {
     for (int thread = 0; thread < point.threads; ++thread) {
       own_.push_back(point.private_lines > 0 ? std::make_unique<Chain>(point.private_lines)
                                              : nullptr);
@@ -76,7 +76,9 @@ class alignas(kApart) Micro final : public Load {
 
   void rest(int thread, rcl::Ticks since) override {
     if (own_[thread] != nullptr) own_[thread]->update();
-    while (rcl::ticks() - since < delay_) {
+    const std::uint64_t random = rcl::scramble(since ^ rcl::scramble(since) >> 32) >> 48;
+    const rcl::Ticks delay = uneven_ ? delay_ / 2 + (delay_ * random >> 16) : delay_;
+    while (rcl::ticks() - since < delay) {
     }
   }
 
@@ -91,6 +93,7 @@ class alignas(kApart) Micro final : public Load {
 
   Lock& lock_;
   rcl::Ticks delay_;
+  bool uneven_;
   Chain shared_;
   std::vector<std::unique_ptr<Chain>> own_;
   std::vector<Context> contexts_;

@@ -1,0 +1,82 @@
+#include "tuner/tune.hpp"
+
+#include <charconv>
+
+#include "cli/verb.hpp"
+
+namespace rclprof::cli {
+namespace {
+
+template <class Number>
+std::optional<Number> number(const Arguments& arguments, const std::string& option, Number least,
+                             int most, const char* what) {
+  const std::optional<std::string> text = arguments.get(option);
+  if (!text) return std::nullopt;
+  Number value{};
+  const char* end = text->data() + text->size();
+  const auto parsed = std::from_chars(text->data(), end, value);
+  if (parsed.ec == std::errc() && parsed.ptr == end && value >= least && value <= most)
+    return value;
+  throw UsageError(option + " needs " + what + " up to " + std::to_string(most) + ", not \"" +
+                   *text + "\".");
+}
+
+int perform(const Arguments& arguments) {
+  if (arguments.has("--metric") != arguments.has("--better")) {
+    throw UsageError("--metric goes with --better higher or --better lower.");
+  }
+  if (arguments.has("--load") != (arguments.has("--port") || arguments.has("--ready"))) {
+    throw UsageError("--load goes with --port or --ready, which tell when the server is ready.");
+  }
+  const auto seconds = [&](const char* option) {
+    return number(arguments, option, 0.001, 1'000'000, "a positive number of seconds");
+  };
+  TuneRequest request;
+  request.output = arguments.get("--output").value_or(request.output);
+  request.machine = arguments.get("--machine");
+  request.budget_seconds = seconds("--budget").value_or(request.budget_seconds);
+  request.timeout_seconds = seconds("--timeout");
+  tuner::Subject& subject = request.subject;
+  subject.command = arguments.command;
+  subject.status = number(arguments, "--status", 0, 255, "an exit status").value_or(0);
+  subject.load = arguments.get("--load");
+  subject.port = number(arguments, "--port", 1, 65535, "a port number");
+  subject.ready = arguments.get("--ready");
+  try {
+    if (const auto pattern = arguments.get("--metric")) {
+      subject.metric.emplace(*pattern, arguments.get("--better") == "higher");
+    }
+    if (const auto list = arguments.get("--algorithm")) {
+      request.algorithms = tuner::parse_algorithms(*list);
+    }
+  } catch (const Error& error) {
+    throw UsageError(error.what());
+  }
+  tune(request);
+  return 0;
+}
+
+}  // namespace
+
+Verb tune_verb() {
+  return {
+      "tune",
+      "Try plans on a program, and write the one that measurably helps",
+      "rclprof tune --metric 'ops/s: ([0-9.]+)' --better higher -- ./app",
+      true,
+      {{"-o,--output", "OUT.toml", "The plan to write (default: plan.toml)"},
+       {"--budget", "SECONDS", "The most time to take (default: 120)"},
+       {"--timeout", "SECONDS", "Drop a plan whose run takes longer (default: 3 bare runs + 2 s)"},
+       {"--metric", "REGEX", "Judge by the number that this finds in the output, not by time"},
+       {"--better", "WAY", "Whether that number should be higher or lower", {"higher", "lower"}},
+       {"--load", "COMMAND", "The program is a server: measure this shell command instead"},
+       {"--port", "N", "The server is ready once this loopback TCP port accepts"},
+       {"--ready", "COMMAND", "The server is ready once this shell command succeeds"},
+       {"--status", "N", "The exit status of a good run (default: 0)"},
+       {"--algorithm", "LIST", "Try only these, as in loiter,mcs:wait=yield,rcl"},
+       {"--machine", "NAME|FILE", "Whose advice to try first (see: rclprof machines)"}},
+      perform,
+      false};
+}
+
+}  // namespace rclprof::cli
