@@ -74,7 +74,7 @@ std::string table_of(const Comparison& comparison) {
 }
 
 std::string conclusion(const Comparison& comparison) {
-  const std::string overall =
+  std::string overall =
       fmt::format("The share changed by {} points overall.", points_text(comparison.change));
   if (!comparison.limit) return overall;
   const auto over = std::ranges::count_if(comparison.locks, &LockChange::over_limit);

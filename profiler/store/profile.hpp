@@ -32,8 +32,8 @@ using Stack = std::vector<std::uint32_t>;
 /// An executable or library of the program's own that some lock or frame is in.
 struct Module {
   std::string path;
-  std::string build_id;  // in hexadecimal; empty if it has none
-  auto operator<=>(const Module&) const = default;
+  std::string build_id;                             // in hexadecimal; empty if it has none
+  auto operator<=>(const Module&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 
 struct Process {
