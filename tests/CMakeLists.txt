@@ -2,15 +2,21 @@ find_package(GTest REQUIRED)
 include(GoogleTest)
 
 # rclprof_test(NAME SOURCES ... LIBRARIES ...): one GoogleTest executable, each test with a time-out.
+# Tests that match the filter ALONE judge by how threads ran, so they get the CPUs to themselves.
 function(rclprof_test name)
-  cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES" ${ARGN})
+  cmake_parse_arguments(arg "" "ALONE" "SOURCES;LIBRARIES" ${ARGN})
   add_executable(${name} ${arg_SOURCES})
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gmock GTest::gtest_main)
   target_compile_options(${name} PRIVATE -O0)
   target_compile_definitions(${name} PRIVATE
     RCLPROF_SOURCE_DIR="${PROJECT_SOURCE_DIR}" RCLPROF_BUILD_DIR="${PROJECT_BINARY_DIR}")
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
-  gtest_discover_tests(${name} DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 180)
+  gtest_discover_tests(${name} TEST_FILTER "*-${arg_ALONE}" DISCOVERY_TIMEOUT 60
+    PROPERTIES TIMEOUT 180)
+  if(arg_ALONE)
+    gtest_discover_tests(${name} TEST_FILTER ${arg_ALONE} DISCOVERY_TIMEOUT 60
+      PROPERTIES TIMEOUT 180 RUN_SERIAL ON)
+  endif()
 endfunction()
 
 foreach(part support unit programs system formats profiler library algorithms transparency proof
