@@ -130,7 +130,7 @@ Json servers_json(const ArenaSnapshot& snapshot) {
                        {"sections", server.sections},
                        {"use_rate", rate(server.load.use_rate())},
                        {"false_serialization_rate", rate(server.load.false_serialization_rate())},
-                       {"misses_per_section", ratio(server.misses.misses, server.misses.sections)},
+                       {"misses_per_cs", ratio(server.misses.misses, server.misses.sections)},
                        {"slow_path_rate", ratio(server.went_home, server.sections)},
                        {"manager_wakeups", server.interventions}});
   }

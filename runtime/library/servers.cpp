@@ -91,7 +91,7 @@ rcl_server_stats_t Server::stats() const {
   stats.locks_moved = moves_.get();
   stats.use_rate = ratio(scanned_sections_, client_scans_);
   stats.false_serialization_rate = ratio(extra_locks_, client_scans_);
-  stats.misses_per_section = ratio(misses_, measured_sections_);
+  stats.misses_per_cs = ratio(misses_, measured_sections_);
   stats.slow_path_rate = ratio(slow_sections_, scanned_sections_);
   pool.add_stats(stats);
   return stats;

@@ -62,7 +62,7 @@ std::string format_stats() {
                       {"sections", to_string(stats.sections)},
                       {"use_rate", json_rate(stats.use_rate)},
                       {"false_serialization_rate", json_rate(stats.false_serialization_rate)},
-                      {"misses_per_section", json_rate(stats.misses_per_section)},
+                      {"misses_per_cs", json_rate(stats.misses_per_cs)},
                       {"slow_path_rate", json_rate(stats.slow_path_rate)},
                       {"manager_wakeups", to_string(stats.manager_wakeups)},
                       {"takeovers", to_string(stats.takeovers)},

@@ -141,7 +141,7 @@ TEST_F(LibraryPlan, StatisticsAtExitIncludeDestroyedLocks) {
   EXPECT_EQ(server.at("false_serialization_rate"), 0);
   EXPECT_EQ(server.at("slow_path_rate").is_number(), true);
   EXPECT_EQ(server.at("manager_wakeups").is_number(), true);
-  EXPECT_EQ(server.at("misses_per_section"), nullptr);  // too few sections for a sample
+  EXPECT_EQ(server.at("misses_per_cs"), nullptr);  // too few sections for a sample
 }
 
 using LibraryStress = LibraryPlan;

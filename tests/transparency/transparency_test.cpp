@@ -112,7 +112,7 @@ INSTANTIATE_TEST_SUITE_P(, InPlace, ::testing::ValuesIn(kUnsafe),
 TEST_F(Servers, ClientsThatStepInAreCounted) {
   const Json stats = apply(kAllRcl, {program("servers"), "SectionCanSpinUntilAnotherHasRun", "1"});
   EXPECT_GT(number(stats.at("servers").at(0).at("manager_wakeups")), 0);
-  const Json misses = stats.at("servers").at(0).at("misses_per_section");
+  const Json misses = stats.at("servers").at(0).at("misses_per_cs");
   EXPECT_TRUE(misses.is_null() || number(misses) > 0) << misses;
 }
 

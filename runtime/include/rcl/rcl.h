@@ -152,7 +152,7 @@ typedef struct rcl_server_stats {
   uint64_t locks_moved; /* to another server */
   double use_rate;
   double false_serialization_rate;
-  double misses_per_section;
+  double misses_per_cs;
   double slow_path_rate;
   uint64_t reserved_[14];
 } rcl_server_stats_t;
