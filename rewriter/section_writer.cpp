@@ -203,7 +203,7 @@ std::string SectionWriter::body(const Section& section, const std::string& suffi
   std::vector<Edit> exits;
   for (const Exit& exit : section.exits) {
     std::string value = render(exit.value, scope);
-    if (exit.moves_value) value = "std::move(" + value + ")";
+    if (exit.moves_value) value.insert(0, "std::move(").append(")");
     exits.push_back({exit.range, exit.way == Exit::kUnlock ? unlock(section, exit)
                                                            : leave(exit, value, scope)});
   }

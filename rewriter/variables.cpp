@@ -172,7 +172,8 @@ class Binder {
       const bool braced = value->is(CXCursor_InitListExpr);
       std::string after = "; ";
       if (is_array(node->type())) {
-        gap.text += "__builtin_memcpy(" + name + ", (" + type + ")" + (braced ? "" : "{");
+        gap.text.append("__builtin_memcpy(").append(name).append(", (").append(type);
+        gap.text += braced ? ")" : "){";
         after = (braced ? ", sizeof(" : "}, sizeof(") + name + ")); ";
       } else {
         gap.text += name + " = " + (braced && !section_.cxx ? "(" + type + ")" : "");
