@@ -9,9 +9,7 @@ include(cmake/Dependencies.cmake)
 
 foreach(part support common launcher profiler runtime thresholds analyzer tuner doctor rewriter cli
     examples)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
-    add_subdirectory(${part})
-  endif()
+  add_subdirectory(${part})
 endforeach()
 
 if(RCLPROF_TESTS)

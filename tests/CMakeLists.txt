@@ -21,7 +21,5 @@ endfunction()
 
 foreach(part support unit programs system formats profiler library algorithms transparency proof
     rewriter advice)
-  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt)
-    add_subdirectory(${part})
-  endif()
+  add_subdirectory(${part})
 endforeach()
