@@ -26,6 +26,7 @@
   X(kFlatCombining, "flat-combining")     \
   X(kCcSynch, "cc-synch")                 \
   X(kDsmSynch, "dsm-synch")               \
+  X(kSanl, "sanl")                        \
   X(kRcl, "rcl")
 // clang-format on
 
@@ -64,6 +65,11 @@ inline bool can_be_applied(Algorithm algorithm) {
 
 constexpr const char* name_of(Algorithm algorithm) {
   return kAlgorithmNames[static_cast<std::size_t>(algorithm)];
+}
+
+/// Whether its entry in a plan has a server.
+constexpr bool uses_server(Algorithm algorithm) {
+  return algorithm == Algorithm::kRcl || algorithm == Algorithm::kSanl;
 }
 
 /// The most that one plan may hold.

@@ -86,6 +86,10 @@ rcl::Algorithm parse_replacement(const TomlTable& root) {
   if (algorithm == rcl::Algorithm::kPosix || algorithm == rcl::Algorithm::kRcl) {
     root.fail("replacement", "`replacement` must be an algorithm other than posix and rcl.");
   }
+  if (!rcl::can_be_applied(algorithm)) {
+    root.fail("replacement", std::string("`replacement` cannot be ") + name_of(algorithm) +
+                                 ", which `rclprof apply` refuses. Use mcscr, loiter or sanl.");
+  }
   return algorithm;
 }
 

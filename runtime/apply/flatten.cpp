@@ -22,7 +22,7 @@ void require_applicable(Algorithm algorithm) {
 std::set<int> servers_in_use(const Plan& plan) {
   std::set<int> ids;
   for (const Plan::Lock& lock : plan.locks) {
-    if (lock.algorithm != Algorithm::kRcl) continue;
+    if (!uses_server(lock.algorithm)) continue;
     ids.insert(lock.server);
     ids.insert(lock.servers.begin(), lock.servers.end());
   }

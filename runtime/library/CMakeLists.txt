@@ -10,6 +10,7 @@ add_library(rcl_objects OBJECT
   posix_engine.cpp
   rcl_engine.cpp
   registry.cpp
+  sanl_engine.cpp
   semaphore.cpp
   server.cpp
   servers.cpp

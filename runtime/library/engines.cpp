@@ -25,6 +25,8 @@ std::unique_ptr<Engine> engine_for(const Plan::Lock& entry, std::uint32_t server
       return make_in_place_engine(algorithm, entry.parameters);
     case algorithms::Family::kCombining:
       return make_combining_engine(algorithm, entry.parameters);
+    case algorithms::Family::kSanl:
+      return make_sanl_engine(entry.parameters);
     case algorithms::Family::kServer:
       return make_rcl_engine(server);
     case algorithms::Family::kPosix:

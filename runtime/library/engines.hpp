@@ -32,5 +32,6 @@ std::unique_ptr<Engine> make_in_place_engine(const algorithms::Descriptor& algor
                                              const Parameters& parameters);
 std::unique_ptr<Engine> make_combining_engine(const algorithms::Descriptor& algorithm,
                                               const Parameters& parameters);
+std::unique_ptr<Engine> make_sanl_engine(const Parameters& parameters);
 
 }  // namespace rcl::library

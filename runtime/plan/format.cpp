@@ -95,7 +95,7 @@ std::string format_plan(const Plan& plan) {
     if (!lock.name.empty()) text += "name = " + quoted_name(lock.name) + "\n";
     text += source_keys(lock);
     text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
-    if (lock.algorithm == Algorithm::kRcl) text += placement(lock);
+    if (uses_server(lock.algorithm)) text += placement(lock);
     text += parameter_line(lock.parameters);
   }
   for (const Plan::Module& module : plan.modules) {

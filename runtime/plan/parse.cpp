@@ -167,7 +167,7 @@ Plan parse_plan(std::string_view text, const std::string& source) {
                                 std::to_string(kMaxListedServers) + " numbers in all.");
     }
     // A `server` beside another algorithm is left alone, so that trying one is a one-word edit.
-    if (lock.algorithm != Algorithm::kRcl) continue;
+    if (!uses_server(lock.algorithm)) continue;
     if (entry.has("servers")) {
       for (const int server : lock.servers) require_declared(servers, server, entry, "servers");
     } else if (entry.has("server")) {

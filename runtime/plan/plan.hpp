@@ -26,7 +26,7 @@ struct Plan {
   struct Lock {
     std::uint64_t id = 0;
     Algorithm algorithm = Algorithm::kPosix;
-    int server = 0;    // the id of one of `servers`, if the algorithm is rcl
+    int server = 0;    // the id of one of `servers`, if the algorithm uses one
     std::string name;  // an entry that has one may have no id, which is then 0
     std::string comment;
     /// If not empty, the instances take these servers in turn, in the order of their first use.

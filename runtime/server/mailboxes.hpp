@@ -7,11 +7,11 @@
 // spins, and fences before it sleeps itself.
 
 #include <atomic>
-#include <bit>
 #include <cerrno>
 #include <cstdint>
 
 #include "common/kernel.hpp"
+#include "runtime/server/ids.hpp"
 
 namespace rcl {
 
@@ -46,54 +46,29 @@ static_assert(sizeof(Request) == kCacheLine);
 /// A server's requests. All-zero bytes are a valid state: empty, with no thread serving.
 class Mailboxes {
  public:
-  static constexpr std::uint32_t kSlots = 1024;
-  static constexpr std::uint32_t kNoSlot = kSlots;
+  static constexpr std::uint32_t kSlots = Ids::kCount;
+  static constexpr std::uint32_t kNoSlot = Ids::kNone;
 
   enum Activity : std::uint32_t { kStopped, kAwake, kAsleep };
 
   Request& operator[](std::uint32_t slot) { return requests_[slot]; }
 
-  /// The lowest free slot, so that those in use stay together. kNoSlot if there is none.
-  std::uint32_t take_slot() {
-    for (std::uint32_t word = 0; word < kWords; ++word) {
-      std::uint64_t used = in_use_[word].load(std::memory_order_relaxed);
-      while (~used != 0) {
-        const auto bit = static_cast<std::uint32_t>(std::countr_one(used));
-        if (!in_use_[word].compare_exchange_weak(used, used | std::uint64_t{1} << bit)) continue;
-        for (std::uint32_t words = words_.load(); words <= word;) {
-          words_.compare_exchange_weak(words, word + 1);
-          words = words_.load();
-        }
-        clients_.fetch_add(1, std::memory_order_relaxed);
-        return word * 64 + bit;
-      }
-    }
-    return kNoSlot;
-  }
-
-  void give_back(std::uint32_t slot) {
-    clients_.fetch_sub(1, std::memory_order_relaxed);
-    in_use_[slot / 64].fetch_and(~(std::uint64_t{1} << slot % 64));
-  }
-
-  std::uint32_t clients() const { return clients_.load(std::memory_order_relaxed); }
+  /// kNoSlot if there is none.
+  std::uint32_t take_slot() { return ids_.take(); }
+  void give_back(std::uint32_t slot) { ids_.give_back(slot); }
+  std::uint32_t clients() const { return ids_.taken(); }
 
   /// Calls `serve(slot)` for each posted request, and wakes clients that parked too late for
   /// their answer to notice.
   template <class Serve>
   void scan(Serve&& serve) {
-    const std::uint32_t words = words_.load(std::memory_order_relaxed);
-    for (std::uint32_t word = 0; word < words; ++word) {
-      for (std::uint64_t used = in_use_[word].load(std::memory_order_relaxed); used != 0;
-           used &= used - 1) {
-        const std::uint32_t slot = word * 64 + static_cast<std::uint32_t>(std::countr_zero(used));
-        if (requests_[slot].state.load(std::memory_order_acquire) == Request::kPosted) {
-          serve(slot);
-        } else {
-          requests_[slot].wake_if_parked();
-        }
+    ids_.for_each([&](std::uint32_t slot) {
+      if (requests_[slot].state.load(std::memory_order_acquire) == Request::kPosted) {
+        serve(slot);
+      } else {
+        requests_[slot].wake_if_parked();
       }
-    }
+    });
   }
 
   // The client's side.
@@ -151,8 +126,6 @@ class Mailboxes {
   Activity activity() const { return Activity{activity_.load()}; }
 
  private:
-  static constexpr std::uint32_t kWords = kSlots / 64;
-
   static void full_fence() {
 #ifndef __SANITIZE_THREAD__  // which has no fences; the exchanges before them order as much on x86
     std::atomic_thread_fence(std::memory_order_seq_cst);
@@ -161,9 +134,7 @@ class Mailboxes {
 
   Request requests_[kSlots];
   alignas(kCacheLine) FutexWord activity_;
-  std::atomic<std::uint32_t> clients_;
-  std::atomic<std::uint32_t> words_;  // of `in_use_` that were ever used
-  std::atomic<std::uint64_t> in_use_[kWords];
+  Ids ids_;
 };
 
 }  // namespace rcl

@@ -10,6 +10,7 @@ add_library(rcl_preload SHARED
   mutex_hooks.cpp
   policy.cpp
   safety.cpp
+  sanl.cpp
   server.cpp
   serving.cpp
   signal_hooks.cpp

@@ -9,6 +9,7 @@
 #include "common/memory.hpp"
 #include "common/process.hpp"
 #include "runtime/algorithms/parts/thread.hpp"
+#include "runtime/algorithms/sanl/voting.hpp"
 #include "runtime/server/mailboxes.hpp"
 #include "runtime/session.hpp"
 #include "runtime/shim/pacer.hpp"
@@ -77,6 +78,8 @@ struct alignas(kCacheLine) Client {
   Pacer pacer;
 
   alignas(kCacheLine) algorithms::Thread thread;
+  algorithms::sanl::Voters voters;
+  Ticks admitted_until;  // by SANL servers on other NUMA nodes
   Client* next_retired;
   std::uint16_t slots[kMaxServers];  // each is its slot plus one, or 0
   Trouble trouble[256];              // by a hash of the call site

@@ -6,6 +6,7 @@
 #include "runtime/shim/gate.hpp"
 #include "runtime/shim/lifo_waits.hpp"
 #include "runtime/shim/policy.hpp"
+#include "runtime/shim/sanl.hpp"
 
 namespace rcl::shim {
 namespace {
@@ -24,17 +25,20 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   const Site& site = *site_at(index);
   session::Counts* counts = counts_of(*client, index);
   if (counts != nullptr) counts->acquisitions += 1;  // now, while its line is on this CPU
-  const int result = site.algorithm == Algorithm::kRcl
-                         ? lock_on_server(*client, mutex, counts, caller)
-                     : describe(site.algorithm).acquire != nullptr
-                         ? lock_through_gate(*client, mutex, policy.plan.locks[site.entry])
-                         : real::pthread_mutex_lock(mutex);
+  const int result =
+      site.algorithm == Algorithm::kRcl    ? lock_on_server(*client, mutex, counts, caller)
+      : site.algorithm == Algorithm::kSanl ? lock_as_voted(*client, mutex, counts, caller)
+      : describe(site.algorithm).acquire != nullptr
+          ? lock_through_gate(*client, mutex, policy.plan.locks[site.entry])
+          : real::pthread_mutex_lock(mutex);
   if (result != 0 && counts != nullptr) counts->acquisitions -= 1;
   return result;
 }
 
 [[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
-  if (has_route(mutex)) return lock_by_route(mutex, caller, lock_as_planned);
+  if (has_route(mutex) && (!policy.votes || is_voted_to_server(mutex))) {
+    return lock_by_route(mutex, caller, lock_as_planned);
+  }
   return is_unplanned(mutex) ? real::pthread_mutex_lock(mutex) : lock_as_planned(mutex, caller);
 }
 
@@ -62,8 +66,16 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return result;
 }
 
+/// The time is taken afterwards, when the thread is at home with its voters.
+[[gnu::noinline]] int unlock_among_voters(pthread_mutex_t* mutex) {
+  const int result = unlock_as_planned(mutex);
+  end_voted_section(mutex);
+  return result;
+}
+
 [[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
   if (is_unplanned(mutex)) return real::pthread_mutex_unlock(mutex);
+  if (policy.votes) return unlock_among_voters(mutex);
   Client* client = this_client;
   const bool left_for_it = client != nullptr && client->is_away() && client->request->lock == mutex;
   return left_for_it ? unlock_on_server(*client, mutex) : unlock_as_planned(mutex);
@@ -71,6 +83,7 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
 
 void prepare_to_wait(pthread_mutex_t* mutex) {
   come_home(session::Homecoming::kConditionWait);
+  if (policy.votes) end_voted_section(mutex);
   if (may_hold_gate(mutex)) leave_gate(mutex).deliver();
 }
 

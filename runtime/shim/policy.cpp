@@ -84,9 +84,10 @@ bool adopt_plan() {
   for (const FlatPlan::Lock& entry : entries()) {
     if (entry.list_start + entry.list_size > std::ssize(plan.lists)) return false;
     if (static_cast<std::size_t>(entry.algorithm) >= kAlgorithmNames.size()) return false;
+    policy.votes |= entry.algorithm == Algorithm::kSanl;
     policy.lifo_conditions |= entry.parameters.wake_order() == WakeOrder::kLifo;
     heap = heap || needs_heap(entry.id);
-    delegates = delegates || entry.algorithm == Algorithm::kRcl;
+    delegates = delegates || uses_server(entry.algorithm);
   }
   if (!heap) stop_following_heap();
   policy.fitting = fit_servers({plan.server_cpus, plan.server_count}, own_cpus());

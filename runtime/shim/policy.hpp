@@ -29,6 +29,7 @@ struct Policy {
   session::Header* session;  // null without a launcher
   bool wants_stats;
   bool lifo_conditions;  // some lock asks for them
+  bool votes;            // some lock is SANL's
   std::atomic<bool> ready;
   session::FlatPlan plan;  // a private copy
   Fitting fitting;

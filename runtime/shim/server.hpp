@@ -59,7 +59,8 @@ struct Server {
   // Written seldom.
   alignas(kCacheLine) int cpu;
   std::uint32_t index;
-  std::atomic<int> tid;  // the kernel clears it when the thread is gone
+  std::atomic<int> tid;                  // the kernel clears it when the thread is gone
+  std::atomic<std::uint32_t> numa_node;  // plus one, or 0 until a thread has started
   std::atomic<bool> must_stop;
   std::atomic<bool> displaced;  // from its CPU, by lend_cpu()
   std::atomic<bool> realtime;

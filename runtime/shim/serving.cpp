@@ -8,6 +8,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
+#include "runtime/algorithms/parts/topology.hpp"
 #include "runtime/shim/context.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
@@ -47,6 +48,7 @@ void prepare_thread(Server& server) {
                   rcl_exempt_end - rcl_exempt_start, &server.selector) != 0) {
     return forbid_delegation(Notice::kNoDispatch);
   }
+  server.numa_node = algorithms::current_numa_node() + 1U;
   if (server.wants_realtime) {
     server.realtime = become_realtime();
     if (!server.realtime) give_notice(Notice::kNoRealtime);

@@ -168,7 +168,7 @@ void stays_on_a_node(const Subject& subject) {
 }
 
 void delegates(const Subject& subject) {
-  TestedLock lock(subject);
+  TestedLock lock(subject.with(Parameter::kThetaL, 0));  // too few sections for a vote
   if (subject.descriptor().family == Family::kServer && lock.stats().server < 0) return;  // 1 CPU
   std::uint64_t elsewhere = 0;
   const auto visit = [&](int) {

@@ -110,6 +110,24 @@ TEST(PlanBuilder, ListsTheLocksToChangeWithTheirServersAndReasons) {
   EXPECT_EQ(plan.servers.size(), 2);
 }
 
+TEST(PlanBuilder, GivesSanlTheMachinesParametersAndAServer) {
+  Profile profile = run_of(8);
+  add_lock(profile, 1, 30);
+  Machine machine = machine_of(8);
+  machine.replacement = rcl::Algorithm::kSanl;
+  const auto planned = [&] {
+    const rcl::Plan plan =
+        rcl::parse_plan(rcl::format_plan(build_plan(analyse(profile, machine))), "plan");
+    EXPECT_EQ(plan.locks.at(0).server, plan.servers.at(0).id);
+    return rcl::format_choice({plan.locks[0].algorithm, plan.locks[0].parameters});
+  };
+  EXPECT_EQ(planned(), "sanl");
+  machine.sanl = {22.6, kNever, 10};
+  EXPECT_EQ(planned(), "sanl:theta_l=23:theta_f=100:idle_scans=10");
+  machine.sanl = {0, 100, 0};
+  EXPECT_EQ(planned(), "sanl:theta_l=1:theta_f=99:idle_scans=0");
+}
+
 TEST(PlanBuilder, SaysWhereTheSourceMakesEachLock) {
   Profile profile = run_of(8);
   add_lock(profile, 1, 90);

@@ -102,6 +102,7 @@ TEST(Machines, MistakeIsRefusedWithItsLine) {
       {"lower_percent = 10\n", "m:1: `upper_percent` is missing"},
       {"lower_percent = 'never'\nupper_percent = 60\n", "m:4: the thresholds are out of order"},
       {sound + "replacement = 'rcl'\n", "m:6: `replacement` must be"},
+      {sound + "replacement = 'oyama'\n", "m:6: `replacement` cannot be oyama"},
       {sound + "replacement = 'fast'\n", "m:6: unknown algorithm"},
       {sound + "topology = 'big'\n", "m:6: `topology` must"},
       {sound + "topology = 'package:999 core:999 pu:9'\n", "m:6: `topology` must"},
