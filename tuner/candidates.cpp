@@ -25,6 +25,7 @@ bool is_worth_changing(const Finding& finding) {
 rcl::Plan plan_with(Analysis analysis, const rcl::AlgorithmChoice& choice, std::size_t most) {
   const bool delegated = choice.algorithm == Algorithm::kRcl;
   analysis.servers.clear();
+  analysis.machine.replacement = choice.algorithm;  // so that it gets the machine's parameters
   for (Finding& finding : analysis.findings) {
     const Lock& lock = *finding.lock;
     const bool chosen =
@@ -39,7 +40,10 @@ rcl::Plan plan_with(Analysis analysis, const rcl::AlgorithmChoice& choice, std::
   rcl::Plan plan = build_plan(analysis);
   for (rcl::Plan::Lock& lock : plan.locks) {
     lock.algorithm = choice.algorithm;
-    lock.parameters = choice.parameters;
+    for (const rcl::Parameter parameter : rcl::kAllParameters) {
+      if (choice.parameters.has(parameter))
+        lock.parameters.set(parameter, choice.parameters[parameter]);
+    }
   }
   return plan;
 }

@@ -19,7 +19,7 @@ namespace {
 using namespace rclprof::test;
 
 constexpr int kWorkloads = 40;
-constexpr int kRuns = 7;
+constexpr int kRuns = 5;
 constexpr int kTries = 20;
 constexpr double kTie = 0.9;
 
@@ -156,8 +156,8 @@ int main(int argc, char** argv) {
     const std::string cpus = std::to_string(allowed_cpus().size());
     const Args striped = {"striped", cpus, "100", "1500"};
     count_claims("a lock for each thread", {}, {"private", cpus, "100", "1500"});
-    count_claims("64 shared locks", {"--budget", "2.5"}, striped);
-    count_claims("the same, posix against itself", {"--budget", "1.5", "--algorithm", "posix"},
+    count_claims("64 shared locks", {"--budget", "2"}, striped);
+    count_claims("the same, posix against itself", {"--budget", "1.2", "--algorithm", "posix"},
                  striped);
   } else {
     std::fputs("usage: advice_benchmark verdicts MACHINE.toml SEED | tune\n", stderr);

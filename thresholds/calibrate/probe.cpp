@@ -74,7 +74,7 @@ Schedule::Schedule(int cpus, bool quick)
   for (const int lines : {1, 5})
     add_delays(sweep, {cpus, lines, 100}, 6400.0 * cpus, quick ? 7 : 10);
   for (const int lines : quick ? std::vector{32, 128} : std::vector{16, 48, 128, 320}) {
-    add_delays(locality, {cpus, lines, 12 * lines}, 200.0 * lines * cpus, quick ? 5 : 6);
+    add_delays(locality, {cpus, lines, 4 * lines}, 130.0 * lines * cpus, quick ? 5 : 6);
   }
   add_delays(trials, {cpus, 40, 1000}, 2000.0 * cpus, 2);
   add_delays(trials, {cpus + std::min(3 * cpus, 64), 5, 400}, 1000.0 * cpus, 2);

@@ -63,7 +63,7 @@ std::string format_summary(const Machine& machine, const Measurements& measured,
   std::string text = wrap(fmt::format("{}: {}", machine.name, machine.description)) + "\n" +
                      thresholds_table(machine);
   if (const double misses = misses_to_beat_posix(measured, schedule); misses != kNever) {
-    text += fmt::format("Against the POSIX lock alone, RCL wins from {:g} misses per section.\n",
+    text += fmt::format("Against the POSIX lock alone, the threshold of misses would be {:g}.\n",
                         misses);
   }
   if (machine.costs) text += "\n" + costs_text(*machine.costs);
