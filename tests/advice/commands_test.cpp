@@ -66,6 +66,7 @@ TEST_F(Commands, CalibrationBecomesTheDefaultAndKeepsTheEarlierFile) {
     }
   }
   EXPECT_TRUE(machine.curves.at(0).points.at(0).cs_percent.has_value());
+  EXPECT_TRUE(machine.sanl.has_value());
   profile({program("workloads"), "warm"});
   EXPECT_EQ(parse_json(rclprof({"report", "--format", "json"}).out)["machine"]["calibrated"], true);
 }

@@ -120,7 +120,7 @@ std::string measure(Machine& machine, int cpus, bool quick) {
   profile_all(probe, schedule);
   const SanlTrial sanl(schedule, layout.numa_nodes);
   Progress progress("4/4 finding SANL's parameters", schedule.runs * sanl.choices().size());
-  for (int run = 0; SanlTrial::is_possible() && run < schedule.runs; ++run) {
+  for (int run = 0; run < schedule.runs; ++run) {
     for (const std::string& choice : sanl.choices()) {
       probe.time(choice, sanl.settings());
       progress.step();

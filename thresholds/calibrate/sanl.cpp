@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "runtime/plan/choice.hpp"
-#include "support/error.hpp"
 #include "support/statistics.hpp"
 #include "thresholds/calibrate/crossover.hpp"
 
@@ -19,15 +17,6 @@ constexpr int kUsualIdleScans = 100;
 SanlTrial::SanlTrial(const Schedule& schedule, int numa_nodes) : numa_(numa_nodes > 1) {
   for (const Setting& setting : schedule.sweep) {
     if (setting.lines == schedule.sweep.back().lines) settings_.push_back(setting);
-  }
-}
-
-bool SanlTrial::is_possible() {
-  try {
-    rcl::parse_choice(keeping_to_a_node());
-    return true;
-  } catch (const Error&) {
-    return false;
   }
 }
 

@@ -18,8 +18,6 @@ class SanlTrial {
   /// Absent unless all the choices were timed.
   std::optional<Machine::Sanl> conclude(const Measurements& measured) const;
 
-  /// Whether the registry has SANL, with the parameters that hold it in one mode.
-  static bool is_possible();
   static std::string in_place();
   static std::string delegating(int idle_scans);
   static std::string keeping_to_a_node();
