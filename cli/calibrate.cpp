@@ -9,7 +9,7 @@ Verb calibrate_verb() {
           "Measure this machine's thresholds, which reports then use",
           "rclprof calibrate --quick",
           false,
-          {{"--quick", "", "Fewer and shorter runs: about 15 seconds instead of a minute"},
+          {{"--quick", "", "Fewer and shorter runs: about 20 seconds instead of a minute"},
            {"-o,--output", "OUT.toml", "Write here instead of to ~/.config/rclprof/machine.toml"}},
           [](const Arguments& arguments) {
             calibrate({arguments.has("--quick"), arguments.get("--output")});

@@ -110,7 +110,7 @@ std::string measure(Machine& machine, int cpus, bool quick) {
   Supervisor supervisor;
   Probe probe(supervisor, schedule, measured);
   say(fmt::format("calibrating on {} CPUs, for about {}. Leave the machine idle.", cpus,
-                  quick ? "15 seconds" : "a minute"));
+                  quick ? "20 seconds" : "a minute"));
   sweep_all(probe, schedule);
   const rcl::Algorithm replacement = choose_replacement(measured, schedule);
   // The runs that made it the best of many flatter it, and would show a crossover in mere noise.
