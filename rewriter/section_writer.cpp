@@ -343,7 +343,8 @@ Lines SectionWriter::c_call(const Section& section, const Scope& scope) const {
           ", " + field + (variable.by_address && !is_pointer ? " = &" : " = ") + variable.name;
     }
     if (variable.output) after.push_back(variable.name + " = " + (context + field) + ";");
-    if (!is_in_context(variable)) after.push_back("(void)" + variable.name + ";");
+    // Its only reads may have moved into the section, and compilers warn of that.
+    if (!variable.by_address && !variable.input) after.push_back("(void)" + variable.name + ";");
   }
   if (section.carries_errno) {
     inputs += ", .rcl_errno = errno";
