@@ -149,7 +149,13 @@ class SanlEngine final : public Engine {
   }
 
   void serve(const Hold& hold) {
-    for (sanl::Tenure tenure(parameters_); tenure.goes_on_after(scan());) relax_cpu();
+    const algorithms::Pacer fresh(Wait::kSpin, parameters_[Parameter::kSpinTicks]);
+    algorithms::Pacer pacer = fresh;  // however many idle scans are allowed, it ends up yielding
+    for (sanl::Tenure tenure(parameters_);; pacer.pause()) {
+      const std::uint32_t served = scan();
+      if (!tenure.goes_on_after(served)) break;
+      if (served != 0) pacer = fresh;
+    }
     leave(hold);
   }
 

@@ -25,3 +25,16 @@ set_target_properties(plain_waits PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_
 
 rclprof_test(algorithm_tests SOURCES algorithms_test.cpp LIBRARIES rclprof_test_support rcl::rcl)
 add_dependencies(algorithm_tests plain_waits rclprof)
+
+add_executable(sanl_probe sanl_probe.cpp)
+target_link_libraries(sanl_probe PRIVATE program_harness)
+target_compile_options(sanl_probe PRIVATE -O0)
+add_library(preload_on_named_nodes SHARED named_nodes.cpp $<TARGET_OBJECTS:rcl_preload>)
+target_link_libraries(preload_on_named_nodes PRIVATE rcl_common rcl_algorithms)
+set_target_properties(sanl_probe preload_on_named_nodes PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
+rclprof_test(sanl_tests SOURCES sanl_decisions_test.cpp sanl_test.cpp
+  LIBRARIES rclprof_test_support rcl::static PkgConfig::hwloc)
+add_dependencies(sanl_tests preload_on_named_nodes probe_posix_calls rclprof sanl_probe)

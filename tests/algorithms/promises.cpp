@@ -1,7 +1,5 @@
 // What an algorithm's Descriptor promises, and what its parameters ask for.
 
-#include <hwloc.h>
-
 #include <algorithm>
 #include <csignal>
 #include <latch>
@@ -9,6 +7,7 @@
 
 #include "runtime/algorithms/parts/topology.hpp"
 #include "runtime/algorithms/parts/waiting.hpp"
+#include "tests/algorithms/synthetic.hpp"
 #include "tests/algorithms/threads.hpp"
 #include "tests/algorithms/validator.hpp"
 
@@ -136,21 +135,9 @@ void skips_stalled_waiters(const Subject& subject) {
 void stays_on_a_node(const Subject& subject) {
   static std::vector<std::uint16_t> node_of_thread;
   topology = [] { return node_of_thread[own_index]; };
-  for (const char* shape : {"numa:4 core:2 pu:2", "pack:2 numa:1 l3:2 core:3 pu:1"}) {
-    hwloc_topology_t machine = nullptr;
-    require(hwloc_topology_init(&machine) == 0 &&
-                hwloc_topology_set_synthetic(machine, shape) == 0 &&
-                hwloc_topology_load(machine) == 0,
-            "hwloc refused the topology");
-    const int cpus = hwloc_get_nbobjs_by_type(machine, HWLOC_OBJ_PU);
-    const int nodes = hwloc_get_nbobjs_by_type(machine, HWLOC_OBJ_NUMANODE);
-    node_of_thread.clear();
-    for (int thread = 0; thread < cpus; ++thread) {
-      const int cpu = thread % nodes * (cpus / nodes) + thread / nodes;
-      node_of_thread.push_back(
-          hwloc_bitmap_first(hwloc_get_obj_by_type(machine, HWLOC_OBJ_PU, cpu)->nodeset));
-    }
-    hwloc_topology_destroy(machine);
+  for (const char* shape : kShapes) {
+    const auto [cpus, nodes, layout] = SyntheticMachine(shape);
+    node_of_thread = layout;
     const std::vector<int> order =
         order_of_admission(subject.with(Parameter::kFairnessPeriod, kNever), cpus);
     int moves = 0;
