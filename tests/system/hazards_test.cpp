@@ -103,6 +103,15 @@ class Hazardous : public SystemTest, public ::testing::WithParamInterface<Hazard
     }
   }
 
+  /// As it comes, quick to change its mode, and always delegating.
+  void apply_sanl() {
+    for (const char* choice : {"sanl", "sanl:theta_l=1:vote_margin=0", "sanl:theta_l=0"}) {
+      SCOPED_TRACE(choice);
+      expect_usual_behaviour({rclprof_, "apply", "--all", choice, "--"});
+      if (stopped()) return;
+    }
+  }
+
   const Hazard hazard_ = GetParam();
   Args surroundings_;
   Args argv_;
@@ -148,12 +157,16 @@ TEST_P(Hazardous, IsUnchangedUnderMcscr) {
   EXPECT_GT(number(lock->at("acquisitions")), 0);
 }
 
-// Too slow for every change. Run it with --gtest_also_run_disabled_tests for a new algorithm.
+// Too slow for every change. Run them with --gtest_also_run_disabled_tests for a new algorithm.
 TEST_P(Hazardous, DISABLED_IsUnchangedUnderEveryInPlaceAlgorithm) {
   apply_every_in_place_algorithm();
 }
 
+TEST_P(Hazardous, DISABLED_IsUnchangedUnderSanl) { apply_sanl(); }
+
 class HazardousToLocks : public Hazardous {};
+
+TEST_P(HazardousToLocks, IsUnchangedUnderSanl) { apply_sanl(); }
 
 TEST_P(HazardousToLocks, IsUnchangedUnderEveryInPlaceAlgorithm) {
   apply_every_in_place_algorithm();
