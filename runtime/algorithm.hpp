@@ -27,7 +27,8 @@
   X(kCcSynch, "cc-synch")                 \
   X(kDsmSynch, "dsm-synch")               \
   X(kSanl, "sanl")                        \
-  X(kRcl, "rcl")
+  X(kRcl, "rcl")                          \
+  X(kAuto, "auto")
 // clang-format on
 
 namespace rcl {
@@ -69,7 +70,8 @@ constexpr const char* name_of(Algorithm algorithm) {
 
 /// Whether its entry in a plan has a server.
 constexpr bool uses_server(Algorithm algorithm) {
-  return algorithm == Algorithm::kRcl || algorithm == Algorithm::kSanl;
+  return algorithm == Algorithm::kRcl || algorithm == Algorithm::kSanl ||
+         algorithm == Algorithm::kAuto;
 }
 
 /// The most that one plan may hold.

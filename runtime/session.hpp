@@ -143,6 +143,8 @@ struct Site {
   Restriction restriction;
   std::atomic<std::uint64_t> instances;
   std::atomic<std::uint64_t> moves;
+  std::atomic<std::uint64_t> switches;  // these two are of `auto`
+  std::atomic<std::uint64_t> trials;
 };
 
 /// One thread's counts for one site. A later thread may carry them on.
@@ -152,6 +154,7 @@ struct Counts {
   Reference site;
   std::uint64_t acquisitions;
   std::uint64_t delegated;
+  std::uint64_t restricted;  // by `auto`
   std::uint64_t refused;
   std::uint64_t withdrawn;
   std::uint64_t went_home[static_cast<unsigned>(Homecoming::kCount)];

@@ -20,6 +20,6 @@ function(rclprof_test name)
 endfunction()
 
 foreach(part support unit programs system formats profiler library algorithms transparency proof
-    rewriter advice)
+    rewriter advice auto)
   add_subdirectory(${part})
 endforeach()

@@ -44,12 +44,12 @@ inline std::string output_of(const Args& argv, const test::TempDir& dir = {}) {
 }
 
 // Each prints its rows. `rounds` is how many times it repeats each measurement.
-void cost_of_calls(int rounds);
-void cost_of_starting(int rounds);
-void cost_on_kccachetest(int rounds);
-void cost_on_db_bench(int rounds);
-void cost_on_sysbench(int rounds);
-void cost_on_memcached(int rounds);
+void cost_of_calls(const Args& launcher, int rounds);
+void cost_of_starting(const Args& launcher, int rounds);
+void cost_on_kccachetest(const Args& launcher, int rounds);
+void cost_on_db_bench(const Args& launcher, int rounds);
+void cost_on_sysbench(const Args& launcher, int rounds);
+void cost_on_memcached(const Args& launcher, int rounds);
 void memory(int rounds);
 void report_speed(int rounds);
 void accuracy_of_times(int rounds);

@@ -1,4 +1,5 @@
-// Time under `rclprof run` over time alone, from pairs of runs in alternating order.
+// Time under a launcher, such as `rclprof run`, over time alone, from pairs of runs in alternating
+// order.
 
 #include <fmt/format.h>
 
@@ -10,63 +11,68 @@
 namespace rclprof::benchmark {
 namespace {
 
-void compare(const std::string& name, const char* unit, int rounds,
-             const std::function<double(bool)>& measure) {
+/// `measure` is given what to put before its command: the launcher, or nothing.
+void compare(const std::string& name, const char* unit, const Args& launcher, int rounds,
+             const std::function<double(const Args&)>& measure) {
   std::vector<double> bare;
-  std::vector<double> with_profiler;
+  std::vector<double> launched;
   std::vector<double> ratios;
   for (int round = 0; round < rounds; ++round) {
-    for (const bool profile : {round % 2 == 0, round % 2 != 0}) {
-      (profile ? with_profiler : bare).push_back(measure(profile));
+    for (const bool launch : {round % 2 == 0, round % 2 != 0}) {
+      (launch ? launched : bare).push_back(measure(launch ? launcher : Args{}));
     }
-    ratios.push_back(with_profiler.back() / bare.back());
+    ratios.push_back(launched.back() / bare.back());
   }
   fmt::print(
-      "{:<28} bare {:8.3f} {}, profiled {:8.3f} {}, ratio {:.3f} (quartiles {:.3f} to {:.3f})\n",
-      name, median(bare), unit, median(with_profiler), unit, median(ratios), quantile(ratios, 0.25),
+      "{:<28} bare {:8.3f} {}, under rclprof {:8.3f} {}, ratio {:.3f} (quartiles {:.3f} to "
+      "{:.3f})\n",
+      name, median(bare), unit, median(launched), unit, median(ratios), quantile(ratios, 0.25),
       quantile(ratios, 0.75));
 }
 
 /// The whole command, collection included.
-void compare_wall_time(const std::string& name, int rounds, const Args& argv) {
-  compare(name, "s", rounds, [&](bool profile) {
+void compare_wall_time(const std::string& name, const Args& launcher, int rounds,
+                       const Args& argv) {
+  compare(name, "s", launcher, rounds, [&](const Args& prefix) {
     const test::TempDir dir;
-    return seconds_for([&] { output_of(profile ? profiled(argv) : argv, dir); });
+    return seconds_for([&] { output_of(test::concat(prefix, argv), dir); });
   });
 }
 
 }  // namespace
 
-void cost_of_calls(int rounds) {
+void cost_of_calls(const Args& launcher, int rounds) {
   for (const char* load : {"pair", "nested", "malloc"}) {
     const Args argv = {kLoads, load};
-    compare(load, "ns", rounds,
-            [&](bool profile) { return std::stod(output_of(profile ? profiled(argv) : argv)); });
+    compare(load, "ns", launcher, rounds,
+            [&](const Args& prefix) { return std::stod(output_of(test::concat(prefix, argv))); });
   }
 }
 
-void cost_of_starting(int rounds) { compare_wall_time("true", rounds, {"true"}); }
+void cost_of_starting(const Args& launcher, int rounds) {
+  compare_wall_time("true", launcher, rounds, {"true"});
+}
 
-void cost_on_kccachetest(int rounds) {
-  compare_wall_time("kccachetest order, 2 threads", rounds,
+void cost_on_kccachetest(const Args& launcher, int rounds) {
+  compare_wall_time("kccachetest order, 2 threads", launcher, rounds,
                     {"kccachetest", "order", "-th", "2", "1500000"});
 }
 
-void cost_on_db_bench(int rounds) {
+void cost_on_db_bench(const Args& launcher, int rounds) {
   compare_wall_time(
-      "db_bench, 2 threads", rounds,
+      "db_bench, 2 threads", launcher, rounds,
       {"db_bench", "--db=db", "--benchmarks=fillseq,readrandom", "--num=300000", "--threads=2"});
 }
 
-void cost_on_sysbench(int rounds) {
-  compare_wall_time("sysbench mutex, 2 threads", rounds,
+void cost_on_sysbench(const Args& launcher, int rounds) {
+  compare_wall_time("sysbench mutex, 2 threads", launcher, rounds,
                     {"sysbench", "mutex", "--threads=2", "--mutex-locks=1500000", "run"});
 }
 
-void cost_on_memcached(int rounds) {
-  compare("memcached, 4 threads", "s", rounds, [](bool profile) {
+void cost_on_memcached(const Args& launcher, int rounds) {
+  compare("memcached, 4 threads", "s", launcher, rounds, [](const Args& prefix) {
     const test::TempDir dir;
-    const test::Memcached server({.argv = profile ? profiled({}) : Args{}, .cwd = dir.path()});
+    const test::Memcached server({.argv = prefix, .cwd = dir.path()});
     const double seconds = seconds_for([&] {
       if (server.load(100'000).status != 0) throw std::runtime_error("memcaslap failed");
     });

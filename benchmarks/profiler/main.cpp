@@ -6,18 +6,25 @@
 
 #include "benchmarks/profiler/benchmark.hpp"
 
+using namespace rclprof::benchmark;
+
+template <auto kCost>
+void of_run(int rounds) {
+  kCost(profiled({}), rounds);
+}
+
 int main(int argc, char** argv) {
-  using namespace rclprof::benchmark;
-  const std::pair<std::string, void (*)(int)> parts[] = {{"calls", cost_of_calls},
-                                                         {"start", cost_of_starting},
-                                                         {"kccachetest", cost_on_kccachetest},
-                                                         {"db_bench", cost_on_db_bench},
-                                                         {"sysbench", cost_on_sysbench},
-                                                         {"memcached", cost_on_memcached},
-                                                         {"memory", memory},
-                                                         {"report", report_speed},
-                                                         {"times", accuracy_of_times},
-                                                         {"misses", accuracy_of_misses}};
+  const std::pair<std::string, void (*)(int)> parts[] = {
+      {"calls", of_run<cost_of_calls>},
+      {"start", of_run<cost_of_starting>},
+      {"kccachetest", of_run<cost_on_kccachetest>},
+      {"db_bench", of_run<cost_on_db_bench>},
+      {"sysbench", of_run<cost_on_sysbench>},
+      {"memcached", of_run<cost_on_memcached>},
+      {"memory", memory},
+      {"report", report_speed},
+      {"times", accuracy_of_times},
+      {"misses", accuracy_of_misses}};
   const std::string wanted = argc > 1 ? argv[1] : "all";
   const int rounds = argc > 2 ? std::atoi(argv[2]) : 9;
   bool found = false;

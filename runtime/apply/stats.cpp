@@ -24,6 +24,9 @@ struct LockTotals {
   std::uint64_t refused = 0;
   std::uint64_t withdrawn = 0;
   std::uint64_t moves = 0;
+  std::uint64_t restricted = 0;
+  std::uint64_t switches = 0;
+  std::uint64_t trials = 0;
   std::uint64_t went_home[kHomecomings] = {};
 };
 
@@ -71,6 +74,8 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     lock.restriction = std::max(lock.restriction, site.restriction);
     lock.instances += site.instances;
     lock.moves += site.moves;
+    lock.switches += site.switches;
+    lock.trials += site.trials;
     by_site[references[i]] = &lock;
   }
   snapshot.for_each<session::Counts>([&](rcl::Reference, const session::Counts& counts) {
@@ -78,6 +83,7 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     if (lock == by_site.end()) return;
     lock->second->acquisitions += counts.acquisitions;
     lock->second->delegated += counts.delegated;
+    lock->second->restricted += counts.restricted;
     lock->second->refused += counts.refused;
     lock->second->withdrawn += counts.withdrawn;
     for (std::size_t i = 0; i < kHomecomings; ++i) {
@@ -85,6 +91,15 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     }
   });
   return totals;
+}
+
+Json auto_json(const LockTotals& lock) {
+  const std::uint64_t others = std::min(lock.restricted + lock.delegated, lock.acquisitions);
+  return {{"posix", lock.acquisitions - others},
+          {"mcscr", lock.restricted},
+          {"rcl", lock.delegated},
+          {"switches", lock.switches},
+          {"trials", lock.trials}};
 }
 
 Json lock_json(std::uint64_t id, const LockTotals& lock) {
@@ -102,6 +117,8 @@ Json lock_json(std::uint64_t id, const LockTotals& lock) {
   json["refused"] = lock.refused;
   json["withdrawn"] = lock.withdrawn;
   json["moves"] = lock.moves;
+  json["auto"] =
+      json["algorithm"] == rcl::name_of(rcl::Algorithm::kAuto) ? auto_json(lock) : Json();
   for (std::size_t i = 0; i < kHomecomings; ++i) {
     json["went_home"][session::kHomecomingNames[i]] = lock.went_home[i];
   }

@@ -1,4 +1,5 @@
 add_library(rcl_objects OBJECT
+  auto_engine.cpp
   combining_engine.cpp
   condition.cpp
   engines.cpp

@@ -28,6 +28,18 @@ class Counter {
 struct Counts {
   std::uint64_t acquisitions = 0;  // sections begun; the end of a condition wait is not one
   std::uint64_t delegated = 0;     // those that began on a server or combiner
+  // Of `auto`:
+  std::uint64_t restricted = 0;
+  std::uint64_t switches = 0;
+  std::uint64_t trials = 0;
+
+  void operator+=(const Counts& other) {
+    acquisitions += other.acquisitions;
+    delegated += other.delegated;
+    restricted += other.restricted;
+    switches += other.switches;
+    trials += other.trials;
+  }
 };
 
 /// A thread that has joined a condition variable's queue.
@@ -61,6 +73,8 @@ class Engine {
   /// For engines that use a server, which is known by its index: see server_at().
   virtual std::optional<std::uint32_t> server() const noexcept { return std::nullopt; }
   virtual void move_to(std::uint32_t /*server*/) noexcept {}
+  /// Whether the server's lock is held. Once it is not, no earlier section touches the engine.
+  virtual bool is_held() const noexcept { return false; }
 
   /// In the child of a fork: forget the other threads. A lock that one of them held stays held.
   virtual void after_fork() noexcept {}

@@ -29,6 +29,8 @@ std::unique_ptr<Engine> engine_for(const Plan::Lock& entry, std::uint32_t server
       return make_sanl_engine(entry.parameters);
     case algorithms::Family::kServer:
       return make_rcl_engine(server);
+    case algorithms::Family::kAdaptive:
+      return make_auto_engine(entry.parameters, server);
     case algorithms::Family::kPosix:
       break;
   }

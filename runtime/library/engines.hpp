@@ -33,5 +33,6 @@ std::unique_ptr<Engine> make_in_place_engine(const algorithms::Descriptor& algor
 std::unique_ptr<Engine> make_combining_engine(const algorithms::Descriptor& algorithm,
                                               const Parameters& parameters);
 std::unique_ptr<Engine> make_sanl_engine(const Parameters& parameters);
+std::unique_ptr<Engine> make_auto_engine(const Parameters& parameters, std::uint32_t server);
 
 }  // namespace rcl::library

@@ -163,6 +163,8 @@ class RclEngine final : public Engine {
 
   void move_to(std::uint32_t server) noexcept override { lock_.wanted_home = &server_at(server); }
 
+  bool is_held() const noexcept override { return (lock_.word & RemoteLock::kHeld) != 0; }
+
   void after_fork() noexcept override {
     if (lock_.heir != RemoteLock::kNoHeir) lock_.heir = RemoteLock::kNoHeir;
     if (auto* home = reinterpret_cast<Server*>(lock_.word & ~RemoteLock::kHeld); route_ != home) {

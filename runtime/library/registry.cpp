@@ -47,12 +47,6 @@ Registry& registry() {
   return only;
 }
 
-void add_to(Counts& total, const Engine& engine) {
-  const Counts counts = engine.counts();
-  total.acquisitions += counts.acquisitions;
-  total.delegated += counts.delegated;
-}
-
 Engine& bind(rcl_lock_t* lock, const char* given_name, const std::optional<AlgorithmChoice>& own) {
   const std::string name = rclprof::printable(given_name != nullptr ? given_name : "");
   const std::lock_guard guard(registry_lock);
@@ -120,12 +114,10 @@ Engine& bind_at_first_use(rcl_lock_t* lock) noexcept {
 Census take_census() {
   const std::lock_guard guard(registry_lock);
   std::unordered_map<const LockFamily*, Counts> live;
-  for (const auto& [engine, family] : registry().live) add_to(live[family], *engine);
+  for (const auto& [engine, family] : registry().live) live[family] += engine->counts();
   Census census{.complete = registry().complete};
   for (const auto& [key, family] : registry().families) {
-    Counts& counts = census.families.emplace_back(family).counts;
-    counts.acquisitions += live[&family].acquisitions;
-    counts.delegated += live[&family].delegated;
+    census.families.emplace_back(family).counts += live[&family];
   }
   return census;
 }
@@ -158,7 +150,7 @@ void rcl_lock_destroy(rcl_lock_t* lock) noexcept {
   const std::unique_ptr<Engine> engine(static_cast<Engine*>(std::exchange(lock->state_, nullptr)));
   if (engine == nullptr) return;
   const std::lock_guard guard(registry_lock);
-  add_to(registry().live.extract(engine.get()).mapped()->counts, *engine);
+  registry().live.extract(engine.get()).mapped()->counts += engine->counts();
 }
 
 void* rcl_execute(rcl_lock_t* lock, rcl_section_t section, void* context) noexcept {

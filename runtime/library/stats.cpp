@@ -32,25 +32,39 @@ std::string json_rate(double rate) {
   return {text, std::to_chars(text, text + sizeof(text), rate, std::chars_format::general, 6).ptr};
 }
 
-void add_object(std::string& list, Fields fields) {
-  list += list.empty() ? "\n    " : ",\n    ";
-  const char* separator = "{";
+std::string json_object(Fields fields) {
+  std::string json;
   for (const auto& [key, value] : fields) {
-    list += std::exchange(separator, ", ") + json_string(key) + ": " + value;
+    json += (json.empty() ? "{" : ", ") + json_string(key) + ": " + value;
   }
-  list += "}";
+  return json + "}";
+}
+
+void add_object(std::string& list, Fields fields) {
+  list += (list.empty() ? "\n    " : ",\n    ") + json_object(fields);
+}
+
+std::string auto_json(const Counts& counts) {
+  return json_object(
+      {{"posix", to_string(counts.acquisitions - counts.restricted - counts.delegated)},
+       {"mcscr", to_string(counts.restricted)},
+       {"rcl", to_string(counts.delegated)},
+       {"switches", to_string(counts.switches)},
+       {"trials", to_string(counts.trials)}});
 }
 
 std::string format_stats() {
   const Census census = take_census();
   std::string locks;
   for (const LockFamily& lock : census.families) {
-    add_object(locks, {{"id", lock.id != 0 ? json_string(rclprof::format_id(lock.id)) : "null"},
-                       {"name", lock.name.empty() ? "null" : json_string(lock.name)},
-                       {"algorithm", json_string(name_of(lock.algorithm))},
-                       {"instances", to_string(lock.instances)},
-                       {"acquisitions", to_string(lock.counts.acquisitions)},
-                       {"delegated", to_string(lock.counts.delegated)}});
+    add_object(locks,
+               {{"id", lock.id != 0 ? json_string(rclprof::format_id(lock.id)) : "null"},
+                {"name", lock.name.empty() ? "null" : json_string(lock.name)},
+                {"algorithm", json_string(name_of(lock.algorithm))},
+                {"instances", to_string(lock.instances)},
+                {"acquisitions", to_string(lock.counts.acquisitions)},
+                {"delegated", to_string(lock.counts.delegated)},
+                {"auto", lock.algorithm == Algorithm::kAuto ? auto_json(lock.counts) : "null"}});
   }
   std::string used;
   for (const Server* server : servers()) {

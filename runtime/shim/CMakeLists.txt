@@ -1,4 +1,5 @@
 add_library(rcl_preload SHARED
+  adapting.cpp
   affinity_hooks.cpp
   client.cpp
   context_x86_64.S

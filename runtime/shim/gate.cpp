@@ -55,6 +55,11 @@ int lock_through_gate(Client& client, pthread_mutex_t* mutex,
   return result;
 }
 
+bool gate_is_in_use(pthread_mutex_t* mutex) {
+  const Gate& gate = gate_of(mutex);
+  return gate.word != 0 && (gate.holder & ~kNameMask) == epoch_of(mutex);
+}
+
 algorithms::Wakeup leave_gate(pthread_mutex_t* mutex) {
   Client* client = current_client();
   Gate& gate = gate_of(mutex);

@@ -18,6 +18,14 @@ inline bool may_hold_gate(pthread_mutex_t* mutex) {
   return spare_word(mutex).load(std::memory_order_relaxed) != 0 && is_ordinary(mutex);
 }
 
+/// The same, and exact, for an algorithm that the mutex's holder may or may not have used.
+inline bool has_gate_token(pthread_mutex_t* mutex) {
+  return (spare_word(mutex).load(std::memory_order_relaxed) >> 32 & algorithms::kNameMask) != 0;
+}
+
+/// Whether any thread holds the gate or waits at it.
+bool gate_is_in_use(pthread_mutex_t* mutex);
+
 /// Opens the gate if the mutex is about to be released. The caller releases it, and then delivers
 /// the result, so that the mutex is not touched once it is free.
 algorithms::Wakeup leave_gate(pthread_mutex_t* mutex);

@@ -2,6 +2,7 @@
 
 #include "common/c11.hpp"
 #include "common/real.hpp"
+#include "runtime/shim/adapting.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/gate.hpp"
 #include "runtime/shim/lifo_waits.hpp"
@@ -28,6 +29,7 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   const int result =
       site.algorithm == Algorithm::kRcl    ? lock_on_server(*client, mutex, counts, caller)
       : site.algorithm == Algorithm::kSanl ? lock_as_voted(*client, mutex, counts, caller)
+      : site.algorithm == Algorithm::kAuto ? lock_adaptively(*client, mutex, site, counts, caller)
       : describe(site.algorithm).acquire != nullptr
           ? lock_through_gate(*client, mutex, policy.plan.locks[site.entry])
           : real::pthread_mutex_lock(mutex);
@@ -39,12 +41,20 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   if (has_route(mutex) && (!policy.votes || is_voted_to_server(mutex))) {
     return lock_by_route(mutex, caller, lock_as_planned);
   }
-  return is_unplanned(mutex) ? real::pthread_mutex_lock(mutex) : lock_as_planned(mutex, caller);
+  asm("prefetchw %0" : : "m"(*mutex));  // or a contended line would move once more, to be read
+  if (is_unplanned(mutex)) return real::pthread_mutex_lock(mutex);
+  const Stage stage = stage_of(mutex);
+  if (stage == Stage::kQuiet) [[likely]] {
+    return would_stir(mutex) ? lock_and_watch(mutex) : real::pthread_mutex_lock(mutex);
+  }
+  if (stage == Stage::kResting && !policy.wants_stats) return lock_resting(mutex);
+  if (stage == Stage::kPosix && !policy.wants_stats) return lock_and_watch(mutex);
+  return lock_as_planned(mutex, caller);
 }
 
 /// Try-locks and timed locks run where the thread is, and are only counted.
 int count_if_taken(int result, pthread_mutex_t* mutex, Caller caller) {
-  if (result != 0 || is_unplanned(mutex)) return result;
+  if (result != 0 || is_unplanned(mutex) || stage_of(mutex) == Stage::kQuiet) return result;
   const std::uint32_t index = planned_site(mutex, caller);
   Client* client = index != 0 && policy.wants_stats ? current_client() : nullptr;
   if (session::Counts* counts = client != nullptr ? counts_of(*client, index) : nullptr) {
@@ -73,12 +83,25 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return result;
 }
 
-[[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
-  if (is_unplanned(mutex)) return real::pthread_mutex_unlock(mutex);
+[[gnu::always_inline]] inline int unlock_here_or_away(pthread_mutex_t* mutex) {
   if (policy.votes) return unlock_among_voters(mutex);
   Client* client = this_client;
   const bool left_for_it = client != nullptr && client->is_away() && client->request->lock == mutex;
   return left_for_it ? unlock_on_server(*client, mutex) : unlock_as_planned(mutex);
+}
+
+[[gnu::noinline]] int unlock_measured(pthread_mutex_t* mutex) {
+  count_section(mutex);
+  return unlock_here_or_away(mutex);
+}
+
+[[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
+  const Stage stage = stage_of(mutex);
+  const bool unmeasured = stage == Stage::kQuiet || stage == Stage::kResting;
+  if (unmeasured ? !has_gate_token(mutex) : is_unplanned(mutex)) [[likely]] {
+    return real::pthread_mutex_unlock(mutex);
+  }
+  return stage >= Stage::kPosix ? unlock_measured(mutex) : unlock_here_or_away(mutex);
 }
 
 void prepare_to_wait(pthread_mutex_t* mutex) {

@@ -127,8 +127,10 @@ std::uint32_t find_planned_site(pthread_mutex_t* mutex, Caller caller) {
 }
 
 void move_to_server(pthread_mutex_t* mutex, std::uint32_t server) {
-  const std::uint32_t index = Tag(tag_word(mutex)).site();
-  tag_word(mutex).store(Tag(mutex, index, server + 1).bits(), std::memory_order_release);
+  const Tag old(tag_word(mutex));
+  const std::uint32_t index = old.site();
+  tag_word(mutex).store(Tag(mutex, index, old.instance() - server_in(old) + server).bits(),
+                        std::memory_order_release);
   if (session::Site* record = site_at(index)->record) {
     record->moves.fetch_add(1, std::memory_order_relaxed);
   }

@@ -44,8 +44,10 @@ bool adopt_plan();
 /// Tells the user, once: through the launcher if there is one.
 void give_notice(session::Notice notice);
 
-/// Once a planned mutex has been locked, the instance in its tag is its fitted server plus one.
-inline std::uint32_t server_in(Tag tag) { return tag.instance() - 1; }
+/// Once a planned mutex has been locked, the instance in its tag is its fitted server plus one,
+/// in these low bits. The rest are `auto`'s.
+inline constexpr unsigned kServerBits = 8;
+inline std::uint32_t server_in(Tag tag) { return tag.instance() % (1U << kServerBits) - 1; }
 
 /// For the holder of an RCL mutex.
 void move_to_server(pthread_mutex_t* mutex, std::uint32_t server);

@@ -10,6 +10,7 @@
 #include "common/message.hpp"
 #include "common/process.hpp"
 #include "common/real.hpp"
+#include "runtime/shim/adapting.hpp"
 #include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/lifo_waits.hpp"
@@ -86,6 +87,7 @@ bool read_plan(const char* path) {
 
 bool on_start() {
   if (!arm_clients() || !arm_servers() || !arm_affinity_hooks() || !arm_lifo_waits()) return false;
+  if (!arm_tuners()) return false;
   if (const char* path = std::getenv(session::kPathVariable)) return join_session(path);
   return std::getenv(session::kPlanVariable) != nullptr;
 }

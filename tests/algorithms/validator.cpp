@@ -142,6 +142,7 @@ int main(int argc, char** argv) {
     names.assign(rcl::kAlgorithmNames.begin(), rcl::kAlgorithmNames.end());
     names.emplace_back("mcscrn:grace_ticks=0");  // which takes other paths, as in the paper
     names.emplace_back("sanl:theta_l=0:idle_scans=2:busy_scans=3");  // with many short tenures
+    names.emplace_back("auto:switching=always:window_ticks=20000");
   }
   return std::ranges::count_if(names, validate) == std::ssize(names) ? 0 : 1;
 }

@@ -96,16 +96,19 @@ class Hazardous : public SystemTest, public ::testing::WithParamInterface<Hazard
         continue;
       choices.emplace_back(rcl::kAlgorithmNames[i]);
     }
-    for (const std::string& choice : choices) {
-      SCOPED_TRACE(choice);
-      expect_usual_behaviour({rclprof_, "apply", "--all", choice, "--"});
-      if (stopped()) return;
-    }
+    apply_each(choices);
   }
 
-  /// As it comes, quick to change its mode, and always delegating.
   void apply_sanl() {
-    for (const char* choice : {"sanl", "sanl:theta_l=1:vote_margin=0", "sanl:theta_l=0"}) {
+    // As it comes, quick to change its mode, and always delegating.
+    apply_each({"sanl", "sanl:theta_l=1:vote_margin=0", "sanl:theta_l=0"});
+  }
+
+  /// As it comes, and with a change of mode every few sections.
+  void apply_auto() { apply_each({"auto", "auto:switching=always:window_ticks=20000"}); }
+
+  void apply_each(const Args& choices) {
+    for (const std::string& choice : choices) {
       SCOPED_TRACE(choice);
       expect_usual_behaviour({rclprof_, "apply", "--all", choice, "--"});
       if (stopped()) return;
@@ -158,6 +161,8 @@ TEST_P(Hazardous, IsUnchangedUnderMcscr) {
 }
 
 // Too slow for every change. Run them with --gtest_also_run_disabled_tests for a new algorithm.
+TEST_P(Hazardous, DISABLED_IsUnchangedUnderAuto) { apply_auto(); }
+
 TEST_P(Hazardous, DISABLED_IsUnchangedUnderEveryInPlaceAlgorithm) {
   apply_every_in_place_algorithm();
 }
@@ -171,6 +176,8 @@ TEST_P(HazardousToLocks, IsUnchangedUnderSanl) { apply_sanl(); }
 TEST_P(HazardousToLocks, IsUnchangedUnderEveryInPlaceAlgorithm) {
   apply_every_in_place_algorithm();
 }
+
+TEST_P(HazardousToLocks, IsUnchangedUnderAuto) { apply_auto(); }
 
 std::vector<Hazard> hazards_to_locks() {
   const std::set<std::string> names = {"MonotonicCondition", "Clocklock",        "Cancellation",

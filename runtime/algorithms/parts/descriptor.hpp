@@ -52,7 +52,7 @@ class Performer {
   ~Performer() = default;
 };
 
-enum class Family : std::uint8_t { kPosix, kInPlace, kCombining, kSanl, kServer };
+enum class Family : std::uint8_t { kPosix, kInPlace, kCombining, kSanl, kServer, kAdaptive };
 
 /// What an algorithm promises beyond mutual exclusion and progress. The validator checks each.
 enum Promise : unsigned {
