@@ -37,7 +37,8 @@ void beat_until(const std::stop_token& stop, Heartbeat& heartbeat) {
       return heartbeat.beats[(count + step) % Heartbeat::kKept];
     };
     for (std::uint32_t step = 1; step <= stride; ++step) {
-      beat(step).cpu = rcl::current_cpu();
+      // current_cpu() imports what would make `apply` refuse to delegate `rclprof bench`.
+      beat(step).cpu = static_cast<std::uint32_t>(sched_getcpu());
       beat(step).stride = stride;
     }
     heartbeat.count = count + stride;
