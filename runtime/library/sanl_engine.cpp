@@ -89,13 +89,33 @@ class SanlEngine final : public Engine {
     request->work = work;
     request->state.exchange(kPosted);  // publishes the work to scan()
     if (!nominate_self()) {
-      algorithms::await_combiner(*request, work, parameters_);
+      await_reply(*request);
+      work = request->work;
       return request->state.store(0, std::memory_order_release);  // read by the destructor
     }
     const Hold hold = enter(true);
     work = request->work;
     if (request->state.exchange(0) == kPosted) return run_and_leave(work, hold);
     serve(hold);  // the last server's last scan has done this thread's work
+  }
+
+  /// Waking a client costs the server many sections' time, in which more clients would fall asleep.
+  /// So one that is to park first yields a few times, which is enough if the server is running.
+  void await_reply(Node& request) const {
+    constexpr int kYields = 8;
+    const auto served = [&] { return (request.state & Node::kServed) != 0; };
+    if (parameters_.wait() != Wait::kPark) {
+      for (algorithms::Pacer pacer(parameters_); !served();) pacer.pause();
+      return;
+    }
+    for (const Ticks started = ticks(); ticks() - started < parameters_[Parameter::kSpinTicks];) {
+      if (served()) return;
+      relax_cpu();
+    }
+    for (int yields = 0; yields < kYields; ++yields, yield_cpu()) {
+      if (served()) return;
+    }
+    algorithms::park(request, Node::kServed);
   }
 
   bool nominate_self() {
