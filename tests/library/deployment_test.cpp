@@ -132,9 +132,9 @@ TEST_F(LibraryPlan, StatisticsAtExitIncludeDestroyedLocks) {
   EXPECT_EQ(stats["schema"], 1);
   EXPECT_EQ(stats["locks"], json::parse(R"([
     {"id": null, "name": null, "algorithm": "posix", "instances": 1, "acquisitions": 1,
-     "delegated": 0},
+     "delegated": 0, "auto": null},
     {"id": "00000000000000ab", "name": "a \"b\"\\x0a\\xff", "algorithm": "rcl", "instances": 3,
-     "acquisitions": 3, "delegated": 3}])"));
+     "acquisitions": 3, "delegated": 3, "auto": null}])"));
   const json& server = stats["servers"].at(0);
   EXPECT_EQ(server.at("sections"), 3);
   EXPECT_EQ(server.at("use_rate"), 1);
