@@ -45,16 +45,17 @@ std::uint32_t sanl_threshold(double percent) {
   return static_cast<std::uint32_t>(std::clamp(std::lround(percent), 1L, 99L));
 }
 
-/// Gives SANL's locks the machine's parameters, and a server that RCL's do not load.
-void equip_sanl_locks(rcl::Plan& plan, const Machine& machine) {
+/// Gives locks that delegate only at times a server that RCL's do not load, and SANL's locks the
+/// machine's parameters.
+void equip_adaptive_locks(rcl::Plan& plan, const Machine& machine) {
   const std::size_t server = std::min(plan.servers.size(), rcl::kMaxServers - 1);
   for (rcl::Plan::Lock& lock : plan.locks) {
-    if (lock.algorithm != rcl::Algorithm::kSanl) continue;
+    if (!rcl::uses_server(lock.algorithm) || lock.algorithm == rcl::Algorithm::kRcl) continue;
     lock.server = static_cast<int>(server);
     if (server == plan.servers.size()) {
-      plan.servers.push_back({.id = lock.server, .comment = "For sanl, while it delegates."});
+      plan.servers.push_back({.id = lock.server, .comment = "For locks that delegate at times."});
     }
-    if (!machine.sanl) continue;
+    if (lock.algorithm != rcl::Algorithm::kSanl || !machine.sanl) continue;
     lock.parameters.set(rcl::Parameter::kThetaL, sanl_threshold(machine.sanl->theta_l_percent));
     lock.parameters.set(rcl::Parameter::kThetaF, sanl_threshold(machine.sanl->theta_f_percent));
     lock.parameters.set(rcl::Parameter::kIdleScans, machine.sanl->idle_scans);
@@ -84,7 +85,7 @@ rcl::Plan build_plan(const Analysis& analysis) {
     sources.describe(*finding.lock, plan.locks.back());
     if (finding.servers.size() > 1) plan.locks.back().servers = finding.servers;
   }
-  equip_sanl_locks(plan, analysis.machine);
+  equip_adaptive_locks(plan, analysis.machine);
   if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
   if (!plan.locks.empty()) plan.modules = sources.modules();
   return plan;
