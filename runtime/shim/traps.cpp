@@ -71,12 +71,31 @@ void raise_again(const siginfo_t& info) {
   rcl_abandon(server.host);
 }
 
+/// A thread has room for one pending SIGSYS. If an eviction has taken it, the kernel still skips a
+/// blocked system call, but drops the trap. All that shows is a thread just past a `syscall`, which
+/// has copied the return address to rcx and the flags to r11.
+bool follows_skipped_call(const ucontext_t& context, char selector) {
+  constexpr greg_t kUnreliable =
+      1 << 16 | 1 << 1;  // RF, and a fixed bit that some hypervisors drop
+  const greg_t* registers = context.uc_mcontext.gregs;
+  const auto pc = static_cast<std::uintptr_t>(registers[REG_RIP]);
+  const bool exempt = address_of(rcl_exempt_start) <= pc && pc <= address_of(rcl_exempt_end);
+  if (selector != SYSCALL_DISPATCH_FILTER_BLOCK || exempt ||
+      registers[REG_RCX] != registers[REG_RIP] ||
+      ((registers[REG_R11] ^ registers[REG_EFL]) & ~kUnreliable) != 0) {
+    return false;
+  }
+  const auto* code = reinterpret_cast<const unsigned char*>(pc - kSyscallLength);
+  return code[0] == 0x0f && code[1] == 0x05;
+}
+
 [[noreturn]] void handle_on_server(Server& server, int signal, const siginfo_t& info,
                                    ucontext_t& context) {
   const char selector = server.selector;
   server.selector = SYSCALL_DISPATCH_FILTER_ALLOW;
   greg_t& pc = context.uc_mcontext.gregs[REG_RIP];
-  if (signal == SIGSYS && info.si_code == kUserDispatch) {
+  if (signal == SIGSYS &&
+      (info.si_code == kUserDispatch || follows_skipped_call(context, selector))) {
     pc -= kSyscallLength;  // the kernel has put the call's number back
     send_home(server, context, Homecoming::kSystemCall);
   }

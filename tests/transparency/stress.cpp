@@ -1,6 +1,7 @@
 // A seeded mixture of nesting, waits, signals, faults, forks and thread churn.
 //
 //   stress run SEED MILLISECONDS
+//   stress late-evictions
 //
 // The seed fixes each thread's choices. The schedule is the machine's.
 
@@ -11,6 +12,8 @@
 #include <cfenv>
 #include <csignal>
 #include <cstdio>
+#include <filesystem>
+#include <fstream>
 #include <random>
 
 #include "tests/programs/harness/children.hpp"
@@ -177,6 +180,47 @@ void run() {
   std::printf("deposits %ld\n", balance);
 }
 
+pid_t find_server() {
+  for (const auto& task : std::filesystem::directory_iterator("/proc/self/task")) {
+    std::string name;
+    std::ifstream(task.path() / "comm") >> name;
+    if (name == "rcl-server") return std::stoi(task.path().filename());
+  }
+  return 0;
+}
+
+/// Sends the server what a client sends to evict a section, just as sections make system calls.
+void late_evictions() {
+  make_accounts();
+  std::atomic<bool> wanted = false;
+  std::atomic<bool> sending = false;
+  const std::int64_t end = now_ns() + 1'000'000'000;
+  std::thread sender([&] {
+    for (pid_t server = 0; now_ns() < end; sched_yield()) {
+      if (server == 0) server = find_server();
+      if (!wanted.exchange(false)) continue;
+      sending = true;
+      if (server != 0) tgkill(getpid(), server, SIGSYS);
+    }
+  });
+  const pid_t self = gettid();
+  std::minstd_rand random;
+  for (long round = 0; now_ns() < end; ++round) {
+    lock(&accounts[0].mutex);
+    if (round % 20 == 19) {  // rarely enough for the sections to stay delegated
+      sending = false;
+      wanted = true;
+      for (int spins = 0; !sending && spins < 10'000; ++spins) __builtin_ia32_pause();
+      work_for_ticks(static_cast<long>(random() % 6000));
+      CHECK(gettid() == self);
+    }
+    unlock(&accounts[0].mutex);
+  }
+  sender.join();
+}
+
 }  // namespace
 
-int main(int argc, char** argv) { run_scenario(argc, argv, {{"run", run}}); }
+int main(int argc, char** argv) {
+  run_scenario(argc, argv, {{"run", run}, {"late-evictions", late_evictions}});
+}

@@ -217,6 +217,11 @@ class Stress : public Servers {
 
 TEST_F(Stress, OneServerKeepsEveryInvariant) { expect_survival(kAllRcl); }
 
+TEST_F(Stress, SystemCallIsNotLostToAnEvictionAtTheSameMoment) {
+  const Json stats = apply(kAllRcl, {program("stress"), "late-evictions"});
+  EXPECT_GT(number(stats.at("locks").at(0).at("went_home").at("system_call")), 0);
+}
+
 TEST_F(Stress, TwoServersKeepEveryInvariant) { expect_survival({"plan.toml"}); }
 
 }  // namespace
