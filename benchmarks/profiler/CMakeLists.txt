@@ -3,7 +3,7 @@ target_link_libraries(lock_loads PRIVATE Threads::Threads)
 target_compile_options(lock_loads PRIVATE -g)
 
 add_library(paired_runs STATIC cost.cpp)
-target_link_libraries(paired_runs PUBLIC rclprof_test_support fmt::fmt)
+target_link_libraries(paired_runs PUBLIC rclprof_support rclprof_test_support fmt::fmt)
 target_compile_definitions(paired_runs PUBLIC RCLPROF_BUILD_DIR="${PROJECT_BINARY_DIR}")
 target_compile_options(paired_runs PUBLIC -O0)
 

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "support/statistics.hpp"
 #include "tests/support/process.hpp"
 #include "tests/support/temp_dir.hpp"
 
@@ -26,8 +27,6 @@ inline double quantile(std::vector<double> values, double share) {
   const double above = values[std::min(below + 1, values.size() - 1)];
   return values[below] + (above - values[below]) * (at - static_cast<double>(below));
 }
-
-inline double median(const std::vector<double>& values) { return quantile(values, 0.5); }
 
 template <class Body>
 double seconds_for(const Body& body) {

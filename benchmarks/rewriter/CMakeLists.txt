@@ -3,7 +3,7 @@ if(NOT TARGET rclprof_rewriter)
 endif()
 
 add_executable(rewriter_benchmark main.cpp)
-target_link_libraries(rewriter_benchmark PRIVATE rclprof_test_support)
+target_link_libraries(rewriter_benchmark PRIVATE rclprof_support rclprof_test_support)
 target_compile_definitions(rewriter_benchmark PRIVATE
   RCLPROF_BUILD_DIR="${PROJECT_BINARY_DIR}" C_COMPILER="${CMAKE_C_COMPILER}"
   DEMO="${PROJECT_SOURCE_DIR}/examples/scatter.c")

@@ -34,7 +34,7 @@ int main() {
     std::printf(
         "%s thread(s): rewritten %.3f s, apply %.3f s, glibc %.3f s. %.2fx as fast as apply "
         "(%.2f to %.2f); target: at least 1\n",
-        threads, median(rewritten), median(applied), median(glibc), median(gains),
-        quantile(gains, 0.25), quantile(gains, 0.75));
+        threads, rclprof::median(rewritten), rclprof::median(applied), rclprof::median(glibc),
+        rclprof::median(gains), quantile(gains, 0.25), quantile(gains, 0.75));
   }
 }
