@@ -30,6 +30,7 @@ add_library(rclprof_analyzer STATIC
   formats/text_next_step.cpp
   formats/text_overview.cpp
   formats/text_projection.cpp)
+include(formats/html/sources.cmake)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
 target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc)
 

@@ -28,6 +28,7 @@ constexpr std::array kFormats = {
     Format{"text", write_text},         Format{"json", write_json},
     Format{"csv", write_csv},           Format{"folded", write_folded},
     Format{"pprof", write_pprof, true}, Format{"trace", write_trace},
+    Format{"html", write_html},
 };
 
 const Format& find_format(const std::string& name) {

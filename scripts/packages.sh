@@ -8,7 +8,7 @@ build_packages="g++ make cmake ninja-build pkg-config libcli11-dev libdw-dev lib
 test_packages="libgtest-dev libgmock-dev binutils util-linux mount time sqlite3 gdb libjemalloc2
   libtcmalloc-minimal4 memcached libmemcached-tools kyotocabinet-utils rocksdb-tools sysbench spin
   gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
-  libabsl-dev libck-dev libnsync-dev libclang-dev patch"
+  libabsl-dev libck-dev libnsync-dev libclang-dev patch chromium tmux zsh man-db"
 
 check_packages="clang-format clang-tidy git"
 

@@ -23,6 +23,7 @@ struct View {
 void write_text(const View& view, std::ostream& out);
 void write_json(const View& view, std::ostream& out);
 void write_csv(const View& view, std::ostream& out);
+void write_html(const View& view, std::ostream& out);
 void write_folded(const View& view, std::ostream& out);
 void write_pprof(const View& view, std::ostream& out);
 void write_trace(const View& view, std::ostream& out);

@@ -1,0 +1,1 @@
+target_sources(rclprof_analyzer PRIVATE ${CMAKE_CURRENT_LIST_DIR}/page.cpp)
