@@ -8,9 +8,9 @@
 #include <string_view>
 #include <vector>
 
-namespace rclprof {
+#include "support/terminal.hpp"
 
-inline constexpr std::size_t kPageWidth = 100;
+namespace rclprof {
 
 /// The columns that `text` takes, counting two for East Asian characters and emoji.
 std::size_t display_width(std::string_view text);
