@@ -44,13 +44,11 @@ std::optional<TerminalSize> terminal_size(int descriptor) {
 }
 
 ColorMode color_mode(std::string_view word) {
-  return word == "always"  ? ColorMode::kAlways
-         : word == "never" ? ColorMode::kNever
-                           : ColorMode::kAuto;
+  return word == "always" ? ColorMode::kOn : word == "never" ? ColorMode::kOff : ColorMode::kAuto;
 }
 
 bool use_color(int descriptor, ColorMode mode) {
-  if (mode != ColorMode::kAuto) return mode == ColorMode::kAlways;
+  if (mode != ColorMode::kAuto) return mode == ColorMode::kOn;
   return is_terminal(descriptor) && variable("NO_COLOR").empty() && variable("TERM") != "dumb";
 }
 
@@ -60,11 +58,11 @@ TextPage page_of(int descriptor, ColorMode mode) {
 }
 
 TextPage page_of(const std::optional<std::filesystem::path>& output, ColorMode mode) {
-  return output ? TextPage{.color = mode == ColorMode::kAlways} : page_of(STDOUT_FILENO, mode);
+  return output ? TextPage{.color = mode == ColorMode::kOn} : page_of(STDOUT_FILENO, mode);
 }
 
 TextPage current_page() {
-  return scoped_page ? *scoped_page : page_of(STDOUT_FILENO, ColorMode::kNever);
+  return scoped_page ? *scoped_page : page_of(STDOUT_FILENO, ColorMode::kOff);
 }
 
 PageScope::PageScope(TextPage page) : outer_(std::exchange(scoped_page, page)) {}

@@ -24,7 +24,7 @@ bool is_terminal(int descriptor);
 /// The window as it is now. Absent unless `descriptor` is a terminal that knows its size.
 std::optional<TerminalSize> terminal_size(int descriptor);
 
-enum class ColorMode : std::uint8_t { kAuto, kAlways, kNever };
+enum class ColorMode : std::uint8_t { kAuto, kOn, kOff };
 
 /// Of "always" or "never". Any other word is kAuto.
 ColorMode color_mode(std::string_view word);
