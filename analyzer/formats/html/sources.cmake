@@ -1,1 +1,18 @@
-target_sources(rclprof_analyzer PRIVATE ${CMAKE_CURRENT_LIST_DIR}/page.cpp)
+# The scripts share one scope. Only main.js acts when it is loaded, so it comes last.
+set(html_assets
+  theme.css page.css charts.css
+  types.js dom.js wording.js gauge.js plot.js flame_tree.js flame.js lock_charts.js answer.js
+  lock_table.js lock_panel.js machine.js program.js main.js)
+list(TRANSFORM html_assets PREPEND ${CMAKE_CURRENT_LIST_DIR}/assets/)
+
+add_custom_command(OUTPUT html_assets.cpp
+  COMMAND ${CMAKE_COMMAND} "-DASSETS=${html_assets}" -DOUTPUT=html_assets.cpp
+    -P ${CMAKE_CURRENT_LIST_DIR}/embed.cmake
+  DEPENDS ${html_assets} ${CMAKE_CURRENT_LIST_DIR}/embed.cmake
+  VERBATIM)
+
+target_sources(rclprof_analyzer PRIVATE
+  ${CMAKE_CURRENT_BINARY_DIR}/html_assets.cpp
+  ${CMAKE_CURRENT_LIST_DIR}/lock_data.cpp
+  ${CMAKE_CURRENT_LIST_DIR}/page.cpp
+  ${CMAKE_CURRENT_LIST_DIR}/page_data.cpp)

@@ -1,0 +1,91 @@
+// The data that page_data.cpp and lock_data.cpp write. Times are nanoseconds, a `share` is a
+// percentage of thread time, and null is unknown. Ids are strings, since a number has only 53 bits.
+
+/**
+ * @template T
+ * @typedef {{items: T[], more: number}} Capped
+ */
+
+/**
+ * @typedef {number[]} Stack Indices into PageData.frames, innermost first.
+ * @typedef {{name: string, place: string, function: string, source: string, system: boolean}} Frame
+ * @typedef {{wait: number, count: number, stack: Stack}} WeightedStack
+ * @typedef {{acquired: number, contended: number, wait: number, hold: ?number}} Counts
+ * @typedef {{id: string, name: string}} LockName
+ * @typedef {[low: number, high: number, count: number]} Bucket
+ * @typedef {{p50: number, p99: number, max: number, buckets: Bucket[]}} Histogram
+ */
+
+/**
+ * @typedef {LockName & Counts & {
+ *   place: string, kind: string, share: ?number, projected?: number, misses: ?number,
+ *   missesText: string, verdict: 'keep'|'replace'|'rcl', advice: string, reason: string, hot?: true,
+ * }} LockRow
+ */
+
+/**
+ * @typedef {{
+ *   replacement: string, saturation: ?number, replaceGain?: number[], rclGain?: number[],
+ *   curve: {threads: number, share: number, posix: ?number, replace: ?number, rcl: ?number}[],
+ * }} Scaling A remedy that cannot be applied has no gain, and null for its speed-ups.
+ */
+
+/**
+ * @typedef {{
+ *   fullName: string, source: ?string, function: ?string, origin: string, restriction: ?string,
+ *   instanceCount: number, processes: string, failed: number, conditionWaits: number,
+ *   threadChanges: number, cpuChanges: number,
+ *   blocks: ?boolean, blockingSections: ?number, blockingTime: ?number,
+ *   readers?: Counts, writers?: Counts,
+ *   lwss: ?number, mttr: ?number, gini: ?number, rstddev: ?number,
+ *   threads: Capped<Counts & {
+ *     name: string, tid: number, count: number, incidental: boolean, share: ?number}>,
+ *   instances: Capped<Counts & {address: string, partial: boolean}>,
+ *   waiters: Capped<WeightedStack>, waitersWait: number,
+ *   holders: Capped<WeightedStack>, holdersWait: number,
+ *   createdAt: Stack, waits: ?Histogram, holds: ?Histogram, timeline: number[],
+ *   nestedIn: Capped<LockName & {count: number}>, contains: Capped<LockName & {count: number}>,
+ *   scaling: ?Scaling,
+ * }} LockDetails `waitersWait` and `holdersWait` include the stacks that are left out.
+ */
+
+/**
+ * @typedef {{
+ *   algorithm: string, lines: number,
+ *   points: {delay: number, section: number, least: number, most: number, share: ?number}[],
+ * }} Curve
+ * @typedef {{
+ *   name: string, description: string, source: string, threads: number, measuredAt?: string,
+ *   lower: ?number, upper: ?number, replacement: string,
+ *   locality: {misses: number, floor: number}[], curves: Curve[],
+ * }} Machine Here a threshold of null is never reached.
+ */
+
+/**
+ * @typedef {{
+ *   host: string, startedAt: string, duration: number, exitStatus: ?number, threads: number,
+ *   cpus: number,
+ * }} Circumstances
+ * @typedef {Circumstances & {
+ *   program: string, command: string, share: ?number, exact: boolean, focus?: string,
+ *   missesEvent?: string, unseenBlocking: ?number, timelineStep: number,
+ *   processes: Capped<{pid: number, name: string, command: string}>, merged: Capped<Circumstances>,
+ * }} Run
+ */
+
+/**
+ * @typedef {{
+ *   changes: {algorithm: string, locks: number}[], locks: number, threads?: number,
+ *   selected?: string, warnings: string[], next: string,
+ * }} Answer It is for all the locks of the profile, also those that the page does not list.
+ * @typedef {{
+ *   answer: Answer, run: Run, machine: Machine,
+ *   servers: {cpu: ?number, busy: number, locks: Capped<LockName>}[],
+ *   idleWaits: Capped<WeightedStack & {kind: string, place: string}>,
+ *   locks: LockRow[], details: Record<string, LockDetails|undefined>, frames: Frame[],
+ * }} PageData
+ */
+
+/** @type {PageData} */
+const report = JSON.parse(document.getElementById('data')?.textContent ?? '');
+const lockById = new Map(report.locks.map(lock => [lock.id, lock]));

@@ -1,0 +1,37 @@
+# Joins ASSETS into one style sheet and one script, and writes OUTPUT, which defines assets.hpp.
+
+# CMake gives a digest in hexadecimal, and a Content-Security-Policy takes it in base 64.
+function(base64_sha256 result text)
+  set(alphabet ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/)
+  string(SHA256 hex "${text}")
+  set(digits "")
+  foreach(at RANGE 0 63 3)
+    string(SUBSTRING "${hex}00" ${at} 3 twelve_bits)
+    foreach(shift 6 0)
+      math(EXPR index "(0x${twelve_bits} >> ${shift}) & 63")
+      string(SUBSTRING ${alphabet} ${index} 1 digit)
+      string(APPEND digits ${digit})
+    endforeach()
+  endforeach()
+  string(SUBSTRING ${digits} 0 43 digits)
+  set(${result} "${digits}=" PARENT_SCOPE)
+endfunction()
+
+function(embed name extension)
+  set(joined "\n")
+  list(FILTER ASSETS INCLUDE REGEX "\\.${extension}$")
+  foreach(asset IN LISTS ASSETS)
+    file(READ "${asset}" text)
+    if(text MATCHES "</script|</style|<!--|\\)asset\"")
+      message(FATAL_ERROR "${asset} holds ${CMAKE_MATCH_0}, which would end it early.")
+    endif()
+    string(APPEND joined "${text}")
+  endforeach()
+  base64_sha256(digest "${joined}")
+  file(APPEND "${OUTPUT}"
+    "const rclprof::html::Asset rclprof::html::${name}{R\"asset(${joined})asset\", \"${digest}\"};\n")
+endfunction()
+
+file(WRITE "${OUTPUT}" "#include \"analyzer/formats/html/assets.hpp\"\n")
+embed(kStyle css)
+embed(kScript js)

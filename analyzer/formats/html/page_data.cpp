@@ -1,0 +1,208 @@
+#include "analyzer/formats/html/page_data.hpp"
+
+#include <map>
+#include <sstream>
+#include <unordered_set>
+
+#include "analyzer/formats/html/lock_data.hpp"
+#include "analyzer/formats/text_parts.hpp"
+#include "analyzer/statistics.hpp"
+#include "analyzer/wording.hpp"
+#include "support/shell.hpp"
+#include "support/text.hpp"
+
+namespace rclprof::html {
+namespace {
+
+constexpr std::size_t kMaxLocks = 50'000;
+constexpr std::size_t kMaxDetailedLocks = 1000;
+constexpr std::streamoff kMaxDetailBytes = 8'000'000;
+constexpr std::size_t kMaxRows = 100;
+/// A curve that ended at a small machine's few CPUs would show no shape.
+constexpr int kLeastCurveThreads = 16;
+
+using Findings = std::vector<const Finding*>;
+
+/// Those with advice first, then the hottest: the order in which locks get room on the page.
+Findings by_importance(Findings findings, const Analysis& analysis) {
+  std::vector<std::pair<bool, std::size_t>> order;
+  order.reserve(findings.size());
+  for (const Finding* finding : findings) {
+    order.emplace_back(!finding->changes(), analysis.rank_of.at(finding->lock->id));
+  }
+  std::ranges::sort(order);
+  for (std::size_t i = 0; i < order.size(); ++i) findings[i] = &analysis.findings[order[i].second];
+  return findings;
+}
+
+class PageData {
+ public:
+  PageData(const View& view, const Analysis& model)
+      : view_(view),
+        analysis_(view.analysis),
+        profile_(analysis_.profile),
+        json_(text_),
+        lock_(analysis_, model, json_) {}
+
+  std::string text() {
+    json_.object([&] {
+      json_.key("answer").object([&] { answer(); });
+      json_.key("run").object([&] { run(); });
+      json_.key("machine").object([&] { machine(analysis_.machine); });
+      servers();
+      idle_waits();
+      locks();
+      lock_.frames();
+    });
+    json_.finish();
+    return text_.str();
+  }
+
+ private:
+  void answer() {
+    std::map<std::string_view, std::size_t> changes;
+    for (const Finding& finding : analysis_.findings) {
+      if (!finding.changes()) continue;
+      ++changes[name_of(algorithm_for(finding.advice.verdict, *finding.lock, analysis_.machine))];
+    }
+    json_.key("changes").objects(changes, [&](const auto& change) {
+      json_.field("algorithm", change.first);
+      json_.field("locks", change.second);
+    });
+    json_.field("locks", analysis_.findings.size());
+    if (analysis_.projector) json_.field("threads", analysis_.projector->threads());
+    if (view_.selected != nullptr) json_.field("selected", format_id(view_.selected->lock->id));
+    json_.key("warnings").array(analysis_.warnings, [&](const std::string& warning) {
+      json_.value(printable(warning));
+    });
+    json_.field("next", next_step_text(view_));
+  }
+
+  /// Of a Profile or a MergedRun.
+  template <class Run>
+  void circumstances(const Run& one) {
+    json_.field("host", printable(one.host));
+    json_.field("startedAt", printable(one.started_at));
+    json_.field("duration", one.duration_ns);
+    json_.field("exitStatus", one.exit_status);
+    json_.field("threads", one.peak_threads);
+    json_.field("cpus", one.cpus);
+  }
+
+  void run() {
+    circumstances(profile_);
+    json_.field("program",
+                profile_.command.empty() ? kUnknown : printable(file_name(profile_.command[0])));
+    json_.field("command", shell_join(profile_.command));
+    json_.field("share", analysis_.cs_percent);
+    json_.field("exact", profile_.exact);
+    if (profile_.focus) json_.field("focus", format_id(*profile_.focus));
+    if (profile_.misses_event) json_.field("missesEvent", printable(*profile_.misses_event));
+    json_.field("unseenBlocking", profile_.unseen_blocking);
+    json_.field("timelineStep", profile_.timeline_step_ns);
+    write_capped(json_, "processes", profile_.processes, kMaxRows, [&](const Process& process) {
+      json_.field("pid", process.pid);
+      json_.field("name", printable(process.name));
+      json_.field("command", shell_join(process.command));
+    });
+    write_capped(json_, "merged", profile_.merged_runs, kMaxRows,
+                 [&](const MergedRun& merged) { circumstances(merged); });
+  }
+
+  /// kNever, being infinite, is written as null.
+  void machine(const Machine& machine) {
+    json_.field("name", printable(machine.name));
+    json_.field("description", printable(machine.description));
+    json_.field("source", printable(machine.source));
+    json_.field("threads", machine.threads);
+    json_.field("lower", machine.lower_percent);
+    json_.field("upper", machine.upper_percent);
+    json_.field("replacement", name_of(machine.replacement));
+    if (machine.calibration) json_.field("measuredAt", printable(machine.calibration->measured_at));
+    json_.key("locality")
+        .objects(machine.locality.value_or(Machine::Locality()).steps, [&](const auto& step) {
+          json_.field("misses", step.misses_per_cs);
+          json_.field("floor", step.floor_percent);
+        });
+    json_.key("curves").objects(machine.curves, [&](const Machine::Curve& curve) {
+      json_.field("algorithm", printable(curve.algorithm));
+      json_.field("lines", curve.lines);
+      json_.key("points").objects(curve.points, [&](const Machine::Curve::Point& point) {
+        json_.field("delay", point.delay_ns);
+        json_.field("section", point.section_ns);
+        json_.field("least", point.least_ns);
+        json_.field("most", point.most_ns);
+        json_.field("share", point.cs_percent);
+      });
+    });
+  }
+
+  void servers() {
+    std::vector<std::vector<std::uint64_t>> served(analysis_.servers.size());
+    for (const Finding& finding : analysis_.findings) {
+      for (const int server : finding.servers) served[server].push_back(finding.lock->id);
+    }
+    json_.key("servers").objects(analysis_.servers, [&](const Analysis::Server& server) {
+      json_.field("cpu", server.cpu);
+      json_.field("busy", 100 * server.busy);
+      write_capped(json_, "locks", served[&server - analysis_.servers.data()], kMaxRows,
+                   [&](std::uint64_t id) { lock_.name(id); });
+    });
+  }
+
+  void idle_waits() {
+    write_capped(json_, "idleWaits", heaviest_first(profile_.idle_waits), kMaxRows,
+                 [&](const IdleWait* wait) {
+                   json_.field("kind", printable(wait->kind));
+                   json_.field("place", frame_text(own_frame(wait->stack, profile_)));
+                   json_.field("count", wait->count);
+                   json_.field("wait", wait->wait_ns);
+                   lock_.stack("stack", wait->stack);
+                 });
+  }
+
+  void locks() {
+    Findings listed;
+    for (const Finding& finding : view_.findings()) listed.push_back(&finding);
+    Findings important = by_importance(listed, analysis_);
+    if (important.size() > kMaxLocks) {
+      important.resize(kMaxLocks);
+      std::unordered_set<const Lock*> kept;
+      for (const Finding* finding : important) kept.insert(finding->lock);
+      std::erase_if(listed, [&](const Finding* finding) { return !kept.contains(finding->lock); });
+    }
+    json_.key("locks").objects(listed, [&](const Finding* finding) { lock_.row(*finding); });
+
+    important.resize(std::min(important.size(), kMaxDetailedLocks));
+    const std::streampos start = text_.tellp();
+    json_.key("details").object([&] {
+      for (const Finding* finding : important) {
+        if (text_.tellp() - start > kMaxDetailBytes) break;
+        json_.key(format_id(finding->lock->id)).object([&] { lock_.details(*finding); });
+      }
+    });
+  }
+
+  const View& view_;
+  const Analysis& analysis_;
+  const Profile& profile_;
+  std::ostringstream text_;
+  JsonWriter json_;
+  LockData lock_;
+};
+
+}  // namespace
+
+std::string page_data(const View& view) {
+  const Analysis& analysis = view.analysis;
+  if (analysis.projector) return PageData(view, analysis).text();
+  // Only the curves are taken from this second analysis, so the verdicts stay those of the run.
+  const auto threads =
+      std::max<double>({kLeastCurveThreads, static_cast<double>(analysis.machine.threads),
+                        analysis.workforce.threads});
+  const Analysis model = analyse(analysis.profile, analysis.machine,
+                                 static_cast<int>(std::min<double>(threads, kMaxProjectedThreads)));
+  return PageData(view, model).text();
+}
+
+}  // namespace rclprof::html
