@@ -34,6 +34,9 @@ struct UsageRow {
   std::uint32_t lock;  // index in the profile
   const recording::Usage* record;
   const ThreadSlot* thread;
+  Usage figures = {};
+  Ticks held = 0;    // in a section that has not ended
+  Ticks waited = 0;  // in a wait that has not ended
 };
 
 struct Collection {
@@ -63,7 +66,7 @@ struct Collection {
 
 void collect_threads(Collection& collection);
 void collect_lock_figures(Collection& collection);
-void name_locks(Collection& collection);
+void name_lock(Collection& collection, std::size_t index);
 void collect_explanations(Collection& collection);
 void collect_trace(Collection& collection);
 void estimate_misses(Collection& collection);

@@ -62,7 +62,7 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   describe_run(collection);
   collect_threads(collection);
   collect_lock_figures(collection);
-  name_locks(collection);
+  for (std::size_t index = 0; index < profile.locks.size(); ++index) name_lock(collection, index);
   collect_explanations(collection);
   collect_trace(collection);
   estimate_misses(collection);

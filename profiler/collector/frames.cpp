@@ -16,9 +16,9 @@ Frames::Frames(const ArenaSnapshot& recording, Profile& profile)
     : recording_(recording), profile_(profile) {}
 
 Frames::Module* Frames::module_at(rcl::Reference reference) {
-  const auto [known, is_new] = module_records_.try_emplace(reference, nullptr);
+  Module*& known = module_records_[reference];
   const auto* record = recording_.find<recording::Module>(reference);
-  if (!is_new || record == nullptr) return known->second;
+  if (known != nullptr || record == nullptr) return known;
   const std::string path = text_in(ArenaSnapshot::tail_of(*record));
   const std::span build_id(record->build_id,
                            std::min<std::size_t>(record->build_id_size, sizeof(record->build_id)));
@@ -34,7 +34,7 @@ Frames::Module* Frames::module_at(rcl::Reference reference) {
       profile_.warnings.push_back(path + " could not be read, so its locks have no names.");
     }
   }
-  return known->second = module.get();
+  return known = module.get();
 }
 
 const Stack& Frames::frames_at(Module& module, std::uint64_t offset) {
@@ -50,19 +50,19 @@ const Stack& Frames::frames_at(Module& module, std::uint64_t offset) {
 }
 
 const Stack& Frames::stack_of(rcl::Reference trace) {
-  const auto [entry, is_new] = stacks_.try_emplace(trace);
+  Stack& stack = stacks_[trace];
   const auto* record = recording_.find<recording::Trace>(trace);
-  if (!is_new || record == nullptr) return entry->second;
+  if (!stack.empty() || record == nullptr) return stack;
   const std::span<const char> tail = ArenaSnapshot::tail_of(*record);
   const std::span addresses(reinterpret_cast<const recording::Address*>(tail.data()),
                             std::min(record->size, tail.size() / sizeof(recording::Address)));
   for (const recording::Address& address : addresses) {
     if (Module* module = module_at(address.module)) {
       const Stack& frames = frames_at(*module, address.offset & 0xffff'ffff'ffff);
-      entry->second.insert(entry->second.end(), frames.begin(), frames.end());
+      stack.insert(stack.end(), frames.begin(), frames.end());
     }
   }
-  return entry->second;
+  return stack;
 }
 
 std::optional<Variable> Frames::variable_at(const recording::Address& address, std::uint64_t size) {

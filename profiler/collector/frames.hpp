@@ -12,6 +12,7 @@
 namespace rclprof {
 
 /// Turns a recording's addresses into the profile's frames, and warns of modules it cannot read.
+/// The snapshot may be replaced by a later one of the same recording: what was found stays valid.
 class Frames {
  public:
   Frames(const ArenaSnapshot& recording, Profile& profile);

@@ -102,7 +102,8 @@ struct Blocking {
   }
 };
 
-Usage usage_of(const Collection& collection, const recording::Usage& record, ThreadSlot& thread) {
+UsageRow row_of(const Collection& collection, const recording::Usage& record, std::uint32_t lock,
+                ThreadSlot& thread) {
   const Ticks lifetime = bounded(elapsed(thread.started, thread.ended));
   const Ticks held = std::min(open_hold(collection, record, thread.ended), lifetime);
   const bool waiting = record.waiting_since != 0;
@@ -123,7 +124,7 @@ Usage usage_of(const Collection& collection, const recording::Usage& record, Thr
   usage.wait_ns = collection.nanoseconds(bounded(record.wait) + waited);
   usage.hold_ns = collection.nanoseconds(bounded(record.hold) + held);
   usage.cs_ns = collection.nanoseconds(bounded(record.in_sections) + std::max(held, waited));
-  return usage;
+  return {lock, &record, &thread, usage, held, waited};
 }
 
 void collect_usage(Collection& collection) {
@@ -134,9 +135,10 @@ void collect_usage(Collection& collection) {
         const auto index = collection.lock_of_site.find(record.site);
         const auto thread = collection.threads.find(record.thread);
         if (index == collection.lock_of_site.end() || thread == collection.threads.end()) return;
-        collection.usages[reference] = {index->second, &record, &thread->second};
+        const UsageRow& row = collection.usages[reference] =
+            row_of(collection, record, index->second, thread->second);
         Lock& lock = profile.locks[index->second];
-        lock.usage.push_back(usage_of(collection, record, thread->second));
+        lock.usage.push_back(row.figures);
         add(lock.thread_changes, record.thread_changes);
         add(lock.cpu_changes, record.cpu_changes);
         add(lock.condition_waits, record.condition_waits);

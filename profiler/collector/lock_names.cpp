@@ -46,7 +46,11 @@ std::optional<Variable> common_variable(Frames& frames,
   return common;
 }
 
-void name_lock(Collection& collection, Lock& lock, std::span<const recording::Site* const> sites) {
+}  // namespace
+
+void name_lock(Collection& collection, std::size_t index) {
+  Lock& lock = collection.profile.locks[index];
+  const std::vector<const recording::Site*>& sites = collection.sites_of_lock[index];
   // A lock on a stack may have been met before its owner's frames were known.
   const auto traced = std::ranges::find_if(sites, [](auto* site) { return site->made_at != 0; });
   if (traced != sites.end()) lock.created_at = collection.frames.stack_of((*traced)->made_at);
@@ -74,14 +78,6 @@ void name_lock(Collection& collection, Lock& lock, std::span<const recording::Si
   } else {
     lock.name = collection.frames.spell(sites.front()->variable)
                     .value_or(fmt::format("({} {})", lock.origin, lock.kind));
-  }
-}
-
-}  // namespace
-
-void name_locks(Collection& collection) {
-  for (std::size_t index = 0; index < collection.profile.locks.size(); ++index) {
-    name_lock(collection, collection.profile.locks[index], collection.sites_of_lock[index]);
   }
 }
 
