@@ -1,16 +1,23 @@
 #include <cstdio>
 
 #include "cli/verb.hpp"
+#include "runtime/algorithm.hpp"
 #include "thresholds/bench/grid.hpp"
 
 namespace rclprof::cli {
 
 Verb bench_verb() {
+  std::vector<std::string> algorithms(rcl::kAlgorithmNames.begin(), rcl::kAlgorithmNames.end());
+  algorithms.emplace_back(bench::kPlainPthread);
   return {"bench",
           "Measure the lock algorithms on this machine",
           "rclprof bench --algorithm posix,mcs:wait=spin,loiter --threads 2,32 --lines 1,5",
           false,
-          {{"--algorithm", "LIST", "Those to measure (default: all), or pthread for a plain mutex"},
+          {{"--algorithm",
+            "LIST",
+            "Those to measure (default: all), or pthread for a plain mutex",
+            {},
+            algorithms},
            {"--workload", "NAME", "What the threads do (default: micro)", bench::workload_names()},
            {"--threads", "LIST", "How many contend (default: one for each CPU)"},
            {"--delay", "LIST", "For micro: ticks between a thread's sections (default: 1000)"},

@@ -8,7 +8,7 @@ Verb collect_verb() {
           "Make a profile from the recording that a killed rclprof left behind",
           "rclprof collect -o app.db",
           false,
-          {{"recording", "FILE", "The recording (default: the newest)"},
+          {{"recording", "RECORDING", "The recording (default: the newest)"},
            {"-o,--output", "FILE", "The profile to write (default: rclprof.db)"}},
           [](const Arguments& arguments) {
             recover(arguments.get("recording"), arguments.get("--output").value_or("rclprof.db"));

@@ -9,7 +9,7 @@ Verb doctor_verb() {
           "Say what this machine and a program allow, and how to fix what they do not",
           "rclprof doctor ./app",
           false,
-          {{"program", "PROGRAM", "A program to check as well"}},
+          {{"program", "PROGRAM", "A program to check as well (default: only the machine)"}},
           [](const Arguments& arguments) { return doctor(arguments.get("program")) ? 0 : 1; }};
 }
 

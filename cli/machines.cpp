@@ -8,7 +8,7 @@ namespace rclprof::cli {
 Verb machines_verb() {
   return {"machines",
           "List the machines whose thresholds are known",
-          "rclprof machines",
+          "rclprof machines && rclprof report --machine niagara2",
           false,
           {},
           [](const Arguments&) {

@@ -3,6 +3,7 @@
 #include <cstdio>
 #include <cstring>
 
+#include "cli/help.hpp"
 #include "cli/verb.hpp"
 #include "launcher/program.hpp"
 #include "support/say.hpp"
@@ -16,33 +17,27 @@ constexpr int kLauncherFailed = 125;
 
 void declare(CLI::App& app, const Verb& verb, Arguments& arguments) {
   CLI::App* sub = app.add_subcommand(verb.name, verb.summary);
-  sub->footer(std::string(verb.launches ? "The command to run follows \"--\".\n" : "") +
-              "Example: " + verb.example);
   for (const Option& option : verb.options) {
-    const std::string key = option.names.substr(option.names.rfind(',') + 1);
+    const std::string key = option.key();
     if (option.value.empty()) {
       sub->add_flag_callback(
           option.names, [&arguments, key] { arguments.given[key]; }, option.help);
       continue;
     }
-    if (option.value.ends_with("...")) {
-      sub->add_option(option.names, arguments.many, option.help)
-          ->type_name(option.value.substr(0, option.value.size() - 3));
+    if (option.takes_many()) {
+      sub->add_option(option.names, arguments.many, option.help);
       continue;
     }
     CLI::Option* added = sub->add_option_function<std::string>(
         option.names, [&arguments, key](const std::string& value) { arguments.given[key] = value; },
         option.help);
-    added->type_name(option.value);
+    added->type_name(option.value);  // for its error messages
     if (!option.choices.empty()) added->check(CLI::IsMember(option.choices));
   }
 }
 
 int dispatch(std::vector<std::string> words) {
-  const std::vector<Verb> verbs = {run_verb(),      report_verb(),    apply_verb(),
-                                   tune_verb(),     calibrate_verb(), bench_verb(),
-                                   diff_verb(),     merge_verb(),     collect_verb(),
-                                   machines_verb(), doctor_verb(),    rewrite_verb()};
+  const std::vector<Verb> verbs = all_verbs();
   const auto verb = std::ranges::find(verbs, words.empty() ? "" : words.front(), &Verb::name);
   const bool launches = verb != verbs.end() && verb->launches;
   const bool passes_status = launches && verb->passes_status;
@@ -50,9 +45,8 @@ int dispatch(std::vector<std::string> words) {
       " See: rclprof " + (verb != verbs.end() ? verb->name + " " : "") + "--help";
 
   Arguments arguments;
-  CLI::App app("Finds the lock that stops a program from scaling, and replaces it.", "rclprof");
+  CLI::App app(kPurpose, "rclprof");
   app.set_version_flag("--version", "rclprof " RCLPROF_VERSION);
-  app.footer("Example: rclprof run -- ./app && rclprof report");
   app.require_subcommand(0, 1);
   for (const Verb& each : verbs) {  // the others' options would only slow the start
     if (verb == verbs.end() || &each == &*verb) declare(app, each, arguments);
@@ -72,6 +66,9 @@ int dispatch(std::vector<std::string> words) {
       throw Error(std::string("cannot write the output: ") + std::strerror(errno) + ".");
     }
     return status;
+  } catch (const CLI::CallForHelp&) {
+    std::fputs((verb != verbs.end() ? help_text(*verb) : help_text(verbs)).c_str(), stdout);
+    return 0;
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {

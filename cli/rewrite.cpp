@@ -35,7 +35,7 @@ Verb rewrite_verb() {
           "Turn the critical sections of C and C++ sources into functions for librcl",
           "rclprof rewrite --plan plan.toml -p build/ | patch -p1",
           false,
-          {{"files", "FILE...", "Convert only the locks that these files use"},
+          {{"files", "FILE...", "Convert only the locks that these files use (default: all files)"},
            {"--plan", "PLAN.toml", "Convert the locks of this plan"},
            {"--all", "", "Convert every lock that can be"},
            {"-p,--build", "DIR", "Where compile_commands.json is (default: . or build)"},

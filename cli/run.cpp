@@ -37,21 +37,24 @@ int perform(const Arguments& arguments) {
 }  // namespace
 
 Verb run_verb() {
-  return {
-      "run",
-      "Profile the locks of a program",
-      "rclprof run -o app.db -- ./app --threads 8",
-      true,
-      {{"-o,--output", "FILE",
-        "The profile to write; %p is the process id, %h the host (default: rclprof.db)"},
-       {"--lock", "ID", "Time every section of this lock"},
-       {"--exact", "", "Time every section of every lock"},
-       {"--trace", "", "Also record the longest waits, for report --format trace"},
-       {"--misses", "SOURCE", "Where cache misses come from", {"auto", "papi", "timing", "off"}},
-       {"--event", "NAME", "The PAPI event to count as a cache miss"},
-       {"--duration", "SECONDS", "Write the profile after this long, then send SIGTERM"},
-       {"--keep-running", "", "With --duration: send nothing, and let the program go on"}},
-      perform};
+  return {"run",
+          "Profile the locks of a program",
+          "rclprof run -- ./app --threads 8\n"
+          "rclprof run -o server.db --duration 30 -- ./server",
+          true,
+          {{"-o,--output", "FILE",
+            "The profile to write; %p is the process id, %h the host (default: rclprof.db)"},
+           {"--lock", "ID", "Time every section of this lock"},
+           {"--exact", "", "Time every section of every lock"},
+           {"--trace", "", "Also record the longest waits, for report --format trace"},
+           {"--misses",
+            "SOURCE",
+            "Where cache misses come from (default: auto)",
+            {"auto", "papi", "timing", "off"}},
+           {"--event", "NAME", "The PAPI event to count as a cache miss"},
+           {"--duration", "SECONDS", "Write the profile after this long, then send SIGTERM"},
+           {"--keep-running", "", "With --duration: send nothing, and let the program go on"}},
+          perform};
 }
 
 }  // namespace rclprof::cli

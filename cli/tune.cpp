@@ -62,7 +62,9 @@ Verb tune_verb() {
   return {
       "tune",
       "Try plans on a program, and write the one that measurably helps",
-      "rclprof tune --metric 'ops/s: ([0-9.]+)' --better higher -- ./app",
+      "rclprof tune -- ./app\n"
+      "rclprof tune --metric 'ops/s: ([0-9.]+)' --better higher -- ./app\n"
+      "rclprof tune --port 8080 --load './client 8080' -- ./server",
       true,
       {{"-o,--output", "OUT.toml", "The plan to write (default: plan.toml)"},
        {"--budget", "SECONDS", "The most time to take (default: 120)"},
@@ -73,7 +75,11 @@ Verb tune_verb() {
        {"--port", "N", "The server is ready once this loopback TCP port accepts"},
        {"--ready", "COMMAND", "The server is ready once this shell command succeeds"},
        {"--status", "N", "The exit status of a good run (default: 0)"},
-       {"--algorithm", "LIST", "Try only these, as in loiter,mcs:wait=yield,rcl"},
+       {"--algorithm",
+        "LIST",
+        "Try only these, as in loiter,mcs:wait=yield,rcl",
+        {},
+        applicable_algorithms()},
        {"--machine", "NAME|FILE", "Whose advice to try first (see: rclprof machines)"}},
       perform,
       false};

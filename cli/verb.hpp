@@ -1,6 +1,7 @@
 #pragma once
 
-// Each verb describes its arguments in these terms, so that only main.cpp needs the parser.
+// Each verb describes its arguments in these terms, so that only main.cpp needs the parser. Help,
+// the man page and the shells' completions are all made from these descriptions.
 
 #include <functional>
 #include <map>
@@ -20,8 +21,15 @@ class UsageError : public Error {
 struct Option {
   std::string names;  // such as "-o,--output"; without a dash it is positional
   std::string value;  // what help calls it; empty for a flag; ends in "..." if it takes many
-  std::string help;
+  std::string help;   // a positional one may be left out if this has "(default"
   std::vector<std::string> choices = {};
+  std::vector<std::string> suggestions = {};  // for completion, where other values are valid too
+
+  bool is_positional() const { return !names.starts_with('-'); }
+  bool takes_many() const { return value.ends_with("..."); }
+  /// The last of its names.
+  std::string key() const { return names.substr(names.rfind(',') + 1); }
+  std::vector<std::string> spellings() const;
 };
 
 struct Arguments {
@@ -38,7 +46,7 @@ struct Arguments {
 struct Verb {
   std::string name;
   std::string summary;
-  std::string example;
+  std::string example;    // a command on each line
   bool launches = false;  // it takes a command
   std::vector<Option> options;
   std::function<int(const Arguments&)> perform;
@@ -46,7 +54,14 @@ struct Verb {
   bool passes_status = true;
 };
 
+/// In the order that help lists them.
+std::vector<Verb> all_verbs();
+
+/// The algorithms that an unmodified program can be given.
+std::vector<std::string> applicable_algorithms();
+
 Verb run_verb();
+Verb top_verb();
 Verb report_verb();
 Verb apply_verb();
 Verb tune_verb();
