@@ -25,7 +25,11 @@ std::vector<std::string> callers_of(const Lock& lock, const Profile& profile) {
   std::vector<std::string> callers;
   for (std::size_t at = 1; at < frames.size() && callers.size() < rcl::kMaxPlanCallers; ++at) {
     const Frame& frame = profile.frames[frames[at]];
-    if (frame.system || !frame.function) continue;
+    if (frame.system) continue;
+    if (!frame.function) {
+      callers.push_back(fmt::format("{}+{:#x}", file_name(frame.module), frame.offset));
+      continue;
+    }
     std::string& caller = callers.emplace_back(short_name(*frame.function));
     if (frame.line && frame.function_line && frame.line >= frame.function_line) {
       caller += fmt::format("+{}", std::int64_t{*frame.line} - *frame.function_line);
@@ -34,21 +38,20 @@ std::vector<std::string> callers_of(const Lock& lock, const Profile& profile) {
   return callers;
 }
 
-/// Each of the last three adds to the one before.
+/// What an entry can say of a lock. The last adds to the one before.
 struct Descriptions {
   std::string variable;
-  std::string call;
-  std::string with_callers;
+  std::string calls;
   std::string with_block;
 
   Descriptions(const Lock& lock, const Profile& profile) {
     const std::string place =
         fmt::format("{}:{}", file_name(lock.file.value_or("")), lock.line.value_or(0));
     variable = "variable " + lock.name + '\n' + place;
-    call = "call " + lock.function.value_or("") + '\n' + place;
-    with_callers = fmt::format("{}\n{}", call, fmt::join(callers_of(lock, profile), "\n"));
+    calls = fmt::format("call {}\n{}\n{}", lock.function.value_or(""), place,
+                        fmt::join(callers_of(lock, profile), "\n"));
     with_block = fmt::format("block {} {} {}", lock.block_offset.value_or(0),
-                             lock.block_size.value_or(0), with_callers);
+                             lock.block_size.value_or(0), calls);
   }
 };
 
@@ -58,8 +61,7 @@ PlanSources::PlanSources(const Profile& profile) : profile_(profile) {
   for (const Lock& lock : profile.locks) {
     if (lock.kind != "mutex" || lock.origin == "stack") continue;
     const Descriptions all(lock, profile);
-    for (const auto* one : {&all.variable, &all.call, &all.with_callers, &all.with_block})
-      ++bearers_[*one];
+    for (const auto* one : {&all.variable, &all.calls, &all.with_block}) ++bearers_[*one];
   }
 }
 
@@ -80,13 +82,12 @@ void PlanSources::describe(const Lock& lock, rcl::Plan::Lock& entry) const {
   if (const auto frames = making_frames(lock, profile_); !frames.empty()) {
     entry.function_line = profile_.frames[frames.front()].function_line.value_or(0);
   }
-  if (is_unique(all.call)) return;
   const std::uint64_t size = lock.block_size.value_or(0);
   const bool has_block = lock.block_offset.value_or(size) < size && size <= INT_MAX;
-  entry.by_source = is_unique(all.with_callers) || (has_block && is_unique(all.with_block));
+  entry.by_source = is_unique(has_block ? all.with_block : all.calls);
   if (!entry.by_source) return;
   entry.callers = callers_of(lock, profile_);
-  if (is_unique(all.with_callers)) return;
+  if (!has_block) return;
   entry.block_offset = static_cast<int>(lock.block_offset.value_or(0));
   entry.block_size = static_cast<int>(size);
 }

@@ -13,7 +13,7 @@ class PlanSources {
  public:
   explicit PlanSources(const Profile& profile);
 
-  /// Gives as little as tells the lock from all others in the profile.
+  /// Gives all that the profile knows, since a later run may make twins that this one did not.
   void describe(const Lock& lock, rcl::Plan::Lock& entry) const;
   std::vector<rcl::Plan::Module> modules() const;
 

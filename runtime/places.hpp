@@ -17,6 +17,7 @@ inline std::uint64_t build_key(std::span<const std::uint8_t> build_id, std::uint
 
 struct Places {
   static constexpr std::uint32_t kMax = 16384;
+  static constexpr std::uint8_t kStranger = 255;
 
   /// What lies in a range. The call's nth caller is kCall + n.
   enum Role : std::uint8_t {
@@ -31,6 +32,9 @@ struct Places {
     std::uint32_t end;
     std::uint16_t entry;
     std::uint8_t role;
+    /// How many of the entry's callers a stack has passed after a frame here, since several may be
+    /// inlined in it. kStranger if one of those is not the entry's.
+    std::uint8_t reached;
   };
 
   std::uint32_t count;

@@ -32,6 +32,7 @@ struct FlatPlan {
     bool described;          // by a name or a position, so the id is not all there is to go on
     bool placed;             // it has Places
     bool gone;               // it gives a position, at which no searched module has anything
+    bool more_callers;       // a stack may go on beyond its `callers`
     std::uint8_t callers;
     std::uint32_t block_offset;
     std::uint32_t block_size;  // 0 if any block will do
@@ -113,8 +114,9 @@ struct Header {
   std::atomic<bool> matched[kMaxPlanLocks];
   std::atomic<bool> moved[kMaxPlanLocks];      // matched a lock with another id
   std::atomic<bool> ambiguous[kMaxPlanLocks];  // was not applied to a lock that it fits
-  /// Stands for the one lock that an entry with an id has matched, or is 0.
-  std::atomic<std::uint64_t> taken_by[kMaxPlanLocks];
+  std::atomic<bool> twinned[kMaxPlanLocks];    // its call made a lock that no entry fits
+  std::atomic<bool> several[kMaxPlanLocks];    // has an id, yet fits locks with different ids
+  std::atomic<std::uint64_t> first_fit[kMaxPlanLocks];  // stands for one of those locks, or is 0
   Places places;
 };
 

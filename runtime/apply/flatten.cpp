@@ -72,6 +72,7 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
     entry.position = static_cast<std::uint16_t>(&lock - plan.locks.data());
     entry.described = !lock.name.empty() || !lock.function.empty() || lock.line != 0;
     entry.callers = static_cast<std::uint8_t>(lock.callers.size());
+    entry.more_callers = allows_more_callers(lock);
     entry.block_offset = lock.block_offset;
     entry.block_size = lock.block_size;
     entry.list_size = static_cast<std::uint8_t>(lock.servers.size());

@@ -3,6 +3,7 @@
 // Finding a plan's locks by name and position, and telling the user how that went.
 
 #include <filesystem>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -11,7 +12,7 @@
 
 namespace rclprof {
 
-struct AddressRange;
+struct Stretch;
 
 class Placing {
  public:
@@ -20,19 +21,23 @@ class Placing {
           const std::vector<std::string>& command, rcl::session::FlatPlan& flat,
           rcl::session::Places& places);
 
-  /// Says which entries matched no lock, were ambiguous, or followed their locks to other ids.
+  /// Says which entries matched no lock, were ambiguous, left twins alone, or followed their locks
+  /// to other ids.
   void report(const rcl::session::Header& outcome) const;
 
  private:
   struct File;
   void search(File& file, bool ids_hold);
   bool add(const File& file, std::uint32_t entry, unsigned role,
-           const std::vector<AddressRange>& ranges);
+           const std::vector<Stretch>& stretches);
+  std::string trouble_with(std::uint32_t entry, const rcl::session::Header& outcome) const;
 
   const rcl::Plan& plan_;
   rcl::session::FlatPlan& flat_;
   rcl::session::Places& places_;
   std::vector<std::size_t> meanings_;  // by entry: the most that it has in any one module
+  /// By entry: the libraries with a variable that only shares its name, and "" for any program.
+  std::vector<std::set<std::string>> namesakes_;
   bool seeks_calls_ = false;
   bool full_ = false;
 };

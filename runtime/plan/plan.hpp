@@ -41,7 +41,8 @@ struct Plan {
     /// Where `function` began, so that `line` can follow it when the text above it changes.
     int function_line = 0;
     /// These tell apart locks that one line makes. Innermost first, each caller is a short name
-    /// and, if known, its call's distance in lines from where it begins: "main+7".
+    /// and, if known, its call's distance in lines from where it begins: "main+7". One with no name
+    /// is "libplugin.so+0x77a0".
     std::vector<std::string> callers = {};
     int block_offset = 0;   // of the lock in its heap block,
     int block_size = 0;     // which is 0 if they do not matter
@@ -60,6 +61,12 @@ struct Plan {
   WakeOrder semaphore_order = WakeOrder::kFifo;
   std::vector<Module> modules = {};
 };
+
+/// An entry with an id is for one lock, so it lists all of that lock's callers that it has room
+/// for.
+inline bool allows_more_callers(const Plan::Lock& lock) {
+  return lock.id == 0 || lock.callers.size() == kMaxPlanCallers;
+}
 
 /// Throws rclprof::Error, whose message starts with `source` and the line.
 Plan parse_plan(std::string_view text, const std::string& source);

@@ -48,7 +48,7 @@ Age age_of(const Site& site, std::uint64_t id) {
   return age;
 }
 
-/// Calls `visit(entry, role)` for each range that holds `location`. The ranges are in the shared
+/// Calls `visit(range)` for each range that holds `location`. The ranges are in the shared
 /// file, so what they say is checked before it is used.
 template <class Visit>
 void for_each_range(Location location, Visit visit) {
@@ -58,76 +58,85 @@ void for_each_range(Location location, Visit visit) {
   for (const Places::Range range : std::span(places.ranges, std::min(places.count, Places::kMax))) {
     if (range.build == build && location.offset >= range.start && location.offset < range.end &&
         range.entry < policy.plan.lock_count) {
-      visit(range.entry, range.role);
+      visit(range);
     }
   }
 }
 
-bool lies_in(Location location, std::uint32_t wanted_entry, unsigned wanted_role) {
+bool lies_in(Location location, Places::Role role) {
   bool found = false;
-  for_each_range(location, [&](std::uint32_t entry, unsigned role) {
-    found = found || (entry == wanted_entry && role == wanted_role);
-  });
+  for_each_range(location, [&](Places::Range range) { found = found || range.role == role; });
   return found;
+}
+
+bool only_wraps(Location frame) {
+  return module_at(frame.module).system || lies_in(frame, Places::kWrapper);
 }
 
 bool was_searched(const Site& site) {
   const auto searched = [](Location location) {
-    return module_at(location.module).system || lies_in(location, 0, Places::kSearched);
+    return module_at(location.module).system || lies_in(location, Places::kSearched);
   };
   if (site.variable.module != 0) return searched(site.variable);
   return site.key.origin != Origin::kStack && std::ranges::all_of(frames_of(site), searched);
 }
 
-/// `frames` start at the entry's call. Inlining may put several callers in one frame.
-bool fits_call(const Site& site, std::uint32_t index, std::span<const Location> frames) {
+/// Whether `frames`, which follow the entry's call, are its callers and no others. The call's own
+/// frame held `reached` of them.
+bool fits_callers(std::uint32_t index, unsigned reached, std::span<const Location> frames) {
   const FlatPlan::Lock& entry = policy.plan.locks[index];
-  if (entry.id != 0 && needs_heap(entry.id) != needs_heap(site.key.own)) return false;
-  if (entry.block_size != 0 &&
-      (entry.block_size != site.key.block_size || entry.block_offset != site.key.block_offset)) {
-    return false;
+  for (const Location frame : frames) {
+    if (reached > entry.callers || (reached == entry.callers && entry.more_callers)) break;
+    unsigned next = Places::kStranger;
+    for_each_range(frame, [&](Places::Range range) {
+      if (range.entry == index && range.role == Places::kCall + reached + 1) next = range.reached;
+    });
+    if (next != Places::kStranger || !only_wraps(frame)) reached = next;
   }
-  for (unsigned caller = 1; caller <= entry.callers; ++caller) {
-    while (!frames.empty() && !lies_in(frames.front(), index, Places::kCall + caller))
-      frames = frames.subspan(1);
-  }
-  return !frames.empty();
+  return reached == entry.callers;
 }
 
-/// Calls `visit(entry)`, perhaps repeatedly, for each entry whose places fit the site. Those that
-/// name its variable hide those that name its call. Returns a number that stands for the lock.
+bool fits_block(const FlatPlan::Lock& entry, const SiteKey& key) {
+  return entry.block_size == 0 ||
+         (entry.block_size == key.block_size && entry.block_offset == key.block_offset);
+}
+
+/// Calls `visit(entry, fits)`, perhaps repeatedly, for each entry that names the site's variable,
+/// or else its call. It fits unless the callers or the block differ. Returns a number that stands
+/// for the lock.
 template <class Visit>
-std::uint64_t for_each_fit(const Site& site, Visit visit) {
+std::uint64_t for_each_candidate(const Site& site, Visit visit) {
   bool found = false;
-  for_each_range(site.variable, [&](std::uint32_t entry, unsigned role) {
-    if (role != Places::kVariable) return;
+  for_each_range(site.variable, [&](Places::Range range) {
+    if (range.role != Places::kVariable || !policy.plan.locks[range.entry].placed) return;
     found = true;
-    visit(entry);
+    visit(range.entry, true);
   });
   // Who initialises a global may vary from one process to the next.
   if (found)
     return site.made_at != nullptr ? build_of(module_at(site.variable.module)) : site.key.own;
   if (site.key.origin == Origin::kStack) return site.key.family;
   for (auto frames = frames_of(site); !frames.empty() && !found; frames = frames.subspan(1)) {
-    bool wraps = module_at(frames.front().module).system;
-    for_each_range(frames.front(), [&](std::uint32_t entry, unsigned role) {
-      wraps = wraps || role == Places::kWrapper;
-      found = found || role == Places::kCall;
-      if (role == Places::kCall && fits_call(site, entry, frames)) visit(entry);
+    for_each_range(frames.front(), [&](Places::Range range) {
+      if (range.role != Places::kCall) return;
+      found = true;
+      const FlatPlan::Lock& entry = policy.plan.locks[range.entry];
+      if (entry.id != 0 && needs_heap(entry.id) != needs_heap(site.key.own)) return;
+      visit(range.entry, fits_block(entry, site.key) &&
+                             fits_callers(range.entry, range.reached, frames.subspan(1)));
     });
-    if (!wraps) break;
+    if (!only_wraps(frames.front())) break;
   }
   return site.key.family;
 }
 
-/// An entry with an id was made for one lock, so only the first that asks may have it by source.
-bool take(std::uint32_t entry, std::uint64_t lock) {
-  if (policy.plan.locks[entry].id == 0) return true;
-  std::uint64_t taker = 0;
-  if (policy.session->taken_by[entry].compare_exchange_strong(taker, lock) || taker == lock)
-    return true;
-  policy.session->ambiguous[entry] = true;
-  return false;
+/// What a lock follows never depends on which is used first. But the user is told if an entry that
+/// was made for one lock fits more.
+void note_fit(std::uint32_t entry, std::uint64_t lock) {
+  if (policy.plan.locks[entry].id == 0) return;
+  std::uint64_t first = 0;
+  if (!policy.session->first_fit[entry].compare_exchange_strong(first, lock) && first != lock)
+    policy.session->several[entry] = true;
 }
 
 std::uint32_t entry_by_id(const Site& site, std::uint64_t id) {
@@ -140,11 +149,14 @@ std::uint32_t entry_by_id(const Site& site, std::uint64_t id) {
   if (found->gone && was_searched(site)) return kNone;
   if (!found->placed || site.key.origin == Origin::kStack)
     return age == Age::kUnknown ? index : kNone;
-  bool fits = false;
-  const std::uint64_t lock =
-      for_each_fit(site, [&](std::uint32_t entry) { fits = fits || entry == index; });
-  if (!fits) return kNone;
-  take(index, lock);  // with both its id and its place, it needs no leave
+  // The id is a hash of the callers' addresses, so it vouches for those that the entry omits.
+  bool confirmed = false;
+  const std::uint64_t lock = for_each_candidate(site, [&](std::uint32_t entry, bool fits) {
+    const bool bare = found->callers == 0 && fits_block(*found, site.key);
+    confirmed = confirmed || (entry == index && (fits || bare));
+  });
+  if (!confirmed) return kNone;
+  note_fit(index, lock);
   return index;
 }
 
@@ -152,15 +164,24 @@ std::uint32_t entry_by_source(const Site& site) {
   // In the profiled build, a lock with another id is another lock.
   const bool ids_hold =
       age_of(site, site.key.own) == Age::kSame && age_of(site, site.key.family) == Age::kSame;
+  const auto counts = [&](std::uint32_t entry) {
+    return !ids_hold || policy.plan.locks[entry].id == 0;
+  };
   std::uint32_t chosen = kNone;
   bool several = false;
-  const std::uint64_t lock = for_each_fit(site, [&](std::uint32_t entry) {
-    if (entry == chosen || (ids_hold && policy.plan.locks[entry].id != 0)) return;
+  const std::uint64_t lock = for_each_candidate(site, [&](std::uint32_t entry, bool fits) {
+    if (!fits || entry == chosen || !counts(entry)) return;
     if (chosen != kNone)
       several = policy.session->ambiguous[entry] = policy.session->ambiguous[chosen] = true;
     chosen = entry;
   });
-  if (chosen == kNone || several || !take(chosen, lock)) return kNone;
+  if (chosen == kNone) {
+    for_each_candidate(site, [&](std::uint32_t entry, bool) {
+      if (counts(entry)) policy.session->twinned[entry] = true;
+    });
+  }
+  if (chosen == kNone || several) return kNone;
+  note_fit(chosen, lock);
   policy.session->moved[chosen] = true;
   return chosen;
 }

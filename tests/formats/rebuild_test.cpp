@@ -135,10 +135,10 @@ TEST_F(Rebuild, NameOrPositionIsEnoughForAHandWrittenEntry) {
   }
   write_entry("name = \"make_shard\"");
   EXPECT_THAT(applied_to({program("padded/app")}), UnorderedElementsAreArray({6, 7}));
-  for (const int times : {2, 10}) {
-    write_entry("id = \"0123456789abcde0\"\n" + keys_of(times, {"file", "line"}));
-    EXPECT_THAT(applied_to({program("first/app")}), ElementsAre(times));
-  }
+  write_entry("id = \"0123456789abcde0\"\n" + keys_of(2, {"file", "line"}));
+  EXPECT_THAT(applied_to({program("first/app")}), ElementsAre(2));
+  write_entry(keys_of(10, {"id", "file", "line"}));
+  EXPECT_THAT(applied_to({program("first/app")}), ElementsAre(10));
   write_entry("name = \"a label\"\n" + keys_of(7, {"id"}));
   EXPECT_THAT(applied_to({program("first/app")}), ElementsAre(7));
 }
@@ -158,9 +158,46 @@ TEST_F(Rebuild, MissingAndAmbiguousEntriesAreReported) {
   write_entry("name = \"plain_global\"\n[[lock]]\nalgorithm = \"spin\"\nname = \"plain_global\"");
   EXPECT_THAT(applied_to({program("padded/app")}), IsEmpty());
   EXPECT_THAT(last_.err, HasSubstr("another entry fits"));
-  write_entry(keys_of(6, {"id", "name"}));
-  EXPECT_EQ(applied_to({program("padded/app")}).size(), 1);
-  EXPECT_THAT(last_.err, HasSubstr("fits several locks"));
+  write_plan({16});
+  EXPECT_THAT(applied_to({program("unoptimised/app")}), IsEmpty());
+  EXPECT_THAT(last_.err, HasSubstr("(grown) is ambiguous: it fits 2"));
+}
+
+TEST_F(Rebuild, TwinThatTheProfileDidNotSeeIsLeftAloneThoughUsedFirst) {
+  // The twins come from another line and an inlined function (10), from elsewhere in the block
+  // (13), from one more turn of a recursion (14), and from outside a lambda (17).
+  const std::vector<int> chosen = {10, 13, 14, 17};
+  write_plan(chosen);
+  for (const char* build : {"padded/app", "unoptimised/app"}) {
+    EXPECT_THAT(applied_to({program(build), "twins"}), UnorderedElementsAreArray(chosen))
+        << build << last_ << dir_.read("plan.toml");
+    EXPECT_THAT(
+        last_.err,
+        AllOf(HasSubstr(
+                  "made by descend, make_initialised, use_index, use_own_cache have other callers"),
+              Not(HasSubstr("plan entry"))));
+  }
+}
+
+TEST_F(Rebuild, IdWithoutItsCallersIsNotGivenToAnyOfTheLocksOfItsCall) {
+  write_entry(keys_of(7, {"id", "name"}));
+  EXPECT_THAT(applied_to({program("padded/app")}), IsEmpty());
+  EXPECT_THAT(last_.err, HasSubstr("matched no lock: those that its call made have other callers"));
+}
+
+TEST_F(Rebuild, CallsOnOneLineAreOneCallerAndThatIsSaid) {
+  write_plan({15});
+  EXPECT_THAT(applied_to({program("first/app"), "twins"}), ElementsAre(15));
+  EXPECT_THAT(applied_to({program("padded/app"), "twins"}), ElementsAre(15 + 24));
+  EXPECT_THAT(last_.err, HasSubstr("was applied to them all"));
+}
+
+TEST_F(Rebuild, PlanOfAnUnoptimisedBuildFollowsItsLocksIntoInlinedCode) {
+  report_ = profile({program("unoptimised/app")});
+  const std::vector<int> chosen = {7, 9, 10, 13, 14};
+  write_plan(chosen);
+  EXPECT_THAT(applied_to({program("first/app"), "twins"}), UnorderedElementsAreArray(chosen))
+      << last_ << dir_.read("plan.toml");
 }
 
 TEST_F(Rebuild, DiffPairsEveryLockWithItself) {
@@ -168,7 +205,7 @@ TEST_F(Rebuild, DiffPairsEveryLockWithItself) {
     ASSERT_EQ(rclprof({"run", "-o", "later.db", "--", program(build)}).status, 0);
     const Json locks =
         parse_json(rclprof({"diff", "--format", "json", "rclprof.db", "later.db"}).out).at("locks");
-    ASSERT_EQ(locks.size(), 12);
+    ASSERT_EQ(locks.size(), 17);
     for (const Json& lock : locks)
       EXPECT_EQ(lock.at("before").at("acquisitions"), lock.at("after").at("acquisitions"));
   }
