@@ -1,6 +1,7 @@
 #include "analyzer/lock_model.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <set>
 
 namespace rclprof {
@@ -9,6 +10,8 @@ namespace {
 /// However many misses were counted, this much of a section is its own work.
 constexpr double kLeastLocalShare = 0.1;
 constexpr double kLeastNs = 1;
+/// The time from finding a lock taken to being asleep, which is a system call, over a wake-up's.
+constexpr double kFallingAsleepShare = 1.0 / 8;
 
 double real(std::uint64_t count) { return static_cast<double>(count); }
 
@@ -42,6 +45,12 @@ double conflict_chance(const Lock& lock, const Totals& totals) {
   const Totals writers = side_totals(lock, false);
   const double writes = real(writers.acquisitions) / real(totals.acquisitions);
   return writes + (1 - writes) * percent_of(writers.hold_ns, totals.hold_ns).value_or(0) / 100;
+}
+
+/// The mean delay of a thread that finds the lock taken. It needs waking only if the section, whose
+/// length is taken to be exponential, outlasts its way into the kernel.
+double waking_ns(double wake_ns, double hold_ns) {
+  return wake_ns * std::exp(-kFallingAsleepShare * wake_ns / std::max(hold_ns, kLeastNs));
 }
 
 }  // namespace
@@ -156,11 +165,12 @@ Station LockModel::station(double threads, Verdict remedy, double doubt) const {
   const double turn = conflict_ * (hold + handoff) + (1 - conflict_) * mean_transfer_ns(*costs_, n);
   Station at{think_ns_, hold + overhead_ns_, meeting * turn};
   if (posix) {
-    // A thread that finds the lock taken sleeps, and its waking delays nobody else.
+    // A thread's waking delays nobody else.
     const double taken =
         std::min(rivals / instances_ * conflict_ * hold / (at.think + at.alone), 1.0);
-    at.alone += taken * (1 - (1 - discount_) * trust(n)) * mean_wake_ns(*costs_, n) +
-                lag_ns_ * remaining(n);
+    at.alone +=
+        taken * (1 - (1 - discount_) * trust(n)) * waking_ns(mean_wake_ns(*costs_, n), hold) +
+        lag_ns_ * remaining(n);
   }
   return at;
 }

@@ -133,8 +133,13 @@ int main(int argc, char** argv) try {
   const rclprof::Machine machine = argc > 1 ? rclprof::find_machine(argv[1]) : rough_machine();
   fmt::print("| Lines | Cycle | 1 thread | 2 threads | Projected | Error |\n");
   for (const int lines : {1, 20}) {
-    for (const auto& [inside, between] :
-         {std::pair(200, 1000), {200, 20'000}, {5000, 5000}, {5000, 50'000}, {100'000, 200'000}}) {
+    for (const auto& [inside, between] : {std::pair(200, 1000),
+                                          {200, 20'000},
+                                          {500, 2500},
+                                          {2000, 20'000},
+                                          {5000, 5000},
+                                          {5000, 50'000},
+                                          {100'000, 200'000}}) {
       compare(machine, lines, inside, between);
     }
   }

@@ -59,6 +59,18 @@ TEST(Projection, DecidesTheVerdictAndSaysWhatOneThreadCannotShow) {
   EXPECT_NEAR(curve.back().speedup, 20'000.0 / (1000 + 954 + 3 * 110), 0.3);
 }
 
+TEST(Projection, OnlySectionsThatOutlastFallingAsleepCostAWakeUp) {
+  Machine waking = magnycours();
+  Machine::Costs& costs = waking.costs.emplace(magnycours().costs.value_or(Machine::Costs{}));
+  costs.distances.at(0).wake_ns = 10'000;
+  const auto added = [&](double hold_ns) {
+    const Profile profile = sections(1, 10, hold_ns);
+    return at(profile, 2, waking).pressure.cs_percent - share_at(profile, 2);
+  };
+  EXPECT_LT(added(100), 0.1);
+  EXPECT_GT(added(3000), 1);
+}
+
 TEST(Projection, RemediesGainOnlyWhereTheLockIsTheBottleneck) {
   const auto rcl = [](const Profile& profile) {
     return at(profile, 48).rcl_gain.value_or(Projection::Gain{});
@@ -136,38 +148,45 @@ TEST(Projection, AnyNumbersGiveAShareAndAPlan) {
 /// A row of figure 5.5 or 5.6 of the RCL thesis that has more than its last column.
 struct Published {
   const char* program;
-  std::array<double, 4> percent;  // with kColumns threads
+  std::vector<double> percent;  // with kColumns threads, as far as they go
   double last;
   double misses;
   bool half = false;  // of the machine is left to a load generator
 };
-constexpr std::array<int, 4> kColumns = {1, 4, 8, 16};
+constexpr std::array<int, 5> kColumns = {1, 4, 8, 16, 32};
 constexpr std::size_t kEightThreads = 2;
+/// How much longer one thread takes on Niagara 2: section 2.5.3.3 of the thesis.
+constexpr double kNiagaraSlowness = 8.9;
 
 const std::vector<Published> kMagnyCours = {
-    {"Radiosity", {3.7, 6.5, 10.4, 38.4}, 89.2, 1.7},
-    {"Raytrace/Balls4", {0.5, 1.0, 1.6, 3.0}, 66.8, 1.4},
-    {"Raytrace/Car", {9.2, 19.6, 45.8, 70.1}, 91.7, 0.6},
-    {"Linear Regression", {0.9, 26.5, 39.4, 68.7}, 81.6, 3.8},
-    {"String Match", {0.2, 5.7, 10.2, 23.0}, 63.9, 4.5},
-    {"Matrix Multiply", {0.9, 27.5, 41.8, 67.3}, 92.2, 3.1},
+    {"Radiosity", {3.7, 6.5, 10.4, 38.4, 76.6}, 89.2, 1.7},
+    {"Raytrace/Balls4", {0.5, 1.0, 1.6, 3.0, 22.6}, 66.8, 1.4},
+    {"Raytrace/Car", {9.2, 19.6, 45.8, 70.1, 86.5}, 91.7, 0.6},
+    {"Linear Regression", {0.9, 26.5, 39.4, 68.7, 60.1}, 81.6, 3.8},
+    {"String Match", {0.2, 5.7, 10.2, 23.0, 37.6}, 63.9, 4.5},
+    {"Matrix Multiply", {0.9, 27.5, 41.8, 67.3, 79.7}, 92.2, 3.1},
     {"Memcached/Get", {3.2, 20.3, 40.7, 69.7}, 79.0, 2.1, true},
     {"Memcached/Set", {3.7, 19.3, 28.7, 39.1}, 44.7, 16.5, true},
-    {"Order Status", {2.1, 2.5, 2.1, 2.3}, 41.2, 2.4},
-    {"Stock Level", {2.1, 2.2, 2.4, 0.5}, 46.3, 2.4}};
+    {"Order Status", {2.1, 2.5, 2.1, 2.3, 1.1}, 41.2, 2.4},
+    {"Stock Level", {2.1, 2.2, 2.4, 0.5, 0.4}, 46.3, 2.4}};
 const std::vector<Published> kNiagara = {
-    {"Radiosity", {1.6, 2.8, 2.8, 3.0}, 38.7, 5.4},
-    {"Raytrace/Balls4", {0.3, 0.5, 0.4, 0.5}, 14.3, 4.6},
-    {"Raytrace/Car", {5.4, 5.9, 5.8, 6.0}, 79.1, 3.8},
-    {"Memcached/Get", {5.4, 10.4, 16.5, 42.3}, 69.9, 13.5, true},
-    {"Memcached/Set", {5.0, 8.7, 14.0, 17.5}, 20.4, 73.4, true},
-    {"Order Status", {0.2, 0.1, 0.1, 0.1}, 76.4, 4.0},
-    {"Stock Level", {0.2, 0.1, 0.1, 0.1}, 87.1, 3.4}};
+    {"Radiosity", {1.6, 2.8, 2.8, 3.0, 3.1}, 38.7, 5.4},
+    {"Raytrace/Balls4", {0.3, 0.5, 0.4, 0.5, 0.5}, 14.3, 4.6},
+    {"Raytrace/Car", {5.4, 5.9, 5.8, 6.0, 9.2}, 79.1, 3.8},
+    {"Memcached/Get", {5.4, 10.4, 16.5, 42.3, 62.2}, 69.9, 13.5, true},
+    {"Memcached/Set", {5.0, 8.7, 14.0, 17.5, 19.3}, 20.4, 73.4, true},
+    {"Order Status", {0.2, 0.1, 0.1, 0.1, 43.8}, 76.4, 4.0},
+    {"Stock Level", {0.2, 0.1, 0.1, 0.1, 55.5}, 87.1, 3.4}};
 
 struct Score {
-  double mean_error = 0;
-  int right = 0;  // rows on the right side of both thresholds
+  double error = 0;  // in all
+  int rows = 0;
+  int right = 0;  // on the right side of both thresholds
   std::string table;
+
+  std::string summary() const {
+    return fmt::format("{} of {} | {:.1f}", right, rows, error / rows);
+  }
 };
 
 Score score(const std::string& name, const std::vector<Published>& rows, std::size_t column,
@@ -175,6 +194,7 @@ Score score(const std::string& name, const std::vector<Published>& rows, std::si
   const std::array<Machine, 2> machines = {find_machine(name), find_machine(name + "-half")};
   Score total;
   for (const Published& row : rows) {
+    if (column >= row.percent.size()) continue;
     const Machine& machine = machines[row.half ? 1 : 0];
     Profile profile = sections(kColumns[column], row.percent[column], hold_ns);
     profile.locks[0].misses_per_cs = row.misses;
@@ -183,7 +203,8 @@ Score score(const std::string& name, const std::vector<Published>& rows, std::si
       return std::pair(percent >= machine.lower_percent, percent >= machine.upper_percent);
     };
     const bool right = side(predicted) == side(row.last);
-    total.mean_error += std::abs(predicted - row.last) / static_cast<double>(rows.size());
+    total.error += std::abs(predicted - row.last);
+    ++total.rows;
     total.right += right ? 1 : 0;
     total.table += fmt::format("| {} | {:.1f} | {} | {:.1f} | {:.1f} | {:+.1f} | {} |\n",
                                row.program, row.percent[column], machine.threads, row.last,
@@ -197,18 +218,17 @@ TEST(Projection, PublishedRowsScoreWhatTheDocumentationSays) {
   const std::string page =
       contents(std::filesystem::path(RCLPROF_SOURCE_DIR) / "docs/projection.md");
   for (std::size_t column = 0; column < kColumns.size(); ++column) {
-    Score fitted{.mean_error = 100};
+    Score fitted{.error = INFINITY};
     int hold_ns = 0;
     for (int guess = 125; guess <= 16'000; guess *= 2) {
       const Score trial = score("magnycours", kMagnyCours, column, guess);
-      if (trial.mean_error >= fitted.mean_error) continue;
+      if (trial.error >= fitted.error) continue;
       fitted = trial;
       hold_ns = guess;
     }
-    const Score tested = score("niagara2", kNiagara, column, hold_ns * 2.1 / 1.165);  // same cycles
-    std::vector<std::string> parts = {
-        fmt::format("| {} | {} ns | {} of 10 | {:.1f} | {} of 7 | {:.1f} |\n", kColumns[column],
-                    hold_ns, fitted.right, fitted.mean_error, tested.right, tested.mean_error)};
+    const Score tested = score("niagara2", kNiagara, column, hold_ns * kNiagaraSlowness);
+    std::vector<std::string> parts = {fmt::format("| {} | {} ns | {} | {} |\n", kColumns[column],
+                                                  hold_ns, fitted.summary(), tested.summary())};
     if (column == kEightThreads) parts.insert(parts.end(), {fitted.table, tested.table});
     for (const std::string& part : parts) {
       EXPECT_NE(page.find(part), std::string::npos) << "docs/projection.md lacks:\n" << part;
