@@ -1,9 +1,11 @@
 add_library(rclprof_analyzer STATIC
   analysis.cpp
+  calling_frame.cpp
   diff.cpp
   lock_model.cpp
   lock_order.cpp
   metrics.cpp
+  own_frames.cpp
   placement.cpp
   plan_builder.cpp
   plan_sources.cpp
@@ -29,7 +31,9 @@ add_library(rclprof_analyzer STATIC
   formats/text_lock.cpp
   formats/text_next_step.cpp
   formats/text_overview.cpp
-  formats/text_projection.cpp)
+  formats/text_projection.cpp
+  formats/text_stacks.cpp
+  formats/text_table.cpp)
 include(formats/html/sources.cmake)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
 target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc)

@@ -8,6 +8,7 @@
 #include "analyzer/formats/format.hpp"
 #include "analyzer/plan_builder.hpp"
 #include "analyzer/selection.hpp"
+#include "analyzer/wording.hpp"
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
 #include "support/files.hpp"
@@ -65,9 +66,19 @@ void check_destinations(const ReportRequest& request, const fs::path& machine) {
   if (request.output) claim("report", *request.output);
 }
 
+/// The text report says this itself.
+void say_what_is_left_out(const View& view) {
+  const Selection& shown = view.findings();
+  if (view.request.filter) say(filter_outcome(view.analysis, view.request, shown));
+  if (shown.size() < shown.matching) {
+    say(fmt::format("--top left out {}.", count_of(shown.matching - shown.size(), "lock")));
+  }
+}
+
 }  // namespace
 
 void report(const ReportRequest& request) {
+  const PageScope file_page({});  // only the text format depends on the terminal
   const Format& format = find_format(request.format);
   if (format.binary && is_terminal(request.output)) {
     throw Error(fmt::format(
@@ -98,7 +109,10 @@ void report(const ReportRequest& request) {
                   request.lock ? &select_lock(analysis, *request.lock) : nullptr};
 
   if (request.plan) write_file(*request.plan, rcl::format_plan(build_plan(analysis)));
+  const bool text = format.write == write_text;
+  const PageScope report_page(text ? page_of(request.output, request.color) : TextPage());
   stream_to_file_or_stdout(request.output, [&](std::ostream& out) { format.write(view, out); });
+  if (!text) say_what_is_left_out(view);
   if (format.write == write_trace && !profile.traced) {
     say("the trace shows only how waiting rose and fell. For single waits, profile with: rclprof "
         "run --trace");

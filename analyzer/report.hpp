@@ -1,11 +1,20 @@
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <filesystem>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "support/terminal.hpp"
+
 namespace rclprof {
+
+/// The greatest comes first, except by name. Unknowns come last.
+enum class SortKey : std::uint8_t { kCs, kWait, kHold, kContended, kAcquisitions, kMisses, kName };
+inline constexpr std::array kSortKeyNames = {"cs",           "wait",   "hold", "contended",
+                                             "acquisitions", "misses", "name"};
 
 struct ReportRequest {
   std::filesystem::path profile = "rclprof.db";
@@ -16,6 +25,11 @@ struct ReportRequest {
   std::optional<std::filesystem::path> plan;
   std::optional<std::filesystem::path> output;  // standard output if absent
   bool holders = false;  // folded and pprof show the stacks that held, not those that waited
+  // These three choose what is shown when there is no `lock`.
+  std::optional<std::string> filter;
+  std::optional<SortKey> sort;
+  std::optional<std::size_t> top;
+  ColorMode color = ColorMode::kAuto;  // of the text format
 };
 
 /// Analyses the profile, then writes the plan, if one is asked for, and the report. Throws Error.

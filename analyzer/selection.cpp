@@ -8,12 +8,14 @@
 
 #include "analyzer/wording.hpp"
 #include "support/error.hpp"
+#include "support/readable_names.hpp"
 #include "support/text.hpp"
 
 namespace rclprof {
 namespace {
 
 constexpr std::size_t kMaxCandidates = 5;
+constexpr std::size_t kLeastIdDigits = 4;  // or words such as "db" would match ids by chance
 
 [[noreturn]] void refuse_ambiguous(const std::string& wanted,
                                    const std::vector<const Finding*>& matches) {
@@ -26,15 +28,64 @@ constexpr std::size_t kMaxCandidates = 5;
                           matches.size() > kMaxCandidates ? " or another" : ""));
 }
 
+/// `wanted` is in lower case.
+bool passes(const Lock& lock, const Profile& profile, const std::string& wanted) {
+  const auto holds = [&](const std::string& text) {
+    return lower_case(text).find(wanted) != std::string::npos;
+  };
+  const auto names = [&](const std::string& name) {
+    return holds(name) || holds(readable_name(name));
+  };
+  // Part of the only process's name is likelier to be meant for a lock's.
+  const auto in_process = [&](std::uint32_t index) {
+    const std::string& name = profile.processes[index].name;
+    return profile.processes.size() > 1 ? holds(name) : lower_case(name) == wanted;
+  };
+  return names(lock.name) || (lock.function && names(*lock.function)) ||
+         (lock.file && holds(*lock.file + (lock.line ? ":" + std::to_string(*lock.line) : ""))) ||
+         (wanted.size() >= kLeastIdDigits && format_id(lock.id).starts_with(wanted)) ||
+         std::ranges::any_of(processes_using(lock, profile), in_process);
+}
+
+/// A long double holds every 64-bit count exactly.
+std::optional<long double> figure_of(const Finding& finding, SortKey key) {
+  const Totals& totals = finding.metrics.totals;
+  switch (key) {
+    case SortKey::kWait:
+      return totals.wait_ns;
+    case SortKey::kHold:
+      return finding.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt;
+    case SortKey::kContended:
+      return totals.contended;
+    case SortKey::kAcquisitions:
+      return totals.acquisitions;
+    case SortKey::kMisses:
+      return finding.lock->misses_per_cs;
+    default:
+      return finding.metrics.cs_percent;
+  }
+}
+
+/// Equals stay as they are, so the hottest of them comes first.
+template <class RankOf>
+void order_by(Selection::Pointers& findings, RankOf rank_of) {
+  std::vector<std::pair<std::invoke_result_t<RankOf, const Finding&>, const Finding*>> ranked;
+  ranked.reserve(findings.size());
+  for (const Finding* finding : findings) ranked.emplace_back(rank_of(*finding), finding);
+  std::sort(ranked.begin(), ranked.end());
+  for (std::size_t i = 0; i < ranked.size(); ++i) findings[i] = ranked[i].second;
+}
+
 }  // namespace
 
 const Finding& select_lock(const Analysis& analysis, const std::string& wanted) {
   const std::string digits = lower_case(wanted);
   const std::optional<std::uint64_t> id = parse_id(wanted);
-  const std::array<std::function<bool(const Lock&)>, 4> tests = {
+  const std::array<std::function<bool(const Lock&)>, 5> tests = {
       [&](const Lock& lock) { return lock.id == id; },
       [&](const Lock& lock) { return lock.name == wanted; },
       [&](const Lock& lock) { return lock_label(lock) == wanted; },
+      [&](const Lock& lock) { return readable_name(lock.name) == wanted; },
       [&](const Lock& lock) { return format_id(lock.id).starts_with(digits); }};
   for (const auto& test : tests) {
     std::vector<const Finding*> matches;
@@ -48,6 +99,43 @@ const Finding& select_lock(const Analysis& analysis, const std::string& wanted) 
       fmt::format("no lock in the profile has the id or name \"{}\". `rclprof report` without "
                   "--lock lists them.",
                   printable(wanted)));
+}
+
+Selection select_locks(const Analysis& analysis, const ReportRequest& request) {
+  const std::string wanted = lower_case(request.filter.value_or(""));
+  Selection::Pointers chosen;
+  for (const Finding& finding : analysis.findings) {
+    if (wanted.empty() || passes(*finding.lock, analysis.profile, wanted)) {
+      chosen.push_back(&finding);
+    }
+  }
+  const SortKey key = request.sort.value_or(SortKey::kCs);
+  if (key == SortKey::kName) {
+    order_by(chosen, [](const Finding& finding) {
+      return std::pair(finding.lock->name.empty(), lower_case(readable_name(finding.lock->name)));
+    });
+  } else if (key != SortKey::kCs) {
+    order_by(chosen, [key](const Finding& finding) {
+      const std::optional<long double> figure = figure_of(finding, key);
+      return std::pair(!figure, -figure.value_or(0));
+    });
+  }
+  const std::size_t matching = chosen.size();
+  chosen.resize(std::min(matching, request.top.value_or(matching)));
+  return {std::move(chosen), matching};
+}
+
+std::string filter_outcome(const Analysis& analysis, const ReportRequest& request,
+                           const Selection& selection) {
+  if (!request.filter) return "";
+  const std::string filter = "--filter \"" + printable(*request.filter) + "\"";
+  const std::size_t all = analysis.findings.size();
+  if (selection.matching == 0) {
+    return fmt::format("{} matches no name, function, file, id or process, and left out {}.",
+                       filter, count_of(all, "lock"));
+  }
+  return fmt::format("{} left out {} of {}.", filter, count_text(all - selection.matching),
+                     count_of(all, "lock"));
 }
 
 }  // namespace rclprof

@@ -1,13 +1,57 @@
 #pragma once
 
+// Which locks a report shows, and in what order. Verdicts and plans are made before, from all.
+
+#include <cstddef>
+#include <iterator>
 #include <string>
+#include <vector>
 
 #include "analyzer/analysis.hpp"
+#include "analyzer/report.hpp"
 
 namespace rclprof {
+
+/// Some of an Analysis's findings, as a range of `const Finding&`.
+struct Selection {
+  using Pointers = std::vector<const Finding*>;
+
+  struct Iterator {
+    using iterator_category = std::forward_iterator_tag;
+    using value_type = Finding;
+    using difference_type = std::ptrdiff_t;
+    using pointer = const Finding*;
+    using reference = const Finding&;
+
+    reference operator*() const { return **at; }
+    pointer operator->() const { return *at; }
+    Iterator& operator++() { return *this = {at + 1}; }
+    Iterator operator++(int) { return {at++}; }
+    bool operator==(const Iterator&) const = default;
+
+    const Finding* const* at = nullptr;
+  };
+
+  Iterator begin() const { return {chosen.data()}; }
+  Iterator end() const { return {chosen.data() + chosen.size()}; }
+  std::size_t size() const { return chosen.size(); }
+  bool empty() const { return chosen.empty(); }
+  const Finding& front() const { return *chosen.front(); }
+  const Finding& operator[](std::size_t index) const { return *chosen[index]; }
+
+  Pointers chosen;
+  std::size_t matching = 0;  // passed the filter, before `--top` cut them down
+};
 
 /// The lock with that id, or else that name, or else that start of an id. Throws Error unless
 /// there is exactly one.
 const Finding& select_lock(const Analysis& analysis, const std::string& wanted);
+
+/// The locks that pass the request's `filter`, in the order of its `sort`, up to its `top`.
+Selection select_locks(const Analysis& analysis, const ReportRequest& request);
+
+/// A sentence on how many locks the filter left out. Empty if there is no filter.
+std::string filter_outcome(const Analysis& analysis, const ReportRequest& request,
+                           const Selection& selection);
 
 }  // namespace rclprof

@@ -6,6 +6,7 @@
 #include <array>
 
 #include "support/layout.hpp"
+#include "support/readable_names.hpp"
 #include "support/text.hpp"
 
 namespace rclprof {
@@ -13,8 +14,15 @@ namespace {
 
 constexpr double kMaxMissesShown = 999999;  // keeps an absurd figure from widening a table
 
+/// A name leaves room for the rest of its line, and always fits on one of its own.
+std::size_t name_width() {
+  const std::size_t width = current_page().width;
+  return width > kPageWidth ? width - kPageWidth + kMaxNameWidth
+                            : std::min(kMaxNameWidth, width - 8);
+}
+
 std::string base_name(std::string_view path) {
-  return fit(printable(file_name(path)), kMaxNameWidth);
+  return fit(printable(file_name(path)), name_width());
 }
 
 std::string file_and_line(const std::string& file, std::optional<int> line) {
@@ -58,24 +66,28 @@ std::string lock_label(const Lock& lock) {
   return lock.name.empty() ? format_id(lock.id) : short_name(lock.name);
 }
 
-std::string lock_place(const Lock& lock) {
-  if (lock.file) return file_and_line(*lock.file, lock.line);
-  return lock.function && *lock.function != lock.name ? short_name(*lock.function) : kUnknown;
+std::string name_text(std::string_view name) { return fit_name(readable_name(name), name_width()); }
+
+std::string lock_title(const Lock& lock) {
+  return lock.name.empty() ? format_id(lock.id) : name_text(lock.name);
 }
 
-const Frame* own_frame(const Stack& stack, const Profile& profile) {
-  for (const std::uint32_t index : stack) {
-    if (!profile.frames[index].system) return &profile.frames[index];
-  }
-  return stack.empty() ? nullptr : &profile.frames[stack.front()];
+std::string lock_place(const Lock& lock) {
+  if (lock.file) return file_and_line(*lock.file, lock.line);
+  return lock.function && *lock.function != lock.name ? name_text(*lock.function) : kUnknown;
+}
+
+std::string frame_name(const Frame& frame) { return name_text(running_function(frame)); }
+
+std::string frame_place(const Frame& frame) {
+  return frame.file ? file_and_line(*frame.file, frame.line)
+                    : fmt::format("{}+{:#x}", base_name(frame.module), frame.offset);
 }
 
 std::string frame_text(const Frame* frame) {
   if (frame == nullptr) return "an unknown place";
-  const std::string place = frame->file
-                                ? file_and_line(*frame->file, frame->line)
-                                : fmt::format("{}+{:#x}", base_name(frame->module), frame->offset);
-  return frame->function ? fmt::format("{} ({})", short_name(*frame->function), place) : place;
+  const std::string place = frame_place(*frame);
+  return frame->function ? fmt::format("{} ({})", frame_name(*frame), place) : place;
 }
 
 }  // namespace rclprof

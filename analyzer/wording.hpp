@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "analyzer/own_frames.hpp"
 #include "profiler/store/profile.hpp"
 #include "support/names.hpp"
 
@@ -26,14 +27,21 @@ std::string percent_text(std::optional<double> percent);
 /// With `~` before an estimate from timing.
 std::string misses_text(const Lock& lock);
 
-/// The short name, or the id if the lock has no name.
+/// The short name, or the id if the lock has no name. Plans hold it, so it must not change.
 std::string lock_label(const Lock& lock);
+
+/// readable_name(), cut to a length that suits current_page().
+std::string name_text(std::string_view name);
+/// That of the lock, or its id if it has no name.
+std::string lock_title(const Lock& lock);
 /// The file's last component and the line, or else the function.
 std::string lock_place(const Lock& lock);
 
-/// The innermost frame that is not the standard library's, or else the innermost, or null.
-const Frame* own_frame(const Stack& stack, const Profile& profile);
-/// "item_link (cache.c:210)", or the module and offset for what is not known.
+/// "item_link", or nothing if the function is not known.
+std::string frame_name(const Frame& frame);
+/// "cache.c:210", or else the module and offset.
+std::string frame_place(const Frame& frame);
+/// "item_link (cache.c:210)", or the place alone.
 std::string frame_text(const Frame* frame);
 
 }  // namespace rclprof

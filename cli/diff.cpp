@@ -2,7 +2,9 @@
 
 #include <charconv>
 
+#include "cli/color.hpp"
 #include "cli/verb.hpp"
+#include "support/terminal.hpp"
 
 namespace rclprof::cli {
 namespace {
@@ -22,6 +24,7 @@ int perform(const Arguments& arguments) {
   request.json = arguments.get("--format") == "json";
   request.output = arguments.get("--output");
   if (const auto limit = arguments.get("--limit")) request.limit = points_in(*limit);
+  const PageScope page(request.json ? TextPage() : page_of(request.output, color_of(arguments)));
   return diff(request) ? 0 : 1;
 }
 
@@ -37,6 +40,7 @@ Verb diff_verb() {
        {"after", "B", "The later profile"},
        {"--limit", "POINTS", "Exit with 1 if a share of time in sections rises by more than this"},
        {"--format", "FORMAT", "The kind of report (default: text)", {"text", "json"}},
+       color_option(),
        {"-o,--output", "OUT", "Write the comparison here instead of to standard output"}},
       perform};
 }

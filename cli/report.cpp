@@ -3,21 +3,38 @@
 #include <charconv>
 
 #include "analyzer/projection.hpp"
+#include "cli/color.hpp"
 #include "cli/verb.hpp"
 #include "support/text.hpp"
 
 namespace rclprof::cli {
 namespace {
 
-int threads_in(const std::string& text) {
-  int threads = 0;
-  const char* end = text.data() + text.size();
-  if (std::from_chars(text.data(), end, threads).ptr != end || threads < 1 ||
-      threads > kMaxProjectedThreads) {
-    throw UsageError("--threads needs a whole number from 1 to " +
-                     std::to_string(kMaxProjectedThreads) + ", not \"" + printable(text) + "\".");
+constexpr int kMaxTop = 1'000'000'000;
+
+std::optional<int> number_of(const Arguments& arguments, const std::string& option, int most) {
+  const std::optional<std::string> text = arguments.get(option);
+  if (!text) return std::nullopt;
+  int number = 0;
+  const char* end = text->data() + text->size();
+  if (std::from_chars(text->data(), end, number).ptr != end || number < 1 || number > most) {
+    throw UsageError(option + " needs a whole number from 1 to " + std::to_string(most) +
+                     ", not \"" + printable(*text) + "\".");
   }
-  return threads;
+  return number;
+}
+
+void read_selection(const Arguments& arguments, ReportRequest& request) {
+  request.lock = arguments.get("--lock");
+  request.top = number_of(arguments, "--top", kMaxTop);
+  request.filter = arguments.get("--filter");
+  if (request.filter == "") throw UsageError("--filter needs some text to look for.");
+  for (std::size_t key = 0; key < kSortKeyNames.size(); ++key) {
+    if (arguments.get("--sort") == kSortKeyNames[key]) request.sort = static_cast<SortKey>(key);
+  }
+  if (request.lock && (request.top || request.filter || request.sort)) {
+    throw UsageError("--lock shows one lock, so it does not go with --top, --sort or --filter.");
+  }
 }
 
 }  // namespace
@@ -32,19 +49,28 @@ Verb report_verb() {
        {"--machine", "NAME|FILE", "Whose thresholds to apply (see: rclprof machines)"},
        {"--threads", "N", "Model the program with N threads, and advise for that"},
        {"--lock", "ID", "Show all that is known of one lock, by its id or its name"},
+       {"--filter", "TEXT",
+        "Show only locks with this in their name, function, file, id or process"},
+       {"--sort",
+        "KEY",
+        "The order of the locks (default: cs)",
+        {kSortKeyNames.begin(), kSortKeyNames.end()}},
+       {"--top", "N", "Show only the first N locks (default: 20 as text, else all)"},
        {"--plan", "OUT.toml", "Also write the advice as a plan for rclprof apply"},
        {"--format", "FORMAT", "The kind of report (default: text)", report_formats()},
        {"--stacks",
         "ROLE",
         "Whose stacks folded and pprof show (default: waiters)",
         {"waiters", "holders"}},
+       color_option(),
        {"-o,--output", "OUT", "Write the report here instead of to standard output"}},
       [](const Arguments& arguments) {
         ReportRequest request;
         request.profile = arguments.get("profile").value_or(request.profile);
         request.machine = arguments.get("--machine");
-        if (const auto threads = arguments.get("--threads")) request.threads = threads_in(*threads);
-        request.lock = arguments.get("--lock");
+        request.threads = number_of(arguments, "--threads", kMaxProjectedThreads);
+        read_selection(arguments, request);
+        request.color = color_of(arguments);
         request.plan = arguments.get("--plan");
         request.format = arguments.get("--format").value_or(request.format);
         request.output = arguments.get("--output");

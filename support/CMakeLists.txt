@@ -1,5 +1,5 @@
-add_library(rclprof_support STATIC encoding.cpp files.cpp layout.cpp names.cpp shell.cpp statistics.cpp
-  terminal.cpp text.cpp)
+add_library(rclprof_support STATIC encoding.cpp files.cpp layout.cpp names.cpp
+  readable_names.cpp shell.cpp statistics.cpp table.cpp terminal.cpp text.cpp)
 target_link_libraries(rclprof_support PUBLIC fmt::fmt)
 
 # toml++ is compiled in rather than linked, so that reading a plan needs no further shared library.

@@ -1,51 +1,39 @@
 #pragma once
 
-// Fitting text to a terminal. All text here must have been through printable().
+// Fitting text to current_page(). All text here must have been through printable(), and may then
+// have been styled(): styles take no room, and are never cut.
 
 #include <cstddef>
-#include <cstdint>
 #include <string>
 #include <string_view>
-#include <vector>
 
+#include "support/table.hpp"
 #include "support/terminal.hpp"
 
 namespace rclprof {
 
-/// The columns that `text` takes, counting two for East Asian characters and emoji.
-std::size_t display_width(std::string_view text);
+/// The columns that a terminal gives a character, as the C library knows them.
+std::size_t character_width(char32_t code);
+
+/// Two for most East Asian characters and emoji, else one. It is the same on every system.
+std::size_t rough_width(char32_t code);
+
+using Measure = std::size_t (*)(char32_t);
+
+/// The columns that `text` takes.
+std::size_t display_width(std::string_view text, Measure measure = character_width);
 
 /// `text` in at most `width` columns, with ".." for what is cut from its middle.
-std::string fit(std::string_view text, std::size_t width);
+std::string fit(std::string_view text, std::size_t width, Measure measure = character_width);
+
+/// The same, but a C++ name loses its outer scopes first.
+std::string fit_name(std::string_view name, std::size_t width);
+
+/// Removes a line of at most `width` columns from `text`, ending it at a space if there is one.
+std::string_view take_line(std::string_view& text, std::size_t width);
 
 /// `text` as whole lines within the page: the first starts with `lead`, the others with `indent`.
+/// Long lines are hard to read, so only a single word may take one past kPageWidth.
 std::string wrap(std::string_view text, std::string_view lead = "", std::string_view indent = "");
-
-/// Aligned columns within the page.
-class TextTable {
- public:
-  /// Only kText columns are cut to make the table fit.
-  enum Style : std::uint8_t { kText, kWord, kNumber };
-  struct Column {
-    std::string heading;
-    Style style;
-  };
-
-  explicit TextTable(std::vector<Column> columns);
-
-  /// One cell for each column. A `note` goes on a line of its own, under the second column.
-  void add(std::vector<std::string> cells, std::string note = "");
-  std::string format(std::string_view indent = "") const;
-
- private:
-  struct Row {
-    std::vector<std::string> cells;
-    std::string note;
-  };
-  std::vector<std::size_t> widths(std::size_t available) const;
-
-  std::vector<Column> columns_;
-  std::vector<Row> rows_;  // the headings first
-};
 
 }  // namespace rclprof

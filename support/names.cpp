@@ -44,7 +44,7 @@ std::string bare_name(std::string_view name) {
 }
 
 std::string short_name(std::string_view name) {
-  return fit(printable(bare_name(name)), kMaxNameWidth);
+  return fit(printable(bare_name(name)), kMaxNameWidth, rough_width);
 }
 
 }  // namespace rclprof

@@ -6,9 +6,11 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <ostream>
 
 #include "analyzer/formats/json_writer.hpp"
+#include "analyzer/formats/text_parts.hpp"
 #include "analyzer/wording.hpp"
 #include "support/layout.hpp"
 #include "support/text.hpp"
@@ -20,33 +22,38 @@ using Match = LockChange::Match;
 using Side = LockChange::Side;
 
 constexpr int kSchema = 1;
-constexpr std::size_t kRows = 20;  // and every lock over the limit
+constexpr std::size_t kRows = 20;     // and every lock over the limit
+constexpr double kNotablePoints = 1;  // a smaller change is not coloured
 constexpr std::array kMatchNames = {"id", "source", "added", "removed", "ambiguous"};
 
 const char* name_of(Match match) { return kMatchNames[static_cast<std::size_t>(match)]; }
 
 std::string points_text(std::optional<double> points) {
-  return points ? fmt::format("{:+.1f}", *points) : kUnknown;
+  if (!points) return kUnknown;
+  return styled(fmt::format("{:+.1f}", std::abs(*points) < 0.05 ? 0 : *points),
+                std::abs(*points) < kNotablePoints ? TextStyle::kPlain
+                : *points > 0                      ? TextStyle::kRed
+                                                   : TextStyle::kGreen);
 }
 
 std::string run_line(const char* label, const std::filesystem::path& file, const Profile& profile,
                      std::optional<double> percent) {
   return wrap(fmt::format("{}: {}, {}, {} of thread time in critical sections",
-                          fit(printable(file.string()), kPageWidth / 2),
+                          fit(printable(file.string()), current_page().width / 2),
                           count_of(profile.peak_threads, "thread"),
                           duration_text(profile.duration_ns), percent_text(percent)),
-              label, "        ");
+              styled(label, TextStyle::kBold), "        ");
 }
 
 std::string table_of(const Comparison& comparison) {
-  TextTable table({{"LOCK", TextTable::kText},
-                   {"WHERE", TextTable::kText},
-                   {"BEFORE", TextTable::kNumber},
-                   {"AFTER", TextTable::kNumber},
+  TextTable table({{"LOCK", TextTable::kName},
+                   {"WHERE", TextTable::kName, 3},
+                   {"BEFORE", TextTable::kNumber, 5},
+                   {"AFTER", TextTable::kNumber, 6},
                    {"CHANGE", TextTable::kNumber},
-                   {"WAIT BEFORE", TextTable::kNumber},
-                   {"WAIT AFTER", TextTable::kNumber},
-                   {"MATCH", TextTable::kWord}});
+                   {"WAIT BEFORE", TextTable::kNumber, 1},
+                   {"WAIT AFTER", TextTable::kNumber, 1},
+                   {"MATCH", TextTable::kWord, 2}});
   const auto share = [](const std::vector<Side>& sides) {
     return sides.empty() ? "-" : percent_text(sides.front().metrics.cs_percent);
   };
@@ -57,20 +64,20 @@ std::string table_of(const Comparison& comparison) {
   for (const LockChange& change : comparison.locks) {
     if (shown >= kRows && !change.over_limit) break;
     ++shown;
-    std::string note = change.over_limit ? "Over the limit." : "";
+    std::string note = change.over_limit ? styled("Over the limit.", TextStyle::kRed) : "";
     if (change.match == Match::kAmbiguous) {
       note += fmt::format("{}The hottest of {} before and {} after.", note.empty() ? "" : " ",
                           change.before.size(), change.after.size());
     }
-    table.add({lock_label(change.lock()), lock_place(change.lock()), share(change.before),
+    table.add({lock_title(change.lock()), lock_place(change.lock()), share(change.before),
                share(change.after), points_text(change.change), wait(change.before),
                wait(change.after), name_of(change.match)},
               note);
   }
   const std::size_t rest = comparison.locks.size() - shown;
   return table.format() + (rest == 0 ? ""
-                                     : fmt::format("{} changed less. --format json lists all.\n",
-                                                   count_of(rest, "other lock")));
+                                     : wrap(count_of(rest, "other lock") +
+                                            " changed less. --format json lists all."));
 }
 
 std::string conclusion(const Comparison& comparison) {
@@ -82,7 +89,8 @@ std::string conclusion(const Comparison& comparison) {
     return fmt::format("{} Nothing rose by more than the limit of {:g}.", overall,
                        *comparison.limit);
   }
-  return fmt::format("{} Regression: {} rose by more than the limit of {:g}.", overall,
+  return fmt::format("{} {} {} rose by more than the limit of {:g}.", overall,
+                     styled("Regression:", TextStyle::kRed),
                      over == 0 ? "that" : count_of(over, "lock"), *comparison.limit);
 }
 
@@ -124,7 +132,7 @@ void write_diff_text(const Comparison& comparison, const DiffRequest& request, s
   out << run_line("Before: ", request.before, comparison.before, comparison.before_percent)
       << run_line("After:  ", request.after, comparison.after, comparison.after_percent) << '\n';
   if (!comparison.locks.empty()) out << table_of(comparison) << '\n';
-  for (const std::string& warning : comparison.warnings) out << wrap(warning, "Warning: ", "  ");
+  for (const std::string& warning : comparison.warnings) out << warning_text(warning);
   out << wrap(conclusion(comparison));
 }
 

@@ -33,7 +33,7 @@ std::string as_frame(const std::string& text) {
 void write_folded(const View& view, std::ostream& out) {
   FrameTexts names(view.analysis.profile, [](const Frame& frame) {
     const bool named = frame.function && !frame.function->empty();
-    return as_frame(named ? short_name(frame.function.value_or("")) : frame_text(&frame));
+    return as_frame(named ? frame_name(frame) : frame_text(&frame));
   });
   for (const Finding& finding : view.findings()) {
     std::map<std::string, std::uint64_t> lines;  // stacks that differ only in lines become one

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <iosfwd>
-#include <span>
 
 #include "analyzer/analysis.hpp"
 #include "analyzer/report.hpp"
+#include "analyzer/selection.hpp"
 
 namespace rclprof {
 
@@ -13,11 +13,11 @@ struct View {
   const Analysis& analysis;
   const ReportRequest& request;
   const Finding* selected = nullptr;  // the lock of `--lock`
+  Selection selection =
+      selected != nullptr ? Selection{{selected}, 1} : select_locks(analysis, request);
 
-  /// That lock, or else all.
-  std::span<const Finding> findings() const {
-    return selected != nullptr ? std::span(selected, 1) : std::span(analysis.findings);
-  }
+  /// That lock, or else those of `--filter` and `--top`, in the order of `--sort`.
+  const Selection& findings() const { return selection; }
 };
 
 void write_text(const View& view, std::ostream& out);

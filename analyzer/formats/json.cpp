@@ -10,7 +10,7 @@ namespace rclprof {
 namespace {
 
 constexpr int kSchema = 1;
-constexpr std::ptrdiff_t kMaxCurves = 1000;
+constexpr std::size_t kMaxCurves = 1000;
 
 class JsonReport {
  public:
@@ -30,6 +30,7 @@ class JsonReport {
       json_.key("lock_order_cycles").array(analysis.cycles, [&](const Cycle& cycle) {
         json_.array(cycle, [&](std::uint64_t id) { json_.value(format_id(id)); });
       });
+      json_.field("locks_left_out", analysis.findings.size() - view_.findings().size());
       json_.key("locks").objects(view_.findings(), [&](const Finding& finding) {
         identity(*finding.lock);
         figures(finding);
@@ -95,7 +96,9 @@ class JsonReport {
     json_.key("idle_waits").objects(heaviest_first(profile_.idle_waits), [&](const IdleWait* wait) {
       const Frame* const frame = own_frame(wait->stack, profile_);
       json_.field("kind", wait->kind);
-      json_.field("function", frame != nullptr ? frame->function : std::nullopt);
+      json_.field("function", frame != nullptr && frame->function
+                                  ? std::optional<std::string>(running_function(*frame))
+                                  : std::nullopt);
       json_.field("count", wait->count);
       json_.field("wait_ns", wait->wait_ns);
       stack("stack", wait->stack);
@@ -175,8 +178,7 @@ class JsonReport {
       threshold("saturation_threads", threads ? *threads : kNever);
       gain("replace_gain", projection.replace_gain);
       gain("rcl_gain", projection.rcl_gain);
-      const bool far_down = &finding - view_.analysis.findings.data() >= kMaxCurves;
-      if (far_down && view_.selected == nullptr) return json_.field("curve", std::nullopt);
+      if (curves_++ >= kMaxCurves) return json_.field("curve", std::nullopt);
       json_.key("curve").objects(view_.analysis.curve(finding), [&](const ScalingPoint& point) {
         json_.field("threads", point.threads);
         json_.field("cs_percent", point.cs_percent);
@@ -285,6 +287,7 @@ class JsonReport {
   const View& view_;
   const Profile& profile_;
   JsonWriter json_;
+  std::size_t curves_ = 0;
 };
 
 }  // namespace

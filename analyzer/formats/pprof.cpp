@@ -109,8 +109,9 @@ class PprofEncoder {
   }
 
   std::uint64_t function(const Frame& frame) {
-    const std::pair texts = {text(frame.function ? *frame.function : frame_text(&frame)),
-                             text(frame.file.value_or(""))};
+    const std::pair texts = {
+        text(frame.function ? std::string(running_function(frame)) : frame_text(&frame)),
+        text(frame.file.value_or(""))};
     const auto [entry, added] = functions_.try_emplace(texts, functions_.size() + 1);
     if (!added) return entry->second;
     pbf_writer fields(message_, profile_field::kFunction);

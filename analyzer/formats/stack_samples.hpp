@@ -8,19 +8,12 @@
 #include <vector>
 
 #include "analyzer/formats/format.hpp"
+#include "analyzer/own_frames.hpp"
 
 namespace rclprof {
 
 /// Stands for the frames of waiting whose stack was not recorded.
 inline constexpr const char* kUnknownStack = "[unknown]";
-
-/// `stack` from the program's own call on: the standard library's frames within it are always
-/// alike.
-inline std::span<const std::uint32_t> own_part(const Stack& stack, const Profile& profile) {
-  const auto own = std::ranges::find_if(
-      stack, [&](std::uint32_t frame) { return !profile.frames[frame].system; });
-  return {own != stack.end() ? own : stack.begin(), stack.end()};
-}
 
 /// Calls `visit(frames, count, wait_ns)` for each stack of the lock that the request asks for. The
 /// waiters add up to the lock's waiting: what has no stack comes with no frames.
@@ -32,7 +25,7 @@ void for_each_sample(const View& view, const Finding& finding, Visit visit) {
   std::uint64_t count = 0;
   std::uint64_t wait_ns = 0;
   for (const WeightedStack& weighted : stacks) {
-    visit(own_part(weighted.stack, view.analysis.profile), weighted.count, weighted.wait_ns);
+    visit(own_frames(weighted.stack, view.analysis.profile), weighted.count, weighted.wait_ns);
     count = saturating_add(count, weighted.count);
     wait_ns = saturating_add(wait_ns, weighted.wait_ns);
   }

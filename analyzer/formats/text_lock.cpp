@@ -4,6 +4,7 @@
 
 #include "analyzer/formats/text_charts.hpp"
 #include "analyzer/formats/text_parts.hpp"
+#include "analyzer/formats/text_stacks.hpp"
 #include "analyzer/statistics.hpp"
 #include "analyzer/wording.hpp"
 #include "support/layout.hpp"
@@ -13,21 +14,15 @@ namespace rclprof {
 namespace {
 
 constexpr std::size_t kMaxRows = 16;
-constexpr std::size_t kMaxStacks = 5;
-constexpr std::size_t kMaxFrames = 10;
 constexpr std::size_t kLabelWidth = 16;
-
-/// Cuts `items` down to `most`, and returns a line that says so, if it did.
-template <class T>
-std::string cap(std::vector<T>& items, std::size_t most) {
-  if (items.size() <= most) return "";
-  const std::size_t left_out = items.size() - most;
-  items.resize(most);
-  return fmt::format("  ... and {} more\n", count_text(left_out));
-}
+constexpr std::size_t kAlignedFrom = 60;  // columns
 
 std::string fact(std::string_view label, const std::string& value) {
-  return wrap(value, fmt::format("  {:{}}", label, kLabelWidth), std::string(kLabelWidth + 2, ' '));
+  if (current_page().width < kAlignedFrom) {
+    return wrap(styled(std::string(label) + ":", TextStyle::kDim) + " " + value, "  ", "    ");
+  }
+  return wrap(value, "  " + styled(fmt::format("{:{}}", label, kLabelWidth), TextStyle::kDim),
+              std::string(kLabelWidth + 2, ' '));
 }
 
 std::string real_text(std::optional<double> value, int decimals) {
@@ -45,42 +40,49 @@ class LockPage {
         sampled_(!profile_.exact && profile_.focus != lock_.id) {}
 
   std::string text() const {
-    return "\n" + wrap(analysis_.describe(lock_.id)) +
-           fact("Advice", advice_text(finding_, analysis_.machine)) +
+    return section(title_of(lock_.id)) +
+           fact("Advice",
+                styled(advice_text(finding_, analysis_.machine), advice_style(finding_))) +
            fact("Reason", reason_text(finding_, profile_)) + identity() + figures() + behaviour() +
            projection_text(analysis_, {&finding_}) + scaling_text(analysis_, finding_) +
-           stacks("Waiters, by the time they waited", lock_.waiters) +
-           stacks("Holders, by the waiting they caused", lock_.holders) +
-           distribution("Wait when contended", lock_.wait_histogram) +
-           distribution(sampled_ ? "Hold, of the sampled sections" : "Hold", lock_.hold_histogram) +
-           timeline() + threads() + instances() + neighbours("Nested in", finding_.nested_in) +
-           neighbours("Contains", finding_.contains) + creation() + legend();
+           stacks("Waiters, by the time they waited:", lock_.waiters) +
+           stacks("Holders, by the waiting they caused:", lock_.holders) +
+           distribution("Wait when contended:", lock_.wait_histogram) +
+           distribution(sampled_ ? "Hold, of the sampled sections:" : "Hold:",
+                        lock_.hold_histogram) +
+           timeline() + threads() + instances() + neighbours("Nested in:", finding_.nested_in) +
+           neighbours("Contains:", finding_.contains) + creation() + legend();
   }
 
  private:
-  std::string hold_text(std::uint64_t hold_ns) const {
-    if (!finding_.metrics.hold_known) return kUnknown;
-    return (sampled_ ? "~" : "") + duration_text(hold_ns);
+  std::string title_of(std::uint64_t id) const {
+    const auto rank = analysis_.rank_of.find(id);
+    if (rank == analysis_.rank_of.end()) return format_id(id);
+    const Lock& lock = *analysis_.findings[rank->second].lock;
+    return lock.name.empty() ? format_id(id) : lock_title(lock) + " (" + format_id(id) + ")";
   }
+
+  std::string held(std::uint64_t hold_ns) const { return hold_text(hold_ns, finding_, profile_); }
 
   /// Of a Totals or an Instance, after the cells that say whose they are.
   template <class Counts>
   std::vector<std::string> count_cells(std::vector<std::string> cells, const Counts& counts) const {
     cells.insert(cells.end(), {count_text(counts.acquisitions), count_text(counts.contended),
-                               duration_text(counts.wait_ns), hold_text(counts.hold_ns)});
+                               duration_text(counts.wait_ns), held(counts.hold_ns)});
     return cells;
   }
 
   static std::vector<TextTable::Column> count_columns(std::vector<TextTable::Column> columns) {
-    for (const char* heading : {"ACQUIRED", "CONTENDED", "WAIT", "HOLD"}) {
-      columns.push_back({heading, TextTable::kNumber});
-    }
+    columns.insert(columns.end(), {{"ACQUIRED", TextTable::kNumber, 4},
+                                   {"CONTENDED", TextTable::kNumber, 2},
+                                   {"WAIT", TextTable::kNumber},
+                                   {"HOLD", TextTable::kNumber, 3}});
     return columns;
   }
 
   std::string identity() const {
     std::string text;
-    if (printable(lock_.name) != lock_label(lock_)) text += fact("Name", printable(lock_.name));
+    if (printable(lock_.name) != lock_title(lock_)) text += fact("Name", printable(lock_.name));
     text +=
         fact("Kind", fmt::format("{}{}, {}, id from {}",
                                  lock_.restriction ? printable(*lock_.restriction) + " " : "",
@@ -88,7 +90,7 @@ class LockPage {
                                  printable(lock_.origin)));
     std::string place = lock_.file ? printable(*lock_.file) : "";
     if (lock_.file && lock_.line) place += fmt::format(":{}", *lock_.line);
-    if (lock_.function) place += (place.empty() ? "in " : ", in ") + short_name(*lock_.function);
+    if (lock_.function) place += (place.empty() ? "in " : ", in ") + name_text(*lock_.function);
     text += fact("Where", place.empty() ? kUnknown : place);
     if (profile_.processes.size() > 1) text += fact("Processes", process_names(lock_, profile_));
     return text;
@@ -98,8 +100,8 @@ class LockPage {
     const Totals& totals = finding_.metrics.totals;
     std::string text =
         fact("In sections", fmt::format("{} of thread time: {} waiting, {} holding",
-                                        percent_text(finding_.metrics.cs_percent),
-                                        duration_text(totals.wait_ns), hold_text(totals.hold_ns))) +
+                                        share_text(finding_.metrics.cs_percent, analysis_.machine),
+                                        duration_text(totals.wait_ns), held(totals.hold_ns))) +
         fact("Acquisitions",
              fmt::format("{}, of which {} contended ({}); {}", count_text(totals.acquisitions),
                          count_text(totals.contended),
@@ -112,7 +114,7 @@ class LockPage {
           fact(readers ? "Readers" : "Writers",
                fmt::format("{}, {} contended; {} waiting, {} holding",
                            count_of(side.acquisitions, "acquisition"), count_text(side.contended),
-                           duration_text(side.wait_ns), hold_text(side.hold_ns)));
+                           duration_text(side.wait_ns), held(side.hold_ns)));
     }
     return text;
   }
@@ -140,46 +142,23 @@ class LockPage {
                             real_text(measures.gini, 3), real_text(measures.rstddev, 3)));
   }
 
-  /// Leaves out the standard library's frames, unless there are no others.
-  std::string frames(Stack stack, std::string_view indent) const {
-    const auto system = [&](std::uint32_t index) { return profile_.frames[index].system; };
-    if (!std::ranges::all_of(stack, system)) std::erase_if(stack, system);
-    if (stack.empty()) return std::string(indent) + frame_text(nullptr) + "\n";
-    const std::string more = cap(stack, kMaxFrames);
-    std::string text;
-    for (const std::uint32_t index : stack) {
-      text += fmt::format("{}{}\n", indent,
-                          fit(frame_text(&profile_.frames[index]), kPageWidth - indent.size()));
-    }
-    return more.empty() ? text : text.append(indent.substr(2)).append(more);
-  }
-
   std::string stacks(std::string_view title, const std::vector<WeightedStack>& all) const {
-    if (all.empty()) return "";
-    std::uint64_t total = 0;
-    for (const WeightedStack& weighted : all) total = saturating_add(total, weighted.wait_ns);
-    std::vector<const WeightedStack*> shown = heaviest_first(all);
-    const std::string more = cap(shown, kMaxStacks);
-    std::string text = fmt::format("\n{}:\n", title);
-    for (const WeightedStack* weighted : shown) {
-      text += fmt::format("  {}, {} in {}\n", percent_text(percent_of(weighted->wait_ns, total)),
-                          duration_text(weighted->wait_ns), count_of(weighted->count, "wait"));
-      text += frames(weighted->stack, "    ");
-    }
-    return text + more;
+    return all.empty() ? "" : section(title) + weighted_stacks_text(all, profile_);
   }
 
   static std::string distribution(std::string_view title, const Histogram& histogram) {
     const std::optional<std::uint64_t> median = quantile(histogram, 0.5);
-    if (!median) return fmt::format("\n{}: no samples\n", title);
-    return fmt::format("\n{}: p50 ~{}, p99 ~{}, max {}\n{}", title, duration_text(*median),
-                       duration_text(quantile(histogram, 0.99).value_or(histogram.max)),
-                       duration_text(histogram.max), histogram_chart(histogram));
+    if (!median) return section(title, " no samples");
+    return section(title,
+                   fmt::format(" p50 ~{}, p99 ~{}, max {}", duration_text(*median),
+                               duration_text(quantile(histogram, 0.99).value_or(histogram.max)),
+                               duration_text(histogram.max))) +
+           histogram_chart(histogram);
   }
 
   std::string timeline() const {
     if (lock_.wait_timeline_ns.empty()) return "";
-    return "\nWaiting over time:\n" +
+    return section("Waiting over time:") +
            timeline_chart(lock_.wait_timeline_ns, profile_.timeline_step_ns);
   }
 
@@ -189,7 +168,7 @@ class LockPage {
       return std::pair(b.totals.cs_ns, a.thread) < std::pair(a.totals.cs_ns, b.thread);
     });
     std::string notes = cap(shown, kMaxRows);
-    auto columns = count_columns({{"THREAD", TextTable::kText}, {"TID", TextTable::kNumber}});
+    auto columns = count_columns({{"THREAD", TextTable::kText}, {"TID", TextTable::kNumber, 1}});
     columns.insert(columns.end(), {{"IN CS", TextTable::kNumber}, {"", TextTable::kWord}});
     TextTable table(columns);
     for (const ThreadUse& use : shown) {
@@ -205,16 +184,17 @@ class LockPage {
       table.add(cells);
     }
     if (std::ranges::any_of(shown, &ThreadUse::incidental)) {
-      notes += "  * hardly uses the lock, so is left out of its share and its fairness\n";
+      notes +=
+          footnote("* hardly uses the lock, so is left out of its share and its fairness", "  ");
     }
-    return "\nThreads:\n" + table.format("  ") + notes;
+    return section("Threads:") + table.format("  ") + notes;
   }
 
   std::string instances() const {
     if (lock_.instances.empty()) return "";
     std::vector<const Instance*> shown = heaviest_first(lock_.instances);
     std::string notes = cap(shown, kMaxRows);
-    auto columns = count_columns({{"ADDRESS", TextTable::kText}});
+    auto columns = count_columns({{"ADDRESS", TextTable::kWord}});
     columns.push_back({"", TextTable::kWord});
     TextTable table(columns);
     for (const Instance* instance : shown) {
@@ -223,20 +203,21 @@ class LockPage {
       table.add(cells);
     }
     if (std::ranges::any_of(shown, &Instance::partial)) {
-      notes += "  * counted only from its first contended acquisition on\n";
+      notes += footnote("* counted only from its first contended acquisition on", "  ");
     }
-    return fmt::format("\nInstances ({} of {} recorded one by one):\n{}{}",
-                       count_text(lock_.instances.size()), count_text(lock_.instance_count),
-                       table.format("  "), notes);
+    return section("Instances", fmt::format(" ({} of {} recorded one by one):",
+                                            count_text(lock_.instances.size()),
+                                            count_text(lock_.instance_count))) +
+           table.format("  ") + notes;
   }
 
   std::string neighbours(std::string_view title, std::vector<Finding::Neighbour> shown) const {
     if (shown.empty()) return "";
     const std::string more = cap(shown, kMaxRows);
-    std::string text = fmt::format("\n{}:\n", title);
+    std::string text = section(title);
     for (const Finding::Neighbour& other : shown) {
       const std::string name =
-          other.id == lock_.id ? "another of its instances" : analysis_.describe(other.id);
+          other.id == lock_.id ? "another of its instances" : title_of(other.id);
       text += wrap(name + ", " + count_of(other.count, "time"), "  ", "    ");
     }
     return text + more;
@@ -244,14 +225,14 @@ class LockPage {
 
   std::string creation() const {
     if (lock_.created_at.empty()) return "";
-    return (lock_.origin == "first-use" ? "\nFirst taken at:\n" : "\nCreated at:\n") +
-           frames(lock_.created_at, "  ");
+    return section(lock_.origin == "first-use" ? "First taken at:" : "Created at:") +
+           stack_text(lock_.created_at, profile_, "  ");
   }
 
   std::string legend() const {
     const bool counted = lock_.misses_per_cs && lock_.misses_source == "papi";
     const bool estimated = lock_.misses_per_cs && !counted;
-    return std::string(estimated ? "\n" : "\n~ marks an estimate. ? is unknown.\n") +
+    return "\n" + (estimated ? "" : footnote("~ marks an estimate. ? is unknown.")) +
            misses_legend(profile_, estimated, counted);
   }
 

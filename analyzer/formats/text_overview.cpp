@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "analyzer/calling_frame.hpp"
 #include "analyzer/formats/text_parts.hpp"
 #include "analyzer/statistics.hpp"
 #include "analyzer/wording.hpp"
@@ -15,8 +16,6 @@ namespace {
 constexpr std::size_t kMaxRows = 20;
 constexpr std::size_t kMaxReasons = 8;
 constexpr std::size_t kMaxIdleWaits = 5;
-
-using Shown = std::vector<const Finding*>;
 
 /// Up to `most` of `candidates`, in their order. Locks with advice get a place before the others.
 Shown choose(const Shown& candidates, std::size_t most) {
@@ -51,40 +50,35 @@ std::string answer(const Analysis& analysis) {
   for (const auto& [algorithm, count] : replaced) {
     changes += fmt::format("replace {} with {}, ", count_of(count, "lock"), name_of(algorithm));
   }
-  const std::string lead = analysis.projector
-                               ? fmt::format("Advice for {}, by the model: ",
-                                             count_of(analysis.projector->threads(), "thread"))
-                               : "Advice: ";
+  const std::string title = analysis.projector
+                                ? fmt::format("Advice for {}, by the model:",
+                                              count_of(analysis.projector->threads(), "thread"))
+                                : "Advice:";
+  const std::string lead = styled(title, TextStyle::kBold) + " ";
   if (changes.empty()) return wrap(lead + "keep every lock. No change of algorithm would help.");
   const std::uint64_t kept = with(Verdict::kKeep);
   if (kept > 0) changes += fmt::format("keep {}, ", count_of(kept, "other"));
   return wrap(lead + changes.substr(0, changes.size() - 2) + ".");
 }
 
-std::string lock_table(const Analysis& analysis, const Shown& shown) {
-  TextTable table({{"ID", TextTable::kWord},
-                   {"LOCK", TextTable::kText},
-                   {"WHERE", TextTable::kText},
-                   {"IN CS", TextTable::kNumber},
-                   {"CONTENDED", TextTable::kNumber},
-                   {"MISSES", TextTable::kNumber},
-                   {"ADVICE", TextTable::kWord}});
-  const Profile& profile = analysis.profile;
-  for (const Finding* finding : shown) {
-    const Lock& lock = *finding->lock;
-    const Totals& totals = finding->metrics.totals;
-    table.add({format_id(lock.id), lock_label(lock), lock_place(lock),
-               percent_text(finding->metrics.cs_percent),
-               percent_text(percent_of(totals.contended, totals.acquisitions)), misses_text(lock),
-               advice_text(*finding, analysis.machine)},
-              profile.processes.size() > 1 ? "in " + process_names(lock, profile) : "");
+/// `--top` and `--sort` ask for the very first locks, whatever their advice.
+Shown rows_of(const View& view) {
+  Shown rows = view.findings().chosen;
+  if (view.request.top) return rows;
+  if (view.request.sort.value_or(SortKey::kCs) == SortKey::kCs) return choose(rows, kMaxRows);
+  rows.resize(std::min(rows.size(), kMaxRows));
+  return rows;
+}
+
+std::string left_out(const View& view, const Shown& shown) {
+  const std::size_t matching = view.findings().matching;
+  std::string text;
+  if (shown.size() < matching) {
+    text = wrap(fmt::format("... and {}; --top {} lists them all.",
+                            count_of(matching - shown.size(), "more lock"), matching));
   }
-  std::string text = table.format();
-  if (const std::size_t left_out = analysis.findings.size() - shown.size()) {
-    text +=
-        fmt::format("... and {}; --format json lists them all.\n", count_of(left_out, "more lock"));
-  }
-  return text;
+  if (!view.request.filter) return text;
+  return text + wrap(filter_outcome(view.analysis, view.request, view.findings()));
 }
 
 std::string legend(const Profile& profile, const Shown& shown) {
@@ -95,19 +89,37 @@ std::string legend(const Profile& profile, const Shown& shown) {
     const Lock& lock = *finding->lock;
     (!lock.misses_per_cs ? unknown : lock.misses_source == "papi" ? counted : estimated) = true;
   }
-  return fmt::format("IN CS counts waiting and holding{}. MISSES are per section.{}\n",
-                     profile.exact ? "" : " (estimated from samples)",
-                     unknown ? " ? is unknown." : "") +
+  return footnote(fmt::format("IN CS counts waiting and holding{}. MISSES are per section.{}",
+                              profile.exact ? "" : " (estimated from samples)",
+                              unknown ? " ? is unknown." : "")) +
          misses_legend(profile, estimated, counted);
 }
 
-std::string reasons(const Profile& profile, Shown hot) {
+/// The lock's name, with its place or else its id if that is needed to find it among `shown`.
+std::string distinct_title(const Lock& lock, const Shown& shown) {
+  std::string title = lock_title(lock);
+  const std::string place = lock_place(lock);
+  bool same_title = false;
+  bool same_place = place == kUnknown;
+  for (const Finding* other : shown) {
+    if (other->lock == &lock || lock_title(*other->lock) != title) continue;
+    same_title = true;
+    same_place = same_place || lock_place(*other->lock) == place;
+  }
+  if (same_title) title += " (" + (same_place ? format_id(lock.id) : place) + ")";
+  return title;
+}
+
+std::string reasons(const Profile& profile, const Shown& shown) {
+  Shown hot = shown;
   std::erase_if(hot, [](const Finding* finding) { return !finding->advice.hot; });
   std::string text;
   for (const Finding* finding : choose(hot, kMaxReasons)) {
-    text += wrap(lock_label(*finding->lock) + ": " + reason_text(*finding, profile), "", "  ");
+    text += wrap(styled(distinct_title(*finding->lock, shown) + ":", TextStyle::kBold) + " " +
+                     reason_text(*finding, profile),
+                 "", "  ");
   }
-  if (hot.size() > kMaxReasons) text += "--lock ID gives the reason for any other lock.\n";
+  if (hot.size() > kMaxReasons) text += footnote("--lock ID gives the reason for any other lock.");
   return text.empty() ? text : "\n" + text;
 }
 
@@ -118,52 +130,66 @@ std::string server_table(const Analysis& analysis) {
   std::vector<std::string> names(servers.size());
   for (const Finding& finding : analysis.findings) {
     for (const int server : finding.servers) {
-      names[server].append(names[server].empty() ? "" : ", ").append(lock_label(*finding.lock));
+      names[server].append(names[server].empty() ? "" : ", ").append(lock_title(*finding.lock));
     }
   }
   TextTable table({{"SERVER", TextTable::kNumber},
-                   {"CPU", TextTable::kNumber},
-                   {"BUSY", TextTable::kNumber},
+                   {"CPU", TextTable::kNumber, 2},
+                   {"BUSY", TextTable::kNumber, 1},
                    {"LOCKS", TextTable::kText}});
   for (std::size_t i = 0; i < servers.size(); ++i) {
     const std::optional<int> cpu = servers[i].cpu;
     table.add({std::to_string(i), cpu ? std::to_string(*cpu) : "auto",
                percent_text(100 * servers[i].busy), names[i]});
   }
-  return "\nPlacement, by the model:\n" + table.format("  ");
+  return section("Placement, by the model:") + table.format("  ");
+}
+
+/// Those of one kind at one line are added up, whatever their callers.
+std::vector<IdleWait> idle_waits_by_line(const Profile& profile) {
+  std::vector<IdleWait> sums;
+  std::map<std::pair<std::string, std::string>, std::size_t> index_of;
+  for (const IdleWait& wait : profile.idle_waits) {
+    const auto [entry, added] = index_of.try_emplace(
+        {wait.kind, frame_text(calling_frame(wait.stack, profile))}, sums.size());
+    if (added) sums.push_back({wait.kind, wait.stack});
+    IdleWait& sum = sums[entry->second];
+    sum.count = saturating_add(sum.count, wait.count);
+    sum.wait_ns = saturating_add(sum.wait_ns, wait.wait_ns);
+  }
+  return sums;
 }
 
 std::string idle_waits(const Profile& profile) {
   if (profile.idle_waits.empty()) return "";
-  TextTable table({{"KIND", TextTable::kText},
-                   {"WAITS", TextTable::kNumber},
+  TextTable table({{"KIND", TextTable::kText, 3},
+                   {"WAITS", TextTable::kNumber, 1},
                    {"TIME", TextTable::kNumber},
-                   {"WHERE", TextTable::kText}});
-  std::vector<const IdleWait*> waits = heaviest_first(profile.idle_waits);
-  waits.resize(std::min(waits.size(), kMaxIdleWaits));
+                   {"FUNCTION", TextTable::kName},
+                   {"WHERE", TextTable::kName, 2}});
+  const std::vector<IdleWait> sums = idle_waits_by_line(profile);
+  std::vector<const IdleWait*> waits = heaviest_first(sums);
+  const std::string more = cap(waits, kMaxIdleWaits);
   for (const IdleWait* wait : waits) {
+    const Frame* const frame = calling_frame(wait->stack, profile);
     table.add({printable(wait->kind), count_text(wait->count), duration_text(wait->wait_ns),
-               frame_text(own_frame(wait->stack, profile))});
+               frame != nullptr && frame->function ? frame_name(*frame) : kUnknown,
+               frame != nullptr ? frame_place(*frame) : kUnknown});
   }
-  std::string text = "\nIdle waits, which are not contention:\n" + table.format("  ");
-  if (const std::size_t left_out = profile.idle_waits.size() - waits.size()) {
-    text += fmt::format("  ... and {} more\n", count_text(left_out));
-  }
-  return text;
+  return section("Idle waits, which are not contention:") + table.format("  ") + more;
 }
 
 }  // namespace
 
-std::string overview_text(const Analysis& analysis) {
+std::string overview_text(const View& view) {
+  const Analysis& analysis = view.analysis;
   const Profile& profile = analysis.profile;
-  if (analysis.findings.empty()) return idle_waits(profile);
-  Shown all;
-  all.reserve(analysis.findings.size());
-  for (const Finding& finding : analysis.findings) all.push_back(&finding);
-  const Shown shown = choose(all, kMaxRows);
-  return answer(analysis) + "\n" + lock_table(analysis, shown) + legend(profile, shown) +
-         projection_text(analysis, shown) + reasons(profile, shown) + server_table(analysis) +
-         idle_waits(profile);
+  if (analysis.findings.empty()) return left_out(view, {}) + idle_waits(profile);
+  const Shown shown = rows_of(view);
+  if (shown.empty()) return answer(analysis) + "\n" + left_out(view, shown);
+  return answer(analysis) + "\n" + lock_table(view, shown) + left_out(view, shown) +
+         legend(profile, shown) + projection_text(analysis, shown) + reasons(profile, shown) +
+         server_table(analysis) + idle_waits(profile);
 }
 
 }  // namespace rclprof

@@ -22,38 +22,40 @@ std::string gain_text(const std::optional<Projection::Gain>& gain) {
 
 }  // namespace
 
-std::string projection_text(const Analysis& analysis, const std::vector<const Finding*>& shown) {
+std::string projection_text(const Analysis& analysis, const Shown& shown) {
   if (!analysis.projector) return "";
-  TextTable table({{"LOCK", TextTable::kText},
-                   {"MEASURED", TextTable::kNumber},
+  TextTable table({{"LOCK", TextTable::kName},
+                   {"MEASURED", TextTable::kNumber, 1},
                    {"PROJECTED", TextTable::kNumber},
-                   {"SATURATES AT", TextTable::kNumber},
-                   {"GAIN: REPLACE", TextTable::kNumber},
-                   {"GAIN: RCL", TextTable::kNumber}});
+                   {"SATURATES AT", TextTable::kNumber, 2},
+                   {"GAIN: REPLACE", TextTable::kNumber, 3},
+                   {"GAIN: RCL", TextTable::kNumber, 4}});
   for (const Finding* finding : shown) {
-    std::vector<std::string> cells = {lock_label(*finding->lock),
+    std::vector<std::string> cells = {lock_title(*finding->lock),
                                       percent_text(finding->metrics.cs_percent)};
     if (const std::optional<Projection>& projection = finding->projection) {
       const std::optional<int> threads = projection->saturation_threads;
       cells.insert(cells.end(),
-                   {percent_text(projection->pressure.cs_percent),
+                   {share_text(projection->pressure.cs_percent, analysis.machine),
                     threads ? count_of(*threads, "thread") : "never",
                     gain_text(projection->replace_gain), gain_text(projection->rcl_gain)});
     }
     cells.resize(6, kUnknown);
     table.add(cells);
   }
-  return fmt::format("\nModelled, not measured, for {}:\n",
-                     count_of(analysis.projector->threads(), "thread")) +
+  return section(fmt::format("Modelled, not measured, for {}:",
+                             count_of(analysis.projector->threads(), "thread"))) +
          table.format("  ") +
-         "  A gain is throughput over the POSIX lock's. - marks a remedy that cannot be applied.\n";
+         footnote(
+             "A gain is throughput over the POSIX lock's. - marks a remedy that cannot be applied.",
+             "  ");
 }
 
 std::string scaling_text(const Analysis& analysis, const Finding& finding) {
   const std::vector<ScalingPoint> curve = analysis.curve(finding);
   if (curve.empty()) return "";
   TextTable table({{"THREADS", TextTable::kNumber},
-                   {"IN CS", TextTable::kNumber},
+                   {"IN CS", TextTable::kNumber, 1},
                    {"POSIX", TextTable::kNumber},
                    {"REPLACE", TextTable::kNumber},
                    {"RCL", TextTable::kNumber}});
@@ -62,7 +64,7 @@ std::string scaling_text(const Analysis& analysis, const Finding& finding) {
                factor_text(point.speedup), factor_text(point.replace_speedup),
                factor_text(point.rcl_speedup)});
   }
-  return "\nModelled speed-up over one thread:\n" + table.format("  ");
+  return section("Modelled speed-up over one thread:") + table.format("  ");
 }
 
 }  // namespace rclprof

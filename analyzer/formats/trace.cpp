@@ -47,7 +47,7 @@ class TraceWriter {
       const Lock& lock = *finding.lock;
       if (!lock.wait_timeline_ns.empty() && counters++ < kMaxCounters) counter(lock);
       if (lock.traced_waits.empty()) continue;
-      const std::string label = lock_label(lock);
+      const std::string label = lock_title(lock);
       for (const TracedWait& wait : lock.traced_waits) slice(lock, label, wait);
     }
   }
@@ -108,7 +108,7 @@ class TraceWriter {
               json_.field("lock_id", format_id(lock.id));
               json_.field("reader", wait.reader);
               json_.field("finished", wait.finished);
-              json_.key("stack").array(own_part(wait.stack, profile_),
+              json_.key("stack").array(own_frames(wait.stack, profile_),
                                        [&](std::uint32_t frame) { json_.value(frames_[frame]); });
             });
           });

@@ -155,6 +155,47 @@ TEST_F(Report, LockPageExplainsTheWaiting) {
                             ContainsRegex("Cache misses +\\?"), HasSubstr(" 39.0 ms holding")));
 }
 
+TEST_F(Report, StacksAndBlameShowTheProgramsOwnCode) {
+  const std::string entry =
+      "std::thread::_State_impl<std::thread::_Invoker<std::tuple<main::{lambda()#1}> > >::_M_run";
+  Profile profile = sections(4, 70);
+  profile.frames = {{"app", 1, "std::mutex::lock", "std_mutex.h", 100, true},
+                    {"app", 1, "port::Mutex::Lock", "port.cc", 5},
+                    {"app", 2, "MutexLock::MutexLock", "port.h", 9},
+                    {"app", 2, "db::Block<int>::unlock_all", "db.cc", 40},
+                    {"app", 3, "std::function<void ()>::operator()", "std_function.h", 591, true},
+                    {"app", 4, entry, {}, {}, true},
+                    {"app", 5, "db::Block<long>::unlock_all", "db.cc", 40},
+                    {"app", 6, "_start"}};
+  profile.locks[0].holders = {{{0, 1, 2, 3, 4, 5, 7}, 1, 30}, {{1, 2, 6, 5}, 2, 30}, {{5}, 1, 40}};
+  request_.lock = "lock1";
+  const std::string page = text(profile);
+  EXPECT_THAT(page, ContainsRegex("60%[ \n]+of[^%]+behind[ \n]+db::Block::unlock_all"));
+  EXPECT_THAT(page, HasSubstr("  60.0%, 60 ns in 3 waits\n"
+                              "    port::Mutex::Lock (port.cc:5)\n"
+                              "    MutexLock::MutexLock (port.h:9)\n"
+                              "    db::Block::unlock_all (db.cc:40)\n"
+                              "    main::{lambda#1} (app+0x4)\n"
+                              "  40.0%"));
+  request_.holders = true;
+  for (const char* format : {"text", "folded"}) {
+    request_.format = format;
+    EXPECT_THAT(text(profile), AllOf(HasSubstr("main::{lambda#1}"), Not(HasSubstr("std::"))));
+  }
+}
+
+TEST_F(Report, ReasonsTellLocksOfOneNameApart) {
+  Profile profile = run_of(2);
+  for (const int line : {7, 8, 8}) {
+    Lock& lock = add_lock(profile, profile.locks.size() + 1, 30);
+    lock.name = "main";
+    lock.file = "a.cc";
+    lock.line = line;
+  }
+  EXPECT_THAT(text(profile),
+              AllOf(HasSubstr("\nmain (a.cc:7): "), HasSubstr("\nmain (0000000000000003): ")));
+}
+
 TEST_F(Report, HostileNamesStayTextWithinThePage) {
   request_.plan = "plan";
   for (const auto& lock : std::vector<std::optional<std::string>>{{}, "9f2c", "00a1"}) {
