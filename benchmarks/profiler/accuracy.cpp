@@ -37,8 +37,9 @@ void estimate_misses(const char* mode, int lines, int rounds) {
 }  // namespace
 
 void accuracy_of_times(int rounds) {
-  for (const char* scenario : {"uncontended", "contended", "long-and-few", "short-and-many",
-                               "rare-long-holds", "main-locks-once", "nested", "condition-waits"}) {
+  for (const char* scenario :
+       {"uncontended", "contended", "long-and-few", "short-and-many", "rare-long-holds",
+        "main-locks-once", "nested", "inner-waits", "condition-waits"}) {
     std::vector<double> errors;
     int exact_counts = 0;
     for (int round = 0; round < rounds; ++round) {

@@ -52,6 +52,7 @@ void end_wait(ThreadState& self, Section& section, Ticks now) {
   section.counts->cold[section.slot].wait += section.wait;
   if (section.cell->depth == 0) usage.in_sections += section.wait;
   if (self.open_size == 0) self.record->in_sections += section.wait;
+  if (self.open_size != 0) share_inner_wait(self, section);
   self.record->in_known_wait = 0;
   self.record->last_seen = now;
   if (section.among_waiters) leave_waiters(section.lock);

@@ -1,6 +1,7 @@
 #include "profiler/recorder/open_sections.hpp"
 
 #include <algorithm>
+#include <span>
 #include <utility>
 
 #include "profiler/recorder/section.hpp"
@@ -55,6 +56,23 @@ Section* find_section(ThreadState& self, const void* lock) {
     if (self.open[i].lock == lock) return &self.open[i];
   }
   return nullptr;
+}
+
+void share_inner_wait(ThreadState& self, const Section& inner) {
+  constexpr std::uint32_t kMaxOuter = 16;  // any others are left to the heartbeat
+  const std::uint64_t beat = current_beat();
+  for (Section& outer : std::span(self.open, std::min(self.open_size, kMaxOuter))) {
+    if (outer.lock == nullptr || (outer.flags & Section::kReentry) != 0) continue;
+    if ((outer.flags & Section::kTimed) != 0) {
+      outer.inner_waits += inner.wait;
+    } else if (outer.beat == inner.beat) {  // else the heartbeat has seen it, and times the rest
+      recording::Usage& usage = *outer.cell->usage;
+      add_time(self, outer, inner.wait, inner.wait);
+      usage.longest_hold = std::max(usage.longest_hold, inner.wait);
+      if (usage.open_since_beat == outer.beat) usage.open_since_beat = beat;
+      outer.beat = beat;
+    }
+  }
 }
 
 void close_section(ThreadState& self, Section& section, Ticks now) {

@@ -21,17 +21,6 @@ struct Exit {
   Ticks unlocked;
 };
 
-bool blocked(const Section& section) { return section.blocking_calls != rcl_blocking_calls; }
-
-void add_time(ThreadState& self, const Section& section, Ticks hold, Ticks in_section) {
-  recording::Usage& usage = *section.cell->usage;
-  usage.hold += hold;
-  section.counts->cold[section.slot].hold += hold;
-  if (blocked(section)) usage.blocking_hold += hold;
-  if ((section.flags & Section::kCovered) == 0) usage.in_sections += in_section;
-  if ((section.flags & Section::kNested) == 0) self.record->in_sections += in_section;
-}
-
 Ticks net(Ticks start, Ticks end) { return elapsed(start + settings.read_cost, end); }
 
 void account_timed(ThreadState& self, const Section& section, const Exit& exit, bool wakes) {
@@ -46,9 +35,10 @@ void account_timed(ThreadState& self, const Section& section, const Exit& exit, 
     all_time += attempt * cell.period + elapsed(section.acquired, exit.unlocked);
     explain_wait(self, section);
   } else {
-    const Ticks typical = net(section.called, section.acquired) + hold +
+    const Ticks own_hold = elapsed(section.inner_waits, hold);  // see share_inner_wait()
+    const Ticks typical = net(section.called, section.acquired) + own_hold +
                           (wakes ? 0 : net(exit.unlocking, exit.unlocked));
-    all_hold += short_part(hold, exit.unlocked) * section.stands_for;
+    all_hold += short_part(own_hold, exit.unlocked) * section.stands_for;
     all_time += elapsed(section.called, exit.unlocked) +
                 short_part(typical, exit.unlocked) * section.stands_for;
   }

@@ -63,6 +63,7 @@ struct Section {
   Ticks entered;  // the program has control again
   Ticks wait;
   Ticks wait_started;
+  Ticks inner_waits;  // for other locks, within it
   bool among_waiters;
   std::uint64_t stands_for;  // how many untimed sections
   const Trace* trace;        // may be null

@@ -101,6 +101,23 @@ void nested() {
   });
 }
 
+/// Short sections, a few of which wait long for an inner lock that another thread holds.
+void inner_waits() {
+  const std::jthread rival([](const std::stop_token& stop) {
+    while (!stop.stop_requested()) {
+      sleep_for(400us);
+      const std::lock_guard held(inner_lock);
+      sleep_for(200us);
+    }
+  });
+  measure(1, [](Stopwatch& watch) {
+    for (int round = 0; round < 100'000; ++round) {
+      watch.section([](auto&) { const std::lock_guard held(inner_lock); });
+      work_for(3us);
+    }
+  });
+}
+
 void condition_waits() {
   measure(2, [](Stopwatch& watch) {
     std::condition_variable never;
@@ -128,5 +145,6 @@ int main(int argc, char** argv) {
                 {"rare-long-holds", rare_long_holds},
                 {"main-locks-once", main_locks_once},
                 {"nested", nested},
+                {"inner-waits", inner_waits},
                 {"condition-waits", condition_waits}});
 }

@@ -56,6 +56,17 @@ TEST_F(Accuracy, NestedSectionsCountOnceOverall) {
   EXPECT_GT(number(inner["cs_percent"]), 2 * kPoints);
 }
 
+TEST_F(Accuracy, WaitsForAnInnerLockCountOnceTowardsTheOuter) {
+  const Profiled profiled = run({program("timed_sections"), "inner-waits"});
+  const Json own = parse_json(profiled.out);
+  Json outer = lock_named(profiled.report, "timed_lock");
+  const double inner_waits = number(lock_named(profiled.report, "inner_lock")["wait_ns"]);
+  EXPECT_GT(inner_waits, 0.25 * number(own["cs_ns"]));
+  EXPECT_EQ(outer["wait_ns"], 0);
+  EXPECT_NEAR(number(outer["cs_percent"]), number(own["cs_percent"]), kPoints);
+  EXPECT_NEAR(number(outer["hold_ns"]) / number(own["cs_ns"]), 1, 0.2);
+}
+
 TEST_F(Accuracy, ConditionWaitsAreLeftOut) {
   Json lock = expect_agreement("condition-waits");
   EXPECT_EQ(lock["condition_waits"], own_["acquisitions"]);
