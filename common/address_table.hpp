@@ -18,7 +18,8 @@ class AddressTable {
  public:
   /// False only if no entry has this key.
   bool may_contain(std::uint64_t key) const {
-    return buckets_[index_of(key)].load(std::memory_order_relaxed) != nullptr;
+    return (occupied_[index_of(key) / 64].load(std::memory_order_relaxed) & occupancy_bit(key)) !=
+           0;
   }
 
   /// Takes no lock, and may miss an entry while a neighbour is being erased.
@@ -37,6 +38,7 @@ class AddressTable {
     Locked(AddressTable& table, std::uint64_t key)
         : key_(key),
           head_(table.buckets_[index_of(key)]),
+          occupied_(table.occupied_[index_of(key) / 64]),
           stripe_(table.stripes_[stripe_of(key)]),
           guard_(LockName{static_cast<unsigned>(LockName::kFirstStripe) + stripe_of(key)}) {}
 
@@ -56,6 +58,9 @@ class AddressTable {
         if (node == nullptr) return nullptr;
         ++stripe_.nodes;
       }
+      if (head_.load(std::memory_order_relaxed) == nullptr) {
+        occupied_.fetch_or(occupancy_bit(key_), std::memory_order_relaxed);
+      }
       node->value = value;
       node->next.store(head_.load(std::memory_order_relaxed), std::memory_order_release);
       node->key.store(key_, std::memory_order_release);  // publishes the value to peek()
@@ -74,6 +79,9 @@ class AddressTable {
       node->next.store(stripe_.spare, std::memory_order_release);
       std::atomic_signal_fence(std::memory_order_release);
       stripe_.spare = node;
+      if (head_.load(std::memory_order_relaxed) == nullptr) {
+        occupied_.fetch_and(~occupancy_bit(key_), std::memory_order_relaxed);
+      }
       return true;
     }
 
@@ -89,6 +97,7 @@ class AddressTable {
 
     std::uint64_t key_;
     std::atomic<Node*>& head_;
+    std::atomic<std::uint64_t>& occupied_;
     Stripe& stripe_;
     Guard guard_;
   };
@@ -115,7 +124,12 @@ class AddressTable {
   static unsigned stripe_of(std::uint64_t key) {
     return static_cast<unsigned>(scramble(index_of(key)) >> 40) % kStripes;
   }
+  static std::uint64_t occupancy_bit(std::uint64_t key) {
+    return std::uint64_t{1} << index_of(key) % 64;
+  }
 
+  /// A bit for each bucket that has entries. Unlike the buckets, these stay in the cache.
+  std::atomic<std::uint64_t> occupied_[(std::size_t{1} << kBucketBits) / 64]{};
   std::atomic<Node*> buckets_[std::size_t{1} << kBucketBits]{};
   Stripe stripes_[kStripes]{};
 };

@@ -11,12 +11,12 @@ namespace {
 using rcl::recording::Heartbeat;
 
 /// Each wake-up is a random glimpse, which finds a long section or does not. Knowing the share p of
-/// those to one point takes p(1 - p) * 10,000 glimpses, so that many are spread over the time so
-/// far.
+/// those to one point takes p(1 - p) * 10,000 even glimpses. The stride is what would spread half
+/// as many over the time so far: it grows with the run, and the denser start makes up the rest.
 std::uint32_t choose_stride(std::uint64_t beats, std::uint64_t wakeups, std::uint64_t overruns) {
   constexpr double kAtLeast = 100;  // so that no one glimpse weighs more than a point
   const double share = std::min(static_cast<double>(overruns) / static_cast<double>(wakeups), 0.5);
-  const double glimpses = kAtLeast + share * (1 - share) * 10'000;
+  const double glimpses = kAtLeast + share * (1 - share) * 5'000;
   return static_cast<std::uint32_t>(
       std::clamp<double>(static_cast<double>(beats) / glimpses, 1, Heartbeat::kMaxStride));
 }
