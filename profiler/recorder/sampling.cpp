@@ -10,6 +10,8 @@ using recording::Heartbeat;
 constexpr Ticks kShortMicroseconds = 30;
 /// The aim for a thread's time between samples, at first. One sample costs under a hundredth of it.
 constexpr Ticks kSampleMicroseconds = 40;
+/// A beat keeps a thread from its CPU for less than this, even in a virtual machine.
+constexpr Ticks kPreemptionMicroseconds = 150;
 constexpr std::uint32_t kMaxSlowing = 16;
 constexpr std::uint32_t kMaxPeriod = 2048;
 constexpr std::uint32_t kSamplesPerEpoch = 256;
@@ -41,11 +43,16 @@ void adjust_thrift(ThreadState& self, Ticks now) {
   self.epoch_started = now;
 }
 
+void time_next_sections(Cell& cell) {
+  cell.owed += cell.drawn - cell.countdown;
+  cell.countdown = cell.drawn = cell.period = 1;
+}
+
 }  // namespace
 
 void take_sample(ThreadState& self, Cell& cell, Ticks now) {
   cell.owed += cell.drawn - 1;
-  self.record->last_seen = self.last_sample = now;
+  self.record->last_seen = now;
   if (!cell.always_timed) {
     adjust_thrift(self, now);
     const Ticks aim = spaced(self, kSampleMicroseconds) * self.thrift;
@@ -78,24 +85,26 @@ Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks
   for (int steps = 0; last > beat && is_late(time_of_beat(last)) && steps < 64; ++steps) --last;
   if (last <= beat || is_late(time_of_beat(last))) return {};
 
-  cell.owed += cell.drawn - cell.countdown;
-  cell.countdown = cell.drawn = cell.period = 1;
-
   if (constexpr std::uint64_t kSpan = Heartbeat::kKept / 2; last - beat > kSpan) {
+    time_next_sections(cell);
     const Ticks mean_period = elapsed(time_of_beat(last - kSpan), time_of_beat(last)) / kSpan;
     return {mean_period * (last - beat), mean_period * (last - beat - 1)};
   }
   const Ticks first = time_of_beat(beat + 1);
+  const Ticks rest = elapsed(first, ended);
   // If the beat took this thread's CPU while it was running short sections, then the beat is why
-  // this one is long, and is no random glimpse of it.
-  if (heartbeat.beat(beat + 1).cpu == current_cpu() &&
-      elapsed(self.last_sample, first) < 2 * spaced(self, kSampleMicroseconds)) {
-    return {elapsed(first, ended), elapsed(first, ended)};
-  }
+  // this one is long, and is no random glimpse of it. The sign is that the thread read the clock
+  // not long before, with more leeway if the section ended as soon as the CPU was back.
+  const bool brief = rest < microseconds(kPreemptionMicroseconds);
+  const bool preempted =
+      heartbeat.beat(beat + 1).cpu == current_cpu() &&
+      elapsed(self.record->last_seen, first) < (brief ? 8 : 2) * spaced(self, kSampleMicroseconds);
+  if (!preempted || !brief) time_next_sections(cell);
+  if (preempted) return {rest, rest};
   heartbeat.overruns.fetch_add(1, std::memory_order_relaxed);
   const Ticks interval =
       std::min(elapsed(time_of_beat(beat), first), 2 * period * heartbeat.beat(beat + 1).stride);
-  return {interval + elapsed(first, time_of_beat(last)), elapsed(first, ended)};
+  return {interval + elapsed(first, time_of_beat(last)), rest};
 }
 
 void glance_if_due(const Target& target) {

@@ -101,7 +101,6 @@ struct alignas(kCacheLine) ThreadState {
   std::uint32_t epochs;
   std::uint32_t samples_in_epoch;
   Ticks epoch_started;
-  Ticks last_sample;
   Ticks last_probe;
 
   Section annotated;  // an annotated lock's attempt in progress
