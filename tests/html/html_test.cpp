@@ -167,7 +167,7 @@ TEST_F(Html, TableMarksEstimatesAndNeverShowsTheUnknownAsZero) {
   activate("#locks tr:nth-child(3) a");
   await("#details[data-id='9f2d000000000001']");
   EXPECT_THAT(each(".fairness dd", "node.firstChild.data").get<Texts>(), Each("?"));
-  EXPECT_THAT(text(".holds"), HasSubstr("No sampled section was timed."));
+  EXPECT_THAT(text(".holds"), HasSubstr("No section was timed."));
 }
 
 TEST_F(Html, SortsBothWaysWithTheUnknownLast) {
@@ -216,10 +216,10 @@ TEST_F(Html, CalibratedMachineShowsItsCurvesAndThresholdsOfNever) {
   EXPECT_THAT(texts(".tick"), IsEmpty());
   EXPECT_EQ(text("#advice .scale"), "lower never, upper never");
   EXPECT_THAT(texts(".calibration .legend li"), ElementsAre("posix", "rcl"));
-  // 149 and 410 ns, on a logarithmic axis from 1000 down to 100.
+  // 149 and 410 ns, on a logarithmic axis from 500 down to 100.
   EXPECT_THAT(each(".calibration .posix circle", "node.cy.baseVal.valueInSpecifiedUnits")
                   .get<std::vector<double>>(),
-              ElementsAre(near(82.7), near(38.7)));
+              ElementsAre(near(75.2), near(12.3)));
   EXPECT_THAT(figures(".calibration"), Contains("rcl|5.00 µs|450 ns|441 ns|470 ns|?"));
 }
 
@@ -239,7 +239,9 @@ TEST_F(Html, FlameGraphsAddUpToTheWaitingAndFoldTheStandardLibrary) {
 TEST_F(Html, FlameGraphOwnsUpToStacksThatItLacks) {
   Profile profile = server_profile();
   profile.locks[1].waiters.assign(600, {{2, 4}, 1, 1'000'000});
+  profile.locks[1].holders.pop_back();
   open(profile);
+  EXPECT_THAT(text(".holders"), HasSubstr("A holder is known for 82.0% of the waiting."));
   EXPECT_THAT(frames(".waiters"),
               AllOf(Contains("all: 100.0%, 1.00 s"), Contains("[no stack]: 40.0%, 400 ms"),
                     Contains("[100 lighter stacks]: 10.0%, 100 ms")));
@@ -291,6 +293,7 @@ TEST_F(Html, ChartsAndTablesOfALockAgreeWithTheJsonReport) {
   const auto heights = [](const std::string& card) -> std::vector<double> {
     return each(card + " .bar", "node.height.baseVal.valueInSpecifiedUnits");
   };
+  EXPECT_EQ(texts(".holds dd").back(), "~18,000 sections");
   EXPECT_THAT(heights(".holds"), ElementsAre(near(94.4), near(5.6)));
   EXPECT_THAT(figures(".waits"),
               ElementsAre("1.02 µs|2.05 µs|300,000|75.0%", StartsWith("2.05 µs|4.10 µs|99,000"),
@@ -314,7 +317,7 @@ TEST_F(Html, ShowsServersAndKeepsIdleWaitsApart) {
   EXPECT_THAT(texts("#servers td"), ElementsAre("0", "auto", percent_text(busy), "cache_lock"));
   EXPECT_THAT(edges("#servers .level", 1), ElementsAre(near(busy)));
   EXPECT_THAT(texts("#idle tr:first-child td"),
-              ElementsAre("join", "main (main.c:9)", "2", "990 ms"));
+              ElementsAre("join", "main (main.c:9)", "", "2", "990 ms"));
   activate("#idle summary");
   await("#idle .frame");
   EXPECT_EQ(frames("#idle").at(0), "all: 100.0%, 1.14 s in 14 waits");
@@ -395,7 +398,6 @@ TEST_F(Html, TenThousandLocksMakeFewElementsAndWhatIsLeftOutIsSaid) {
   activate("#locks td a");
   await("#details[data-id='000000000000270f']");
   EXPECT_THAT(text("#details"), HasSubstr("--lock 000000000000270f"));
-  each("#locks input", "node.select()");
   browser_->press("/");
   browser_->press("Escape");
   browser_->evaluate("location.hash = '00000000000003e8'");

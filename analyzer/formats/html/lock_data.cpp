@@ -196,6 +196,7 @@ void LockData::frames() {
     json_.field("place", function.empty() ? "" : frame_text(&nameless));
     json_.field("function", printable(function));
     json_.field("source", source_of(frame.file, frame.line).value_or(printable(frame.module)));
+    json_.field("located", frame.file.has_value());
     json_.field("system", frame.system);
   });
 }

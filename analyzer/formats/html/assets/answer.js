@@ -42,6 +42,12 @@ function runSummary() {
   ];
 }
 
+function unlistedNote() {
+  const [listed, all] = [report.locks.length, report.answer.locks];
+  return listed < all &&
+      note(`This page lists ${countText(listed)} of the profile's ${countOf(all, 'lock')}.`);
+}
+
 /** @param {LockRow} lock */
 function finding(lock) {
   return el('article', {class: `card finding ${lock.verdict}`},
@@ -55,8 +61,9 @@ function finding(lock) {
 /** The text report's last lines: perhaps what was written, then "Next:" and a command. */
 function nextStep() {
   const [, done = '', command = ''] = /^(.*\n|)Next:\s(.*)$/s.exec(report.answer.next) ?? [];
-  const text = el('pre', {}, command.trimEnd().replace(/ \\\n +(&&)?/g,
-      (_, and) => (and ? ' &&\n' : ' ')).replace(/ &&\n /g, ' &&\n'));
+  // It was broken to fit a terminal. Here each command gets a line, which the browser wraps.
+  const lines = command.trimEnd().replace(/ \\\n +&& /g, ' &&\n').replace(/ \\\n +/g, ' ');
+  const text = el('pre', {}, shellWords(lines.replace(/\\\n/g, '')));
   const copy = button('Copy', async () => {
     getSelection()?.selectAllChildren(text);
     try {
@@ -79,6 +86,7 @@ function answerSection(leading) {
       el('p', {class: 'summary'}, runSummary()),
       leading.slice(0, MOST_FINDINGS).map(finding),
       others > 0 && note(`The table has ${countOf(others, 'more hot lock')}.`),
+      leading.length === 0 && unlistedNote(),
       nextStep(),
       warnings.length > 0 && el('ul', {class: 'warnings', 'aria-label': 'Warnings'},
           warnings.map(warning => el('li', {}, el('strong', {}, 'Warning '), prose(warning)))));

@@ -43,11 +43,23 @@ function svg(tag, attributes = {}, ...children) {
   return fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
 }
 
+/** @param {string} name If it must be broken, then after a scope. */
+function symbol(name) {
+  const parts = name.split(/(?<=::)/).flatMap(part => [el('wbr'), part]);
+  return el('span', {class: 'symbol'}, parts.slice(1));
+}
+
+/** @param {string} command A line may break between its words, but not after an option's dashes. */
+function shellWords(command) {
+  const parts = command.split(/(\s+)/);
+  return parts.map((part, i) => (i % 2 ? part : el('span', {class: 'word'}, part)));
+}
+
 /** @param {string} text Sentences, with commands between backticks. */
 function prose(text) {
   const parts = text.split('`');
   if (parts.length % 2 === 0) return [text];
-  return parts.map((part, i) => (i % 2 ? el('code', {}, part) : part));
+  return parts.map((part, i) => (i % 2 ? el('code', {}, shellWords(part)) : part));
 }
 
 /** @param {string} text */
@@ -148,8 +160,8 @@ function table(label, headings, rows) {
 
 /** @param {LockName} lock It is a link only if the page has that lock. */
 function lockLink({id, name}) {
-  return lockById.has(id) ? el('a', {class: 'symbol', href: `#${id}`}, name) :
-                            el('span', {class: 'symbol', title: id}, name);
+  return el(lockById.has(id) ? 'a' : 'span', {href: lockById.has(id) && `#${id}`, title: id},
+            symbol(name));
 }
 
 /** @param {LockRow} lock */

@@ -3,7 +3,19 @@
 
 /** In percent of the width. Narrower frames are drawn only when the keys or a zoom reach them. */
 const NARROWEST_FRAME = 0.25;
+const NARROWEST_LABEL = 3;
 const FLAME_HELP = 'Click or Enter zooms in, Esc zooms out, and the arrow keys move.';
+
+/** @param {FlameNode} node In parts, so that the place and the scope give way to the name. */
+function frameLabel({name, parent, frame, places, wait}) {
+  const start = name.lastIndexOf('::');
+  const more = !parent ? durationText(wait) : places.size === 1 && frame?.located && frame.place;
+  return [
+    start > 0 && el('span', {class: 'scope'}, el('bdi', {dir: 'ltr'}, name.slice(0, start))),
+    el('span', {class: 'name'}, name.slice(Math.max(start, 0))),
+    more && el('span', {class: 'more'}, more),
+  ];
+}
 
 class FlameGraph {
   /**
@@ -15,7 +27,8 @@ class FlameGraph {
     /** @type {Map<FlameNode, HTMLElement>} */
     this.drawn = new Map();
     this.root = this.zoomed = this.current = flameTree(stacks, rest, true);
-    this.area = el('div', {class: 'frames', role: 'group', 'aria-label': `${label}. ${FLAME_HELP}`});
+    this.area =
+        el('div', {class: 'frames', role: 'group', 'aria-label': `${label}. ${FLAME_HELP}`});
     this.area.addEventListener('keydown', event => this.press(event));
     this.area.addEventListener('mouseleave', () =>
         this.explain(this.area.contains(document.activeElement) ? this.current : null));
@@ -85,9 +98,7 @@ class FlameGraph {
       tabindex: node === this.current ? 0 : -1,
       'aria-label': `${node.name}: ${this.summary(node)}`,
       '--left': `${left}%`, '--width': `${width}%`, '--row': node.depth,
-    }, width > 3 && el('span', {}, node.name,
-        node === this.root ? ` ${durationText(node.wait)}` :
-            node.places.size === 1 && el('i', {}, ` ${node.frame?.place}`)));
+    }, width > NARROWEST_LABEL && frameLabel(node));
     frame.addEventListener('click', () => this.go(node, node));
     frame.addEventListener('focus', () => this.explain(node));
     frame.addEventListener('mouseenter', () => this.explain(node));

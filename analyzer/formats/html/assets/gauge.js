@@ -21,10 +21,11 @@ function gauge(lock) {
   const label = `${percentText(lock.share)} of thread time` +
       (lock.projected === undefined ? '' : `, ${percentText(lock.projected)} by the model`) +
       `; thresholds ${thresholdText(lower)} and ${thresholdText(upper)}`;
-  const ticks = [lower, upper].map(at => at !== null && el('span', {class: 'tick', '--at': along(at)}));
-  const projected =
-      lock.projected !== undefined && el('span', {class: 'projected', '--at': along(lock.projected)});
-  return fill(meter(lock.share, lock.verdict, ticks, projected),
+  const mark = (/** @type {string} */ style, /** @type {?number} */ at) =>
+      at !== null && el('span', {class: style, '--at': along(at)});
+  const marks =
+      [mark('tick', lower), mark('tick', upper), mark('projected', lock.projected ?? null)];
+  return fill(meter(lock.share, lock.verdict, marks),
               {role: 'img', 'aria-label': label, title: label}, []);
 }
 
@@ -33,15 +34,17 @@ function labelledGauge(lock) {
   const {lower, upper} = report.machine;
   const names = [`lower ${thresholdText(lower)}`, `upper ${thresholdText(upper)}`];
   const places = [lower ?? 100, upper ?? 100];
-  const crowded = places[1] - places[0] < 30;
-  const labels = crowded ? [el('span', {'--at': along((places[0] + places[1]) / 2)}, names.join(', '))] :
-                           names.map((name, i) => el('span', {'--at': along(places[i])}, name));
+  // A label that is shifted by its own position stays within the gauge, however long it is.
+  const label = (/** @type {string} */ name, /** @type {number} */ at, centred = false) =>
+      el('span', {'--at': along(at), '--shift': `-${along(centred ? 50 : at)}`}, name);
+  const labels = places[1] - places[0] < 35 ?
+      label(names.join(', '), (places[0] + places[1]) / 2) :
+      places.map((at, i) => label(names[i], at, at >= 12 && at <= 88));
   const projected = lock.projected !== undefined &&
       el('span', {}, `◇ ${percentText(lock.projected)} modelled`);
+  const share = el('strong', {}, sampled(lock, percentText(lock.share)));
   return el('div', {class: 'gauge'},
-      el('p', {},
-         el('span', {}, el('strong', {}, sampled(lock, percentText(lock.share))), ' of thread time'),
-         projected),
+      el('p', {}, el('span', {}, share, ' of thread time'), projected),
       gauge(lock),
       el('div', {class: 'scale', 'aria-hidden': 'true'}, labels));
 }

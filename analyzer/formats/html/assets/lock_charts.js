@@ -38,8 +38,9 @@ function doublings(buckets) {
 /**
  * @param {?Histogram} histogram
  * @param {string} noun What was timed.
+ * @param {(text: string) => string} counted Marks a count, if it is scaled up from samples.
  */
-function histogramChart(histogram, noun) {
+function histogramChart(histogram, noun, counted = text => text) {
   if (!histogram) return [note(`No ${noun} was timed.`)];
   const {p50, p99, max} = histogram;
   const bars = doublings(histogram.buckets);
@@ -49,16 +50,19 @@ function histogramChart(histogram, noun) {
                         logAxis([max, ...bars.flatMap(([low, high]) => [low, high])]),
                         linearAxis(Math.max(...shares), share => `${share}%`));
   const rows = bars.map(([low, high, count], i) =>
-      [durationText(low), durationText(high), countText(count), percentText(shares[i])]);
+      [durationText(low), durationText(high), counted(countText(count)), percentText(shares[i])]);
   bars.forEach(([low, high, count], i) => plot.bar(low, high, shares[i],
-      `${rows[i][0]} to ${rows[i][1]}: ${countOf(count, noun)}`));
-  plot.mark([['p50', p50], ['p99', p99], ['max', max]]);
+      `${rows[i][0]} to ${rows[i][1]}: ${counted(countOf(count, noun))}`));
+  const crowded = plot.x.at(max) - plot.x.at(p99) < 12;
+  plot.mark(p50, 'p50', 'before');
+  plot.mark(p99, crowded ? '' : 'p99', 'after');
+  plot.mark(max, crowded ? 'p99, max' : 'max', 'after');
   return [
     facts('inline', [
       ['p50', estimate(durationText(p50))],
       ['p99', estimate(durationText(p99))],
       ['max', durationText(max)],
-      ['of', countOf(total, noun)],
+      ['of', counted(countOf(total, noun))],
     ]),
     plot.node,
     figures(['#From', '#To', '#Count', '#Share'], () => rows),
@@ -86,7 +90,10 @@ function timelineChart(lock, timeline) {
   waits.forEach((wait, i) =>
       plot.bar(i * step, (i + 1) * step, wait, `From ${rows[i][0]}: ${rows[i][1]} of waiting`));
   return [
-    facts('inline', [['All threads, in each', durationText(step)], ['peak', durationText(peak)]]),
+    facts('inline', [
+      ['summed over threads, for each', durationText(step)],
+      ['peak', durationText(peak)],
+    ]),
     plot.node,
     figures(['#From', '#Waiting'], () => rows),
   ];

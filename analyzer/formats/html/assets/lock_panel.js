@@ -78,8 +78,10 @@ function behaviourCard(details) {
 function nestingCard(lock, {nestedIn, contains}) {
   const list = (/** @type {string} */ title, /** @type {typeof contains} */ others) =>
       others.items.length === 0 ? [] : [
-        table(title, [title, '#Times'], others.items.map(other =>
-            [other.id === lock.id ? 'another of its instances' : lockLink(other), countText(other.count)])),
+        table(title, [title, '#Times'], others.items.map(other => [
+          other.id === lock.id ? 'another of its instances' : lockLink(other),
+          countText(other.count),
+        ])),
         leftOut(others, 'lock'),
       ];
   const lists = [...list('Taken while holding', nestedIn), ...list('Held while taking', contains)];
@@ -91,7 +93,7 @@ function creationCard(details) {
   const frames = (/** @type {boolean} */ folded) => el('ol', {class: 'stack'},
       framesOf(details.createdAt, folded).map(frame =>
           el('li', {class: frame.system && 'system', title: `${frame.function}\n${frame.source}`},
-             el('span', {class: 'symbol'}, frame.name), ' ', el('span', {class: 'place'}, frame.place))));
+             symbol(frame.name), ' ', el('span', {class: 'place'}, frame.place))));
   const own = frames(true);
   return card('creation', details.origin === 'first-use' ? 'First taken at' : 'Created at',
       details.createdAt.length > 0 ? own :
@@ -108,7 +110,7 @@ function instancesCard(lock, {instances, instanceCount}) {
   return instanceCount > 1 && instances.items.length > 0 && card('instances wide',
       `Instances: ${countText(instances.items.length)} of ${countText(instanceCount)}`,
       table('Instances', ['Address', ...COUNT_HEADINGS], instances.items.map(one =>
-          [el('span', {class: 'symbol'}, one.address, one.partial && ' *'), ...countCells(lock, one)])),
+          [symbol(one.address + (one.partial ? ' *' : '')), ...countCells(lock, one)])),
       instances.items.some(one => one.partial) &&
           note('* counted only from its first contended acquisition on.'));
 }
@@ -119,13 +121,17 @@ function instancesCard(lock, {instances, instanceCount}) {
  */
 function detailCards(lock, details) {
   const {waiters, waitersWait, holders, holdersWait} = details;
+  const blamed = percentOf(holdersWait, lock.wait) ?? 0;
   return el('div', {class: 'grid'},
       card('waiters', 'Waiters, by the time they waited',
            stacksChart('Flame graph of waiters', waiters, waitersWait, lock.wait)),
       card('holders', 'Holders to blame, by the waiting they caused',
-           stacksChart('Flame graph of holders', holders, holdersWait, holdersWait || lock.wait)),
+           stacksChart('Flame graph of holders', holders, holdersWait, holdersWait || lock.wait),
+           blamed > 0 && blamed < 99 &&
+               note(`A holder is known for ${percentText(blamed)} of the waiting.`)),
       card('waits', 'Wait, when contended', histogramChart(details.waits, 'wait')),
-      card('holds', 'Hold', histogramChart(details.holds, sampled(lock, '') ? 'sampled section' : 'section')),
+      card('holds', isExact(lock) ? 'Hold' : 'Hold, from samples',
+           histogramChart(details.holds, 'section', text => sampled(lock, text))),
       card('timeline wide', 'Waiting over time', timelineChart(lock, details.timeline)),
       card('scaling wide', 'Scaling: modelled, not measured', scalingChart(details.scaling)),
       threadsCard(lock, details), fairnessCard(details), behaviourCard(details),
@@ -142,7 +148,7 @@ function identity(lock, details) {
     ['kind', [details?.restriction, lock.kind].filter(Boolean).join(' ')],
     !!details && ['instances', countText(details.instanceCount)],
     !!details && ['id from', details.origin],
-    ['where', details?.source ?? lock.place],
+    lock.place !== UNKNOWN && ['where', details?.source ?? lock.place],
     !!details && report.run.processes.items.length > 1 && ['processes', details.processes],
     !!details?.fullName && details.fullName !== lock.name && ['in full', details.fullName],
   ]);
@@ -155,7 +161,7 @@ function identity(lock, details) {
 function lockPanel(lock, explained) {
   const details = report.details[lock.id];
   return [
-    el('h2', {class: 'title', tabindex: -1}, el('span', {class: 'symbol'}, lock.name), badge(lock)),
+    el('h2', {class: 'title', tabindex: -1}, symbol(lock.name), badge(lock)),
     identity(lock, details),
     !explained && el('div', {class: `card finding ${lock.verdict}`},
                      el('p', {class: 'reason'}, prose(lock.reason)), labelledGauge(lock)),

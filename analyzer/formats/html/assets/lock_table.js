@@ -10,6 +10,13 @@
 const PAGE_SIZES = [10, 50, 250];
 const alphabetical = new Intl.Collator('en', {numeric: true});
 
+/** @param {LockRow} lock Without a place, its id tells it from others of its name. */
+function lockCell(lock) {
+  const place = lock.place === UNKNOWN ? lock.id.slice(0, 6) : lock.place;
+  const kind = lock.kind === 'mutex' ? '' : `, ${lock.kind}`;
+  return [lockLink(lock), el('span', {class: 'place'}, place + kind)];
+}
+
 /** @return {Column[]} */
 function lockColumns() {
   const contention = (/** @type {LockRow} */ lock) => percentOf(lock.contended, lock.acquired);
@@ -21,11 +28,7 @@ function lockColumns() {
     cell: lock => percentText(lock.projected ?? null),
   }];
   return [
-    {
-      heading: 'Lock', text: true, key: lock => lock.name,
-      cell: lock => [lockLink(lock), el('span', {class: 'place'},
-          [lock.place, lock.kind].filter(part => part !== UNKNOWN && part !== 'mutex').join(', '))],
-    },
+    {heading: 'Lock', text: true, key: lock => lock.name, cell: lockCell},
     {
       heading: 'In sections', key: lock => lock.share,
       cell: lock => [sampled(lock, percentText(lock.share)), gauge(lock)],
@@ -44,15 +47,13 @@ function lockColumns() {
 }
 
 function lockTableNotes() {
-  const {answer, locks, details, machine} = report;
+  const {locks, details, machine} = report;
   const detailed = Object.keys(details).length;
   return [
     note('In sections is waiting and holding, as a share of thread time. Its bar marks the ' +
-         `thresholds: lower ${thresholdText(machine.lower)}, upper ${thresholdText(machine.upper)}. ` +
+         `thresholds, ${thresholdText(machine.lower)} and ${thresholdText(machine.upper)}. ` +
          'Misses are cache misses per section. ~ marks an estimate, and ? is unknown.'),
-    locks.length < answer.locks &&
-        note(`This page lists ${countText(locks.length)} of the profile's ` +
-             `${countOf(answer.locks, 'lock')}; \`--format json\` can list them all.`),
+    unlistedNote(),
     detailed < locks.length &&
         note(`Stacks and charts are here for ${countOf(detailed, 'lock')}: those with advice, ` +
              'then the hottest. `--lock ID` gives them for any other.'),
@@ -92,11 +93,12 @@ class LockTable {
       this.pageSize = PAGE_SIZES[index];
       this.filter();
     });
+    const rows = el('table', {}, el('thead', {}, el('tr', {}, this.headings)), this.body);
     this.node = section('locks', 'Locks',
         el('div', {class: 'card'},
            el('div', {class: 'controls'}, this.search, this.status,
               report.locks.length > this.pageSize && [size, this.previous, this.next]),
-           scroller('Locks', el('table', {}, el('thead', {}, el('tr', {}, this.headings)), this.body)),
+           scroller('Locks', rows),
            lockTableNotes()));
     this.draw();
   }
@@ -150,8 +152,9 @@ class LockTable {
   draw() {
     const page = this.matching.slice(this.first, this.first + this.pageSize);
     const end = this.first + page.length;
-    this.body.replaceChildren(...page.map(lock => el('tr', {'data-id': lock.id}, this.columns.map(
-        column => el('td', {class: column.text ? 'text' : 'number'}, column.cell(lock))))));
+    const cells = (/** @type {LockRow} */ lock) =>
+        this.columns.map(({text, cell}) => el('td', {class: text ? 'text' : 'number'}, cell(lock)));
+    this.body.replaceChildren(...page.map(lock => el('tr', {'data-id': lock.id}, cells(lock))));
     this.highlight(this.current);
     this.status.textContent = page.length === 0 ? 'No lock matches' :
         `${countText(this.first + 1)}–${countText(end)} of ${countText(this.matching.length)}`;

@@ -15,7 +15,9 @@ function calibrationChart(curves, styles) {
     const style = styles.get(algorithm);
     if (style) own.forEach(point => plot.range(style, point.delay, point.least, point.most));
     plot.line(style ?? 'other', own.map(({delay, section: time}) => ({
-      x: delay, y: time, hint: `${algorithm}: ${durationText(time)} at a delay of ${durationText(delay)}`,
+      x: delay,
+      y: time,
+      hint: `${algorithm}: ${durationText(time)} at a delay of ${durationText(delay)}`,
     })));
   }
   /** @type {[string, string][]} */
@@ -27,8 +29,9 @@ function calibrationChart(curves, styles) {
     el('p', {class: 'axes'}, 'Time per section, by the delay between sections. Lower is better. ' +
        'Points are medians, and upright lines span the runs.'),
     figures(['Algorithm', '#Delay', '#Median', '#Least', '#Most', '#In sections'], () =>
-        curves.flatMap(curve => curve.points.map(({delay, section: time, least, most, share}) =>
-            [curve.algorithm, ...[delay, time, least, most].map(durationText), percentText(share)]))),
+        curves.flatMap(curve => curve.points.map(({delay, section: time, least, most, share}) => [
+          curve.algorithm, ...[delay, time, least, most].map(durationText), percentText(share),
+        ]))),
   ];
 }
 
@@ -37,7 +40,8 @@ function calibrationCard() {
   const curves = report.machine.curves.filter(curve => curve.points.length > 0);
   if (curves.length === 0) {
     return card('calibration', 'Calibration curves',
-        note(`The file of ${name} has no curves. \`rclprof calibrate\` measures them on your machine.`));
+        note(`The file of ${name} has no curves. ` +
+             '`rclprof calibrate` measures them on your machine.'));
   }
   const usual = new Map([['posix', 'posix'], [replacement, 'replace'], ['rcl', 'rcl']]);
   const sizes = [...new Set(curves.map(curve => curve.lines))].sort((a, b) => a - b);
@@ -67,9 +71,11 @@ function machineSection() {
   return section('machine', `Machine: ${machine.name}`,
       el('div', {class: machine.curves.length > 0 ? 'grid uneven' : 'grid'},
          card('thresholds', 'Thresholds', facts('list', [
-           ['Lower', thresholdText(machine.lower), `from here ${machine.replacement} beats the POSIX lock`],
+           ['Lower', thresholdText(machine.lower),
+            `from here ${machine.replacement} beats the POSIX lock`],
            ['Upper', thresholdText(machine.upper), 'from here RCL beats the other algorithms'],
-           ['Locality', locality.join(', or ') || 'never', 'RCL also pays for sections with so many misses'],
+           ['Locality', locality.join(', or ') || 'never',
+            'RCL also pays for sections with so many misses'],
            ['Threads', countText(machine.threads), machine.description],
            machine.measuredAt ? ['Calibrated', machine.measuredAt] :
                                 ['Source', machine.source || UNKNOWN],

@@ -26,19 +26,21 @@ function linearAxis(most, text, toTick = true) {
 }
 
 /**
- * Durations, over whole powers of ten. Anything under a nanosecond is put at one.
+ * Durations, from one round figure to another. Anything under a nanosecond is put at one.
  * @param {number[]} values
  * @return {Axis}
  */
 function logAxis(values) {
-  const log = (/** @type {number} */ value) => Math.log10(Math.max(value, 1));
-  const first = Math.floor(log(values.reduce((a, b) => Math.min(a, b))));
-  const decades = Math.max(Math.ceil(log(values.reduce((a, b) => Math.max(a, b)))) - first, 1);
-  const stride = Math.ceil(decades / MOST_TICKS);
+  const least = values.reduce((a, b) => Math.min(a, b));
+  const most = values.reduce((a, b) => Math.max(a, b));
+  const round = Array.from({length: 63}, (_, i) => [1, 2, 5][i % 3] * 10 ** Math.floor(i / 3));
+  const first = round.filter(value => value <= least).pop() ?? 1;
+  const last = round.find(value => value >= most && value > first) ?? 2 * most;
+  const within = (/** @type {number} */ stride) =>
+      round.filter((value, i) => i % stride === 0 && value >= first && value <= last);
   return {
-    at: value => 100 * (log(value) - first) / decades,
-    ticks: Array.from({length: Math.floor(decades / stride) + 1},
-                      (_, i) => 10 ** (first + i * stride)),
+    at: value => 100 * Math.log(Math.max(value, 1) / first) / Math.log(last / first),
+    ticks: [1, 3, 6, 9, 18].map(within).find(ticks => ticks.length <= MOST_TICKS + 1) ?? [],
     text: roundDurationText,
   };
 }
@@ -61,7 +63,8 @@ class Plot {
           svg('text', {class: 'y', x: -8, y: top, dy: '0.35em'}, y.text(tick)));
     }
     for (const tick of x.ticks) {
-      this.area.append(svg('text', {class: 'x', x: this.left(tick), y: '100%', dy: 18}, x.text(tick)));
+      this.area.append(
+          svg('text', {class: 'x', x: this.left(tick), y: '100%', dy: 18}, x.text(tick)));
     }
   }
 
@@ -86,9 +89,9 @@ class Plot {
     if (y === 0) return;
     const height = Math.max(this.y.at(y), 1.5);
     const width = Math.max(this.x.at(to) - this.x.at(from), 0.3);
-    this.area.append(svg('rect',
-        {class: 'bar', x: this.left(from), width: `${width}%`, y: `${100 - height}%`, height: `${height}%`},
-        svg('title', {}, hint)));
+    const box =
+        {x: this.left(from), y: `${100 - height}%`, width: `${width}%`, height: `${height}%`};
+    this.area.append(svg('rect', {class: 'bar', ...box}, svg('title', {}, hint)));
   }
 
   /**
@@ -111,23 +114,20 @@ class Plot {
    * @param {number} most
    */
   range(style, x, least, most) {
-    this.area.append(svg('line',
-        {class: `range ${style}`, x1: this.left(x), x2: this.left(x), y1: this.top(least), y2: this.top(most)}));
+    const ends = {x1: this.left(x), x2: this.left(x), y1: this.top(least), y2: this.top(most)};
+    this.area.append(svg('line', {class: `range ${style}`, ...ends}));
   }
 
-  /** @param {[name: string, x: number][]} marks Ascending. Close ones share a label. */
-  mark(marks) {
-    let [label, labelAt] = [/** @type {?SVGElement} */ (null), 0];
-    for (const [name, x] of marks) {
-      this.area.append(svg('line', {class: 'mark', x1: this.left(x), x2: this.left(x), y1: -4, y2: '100%'}));
-      if (label && this.x.at(x) - labelAt < 14) {
-        label.append(`, ${name}`);
-        continue;
-      }
-      labelAt = this.x.at(x);
-      label = svg('text', {class: 'x', x: this.left(x), y: -9}, name);
-      this.area.append(label);
-    }
+  /**
+   * @param {number} x
+   * @param {string} name
+   * @param {'before'|'after'} side Of the line.
+   */
+  mark(x, name, side) {
+    const left = this.left(x);
+    this.area.append(
+        svg('line', {class: 'mark', x1: left, x2: left, y1: -16, y2: '100%'}),
+        svg('text', {class: side, x: left, dx: side === 'after' ? 4 : -4, y: -7}, name));
   }
 }
 

@@ -17,15 +17,17 @@ function serversSection() {
 
 function idleSection() {
   const {items} = report.idleWaits;
+  const headings = ['Kind', 'Where', 'Called from', '#Waits', '#Time'];
   return items.length > 0 && section('idle', 'Idle waits',
       el('div', {class: 'card'},
-         table('Idle waits', ['Kind', 'Where', '#Waits', '#Time'], items.map(wait => [
-           wait.kind, el('span', {class: 'symbol'}, wait.place), countText(wait.count),
-           durationText(wait.wait),
+         table('Idle waits', headings, items.map(wait => [
+           wait.kind, symbol(wait.place), symbol(framesOf(wait.stack, true)[1]?.name ?? ''),
+           countText(wait.count), durationText(wait.wait),
          ])),
          note('Waiting for work or for other threads is not contention, and counts in no share.'),
          leftOut(report.idleWaits, 'place'),
-         disclosure('Flame graph', () => new FlameGraph('Flame graph of idle waits', items, []).node)));
+         disclosure('Flame graph',
+                    () => new FlameGraph('Flame graph of idle waits', items, []).node)));
 }
 
 function runSection() {
@@ -33,17 +35,19 @@ function runSection() {
   const unseen = run.unseenBlocking === null ? null : 100 * run.unseenBlocking;
   return section('run', 'The run', el('div', {class: 'card'},
       facts('list', [
-        ['Command', el('code', {}, run.command || UNKNOWN)],
+        ['Command', el('code', {}, shellWords(run.command || UNKNOWN))],
         ['Host', `${run.host || UNKNOWN}, ${run.cpus > 0 ? countOf(run.cpus, 'CPU') : '? CPUs'}`],
         ['Started', run.startedAt || UNKNOWN],
         ['Exit status', exitText(run.exitStatus)],
-        ['Hold times', run.exact ? 'exact' : `sampled${run.focus ? `, but exact for ${run.focus}` : ''}`],
+        ['Hold times', run.exact ? 'exact' :
+             run.focus ? `sampled, but exact for ${run.focus}` : 'sampled'],
         ['Cache misses', run.missesEvent ? `counted by PAPI (${run.missesEvent}), unless marked ~` :
                                            'not counted; those marked ~ are estimated from timing'],
         ['Unseen blocking', estimate(percentText(unseen)), 'of thread time, on raw futexes'],
       ]),
       run.merged.items.length > 0 && [
-        table('Merged runs', ['Merged from', 'Started', '#Duration', '#Threads', '#CPUs', '#Exit status'],
+        table('Merged runs',
+              ['Merged from', 'Started', '#Duration', '#Threads', '#CPUs', '#Exit status'],
               run.merged.items.map(one => [
                 one.host || UNKNOWN, one.startedAt || UNKNOWN, durationText(one.duration),
                 countText(one.threads), countText(one.cpus || null), exitText(one.exitStatus),

@@ -8,7 +8,10 @@
 
 /**
  * @typedef {number[]} Stack Indices into PageData.frames, innermost first.
- * @typedef {{name: string, place: string, function: string, source: string, system: boolean}} Frame
+ * @typedef {{
+ *   name: string, place: string, function: string, source: string, located: boolean,
+ *   system: boolean,
+ * }} Frame Unless it is `located` in a source file, its place is a module and an offset.
  * @typedef {{wait: number, count: number, stack: Stack}} WeightedStack
  * @typedef {{acquired: number, contended: number, wait: number, hold: ?number}} Counts
  * @typedef {{id: string, name: string}} LockName
@@ -19,7 +22,8 @@
 /**
  * @typedef {LockName & Counts & {
  *   place: string, kind: string, share: ?number, projected?: number, misses: ?number,
- *   missesText: string, verdict: 'keep'|'replace'|'rcl', advice: string, reason: string, hot?: true,
+ *   missesText: string, verdict: 'keep'|'replace'|'rcl', advice: string, reason: string,
+ *   hot?: true,
  * }} LockRow
  */
 

@@ -59,13 +59,18 @@ function estimate(text) {
   return text === UNKNOWN || text.startsWith('<') ? text : `~${text}`;
 }
 
+/** @param {LockName} lock Whether all of its sections were timed. */
+function isExact(lock) {
+  return report.run.exact || report.run.focus === lock.id;
+}
+
 /**
- * Marks a figure that rests on hold times, unless all of the lock's sections were timed.
+ * Marks a figure that rests on hold times, if those are from samples.
  * @param {LockName} lock
  * @param {string} text
  */
 function sampled(lock, text) {
-  return report.run.exact || report.run.focus === lock.id ? text : estimate(text);
+  return isExact(lock) ? text : estimate(text);
 }
 
 /** @param {?number} status */
