@@ -70,7 +70,7 @@ class Html : public ::testing::Test {
 
   std::string write(const char* format) {
     request_.format = format;
-    const std::string name = std::to_string(++reports_) + "." + format;
+    std::string name = std::to_string(++reports_) + "." + format;
     request_.output = directory_ / name;
     report(request_);
     return name;
@@ -317,7 +317,7 @@ TEST_F(Html, ShowsServersAndKeepsIdleWaitsApart) {
   EXPECT_THAT(texts("#servers td"), ElementsAre("0", "auto", percent_text(busy), "cache_lock"));
   EXPECT_THAT(edges("#servers .level", 1), ElementsAre(near(busy)));
   EXPECT_THAT(texts("#idle tr:first-child td"),
-              ElementsAre("join", "main (main.c:9)", "", "2", "990 ms"));
+              ElementsAre("join", "main (main.c:9)", "2", "990 ms"));
   activate("#idle summary");
   await("#idle .frame");
   EXPECT_EQ(frames("#idle").at(0), "all: 100.0%, 1.14 s in 14 waits");
@@ -365,6 +365,19 @@ TEST_F(Html, LockIsOpenedByItsIdOrByTheOption) {
   open();
   EXPECT_EQ(text("h1"), "journal_mutex: keep");
   EXPECT_THAT(text("#details h2"), StartsWith("journal_mutex"));
+}
+
+TEST_F(Html, LocksThatOptionsLeaveOutAreCountedButStillAdvisedOn) {
+  request_.filter = "journal";
+  open();
+  EXPECT_THAT(names(), ElementsAre("journal_mutex"));
+  EXPECT_THAT(text("#locks"), HasSubstr("This page lists 1 of the profile's 3 locks."));
+  EXPECT_EQ(text("h1"), "Move 1 lock to 1 RCL server");
+  EXPECT_THAT(texts("#servers a"), IsEmpty());  // a link would lead nowhere
+
+  request_.filter = "no such lock";
+  open();
+  EXPECT_THAT(text("#advice"), HasSubstr("This page lists 0 of the profile's 3 locks."));
 }
 
 TEST_F(Html, IsReadableInLightAndDarkAndOnANarrowWindow) {

@@ -39,7 +39,7 @@ void LockData::counts(const Counts& part, const Finding& whole) {
 void LockData::row(const Finding& finding) {
   const Lock& lock = *finding.lock;
   json_.field("id", format_id(lock.id));
-  json_.field("name", lock_label(lock));
+  json_.field("name", lock_title(lock));
   json_.field("place", lock_place(lock));
   json_.field("kind", printable(lock.kind));
   json_.field("share", finding.metrics.cs_percent);
@@ -58,7 +58,7 @@ void LockData::name(std::uint64_t id) {
   json_.field("id", format_id(id));
   json_.field("name", rank == analysis_.rank_of.end()
                           ? format_id(id)
-                          : lock_label(*analysis_.findings[rank->second].lock));
+                          : lock_title(*analysis_.findings[rank->second].lock));
 }
 
 void LockData::details(const Finding& finding) {
@@ -179,25 +179,26 @@ void LockData::scaling(const Finding& finding) {
 }
 
 void LockData::stack(std::string_view name, const Stack& frames) {
+  const Stack own = own_frames(frames, profile_);
+  auto next_own = own.begin();
   json_.key(name).array(frames, [&](std::uint32_t frame) {
     const auto [slot, added] = frame_slot_.emplace(frame, used_frames_.size());
     if (added) used_frames_.push_back(frame);
-    json_.value(slot->second);
+    const bool is_own = next_own != own.end() && *next_own == frame;
+    if (is_own) ++next_own;
+    json_.value(is_own ? slot->second : ~slot->second);
   });
 }
 
 void LockData::frames() {
   json_.key("frames").objects(used_frames_, [&](std::uint32_t index) {
     const Frame& frame = profile_.frames[index];
-    Frame nameless = frame;
-    nameless.function.reset();
-    const std::string function = frame.function.value_or("");
-    json_.field("name", function.empty() ? frame_text(&nameless) : short_name(function));
-    json_.field("place", function.empty() ? "" : frame_text(&nameless));
-    json_.field("function", printable(function));
+    const std::string name = frame_name(frame);
+    json_.field("name", name.empty() ? frame_place(frame) : name);
+    json_.field("place", name.empty() ? "" : frame_place(frame));
+    json_.field("function", printable(frame.function.value_or("")));
     json_.field("source", source_of(frame.file, frame.line).value_or(printable(frame.module)));
     json_.field("located", frame.file.has_value());
-    json_.field("system", frame.system);
   });
 }
 

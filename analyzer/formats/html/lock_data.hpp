@@ -52,8 +52,8 @@ class LockData {
   const Analysis& model_;
   const Profile& profile_;
   JsonWriter& json_;
-  std::vector<std::uint32_t> used_frames_;                     // indices into Profile::frames
-  std::unordered_map<std::uint32_t, std::size_t> frame_slot_;  // and back
+  std::vector<std::uint32_t> used_frames_;                      // indices into Profile::frames
+  std::unordered_map<std::uint32_t, std::int64_t> frame_slot_;  // and back
 };
 
 }  // namespace rclprof::html

@@ -17,7 +17,7 @@ namespace {
 constexpr std::size_t kMaxLocks = 50'000;
 constexpr std::size_t kMaxDetailedLocks = 1000;
 constexpr std::streamoff kMaxDetailBytes = 8'000'000;
-constexpr std::size_t kMaxRows = 100;
+constexpr std::size_t kMaxListed = 100;
 /// A curve that ended at a small machine's few CPUs would show no shape.
 constexpr int kLeastCurveThreads = 16;
 
@@ -100,12 +100,12 @@ class PageData {
     if (profile_.misses_event) json_.field("missesEvent", printable(*profile_.misses_event));
     json_.field("unseenBlocking", profile_.unseen_blocking);
     json_.field("timelineStep", profile_.timeline_step_ns);
-    write_capped(json_, "processes", profile_.processes, kMaxRows, [&](const Process& process) {
+    write_capped(json_, "processes", profile_.processes, kMaxListed, [&](const Process& process) {
       json_.field("pid", process.pid);
       json_.field("name", printable(process.name));
       json_.field("command", shell_join(process.command));
     });
-    write_capped(json_, "merged", profile_.merged_runs, kMaxRows,
+    write_capped(json_, "merged", profile_.merged_runs, kMaxListed,
                  [&](const MergedRun& merged) { circumstances(merged); });
   }
 
@@ -145,13 +145,13 @@ class PageData {
     json_.key("servers").objects(analysis_.servers, [&](const Analysis::Server& server) {
       json_.field("cpu", server.cpu);
       json_.field("busy", 100 * server.busy);
-      write_capped(json_, "locks", served[&server - analysis_.servers.data()], kMaxRows,
+      write_capped(json_, "locks", served[&server - analysis_.servers.data()], kMaxListed,
                    [&](std::uint64_t id) { lock_.name(id); });
     });
   }
 
   void idle_waits() {
-    write_capped(json_, "idleWaits", heaviest_first(profile_.idle_waits), kMaxRows,
+    write_capped(json_, "idleWaits", heaviest_first(profile_.idle_waits), kMaxListed,
                  [&](const IdleWait* wait) {
                    json_.field("kind", printable(wait->kind));
                    json_.field("place", frame_text(own_frame(wait->stack, profile_)));

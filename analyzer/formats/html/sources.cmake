@@ -1,4 +1,4 @@
-# The scripts share one scope. Only main.js acts when it is loaded, so it comes last.
+# The scripts share one scope. types.js reads the data, and main.js puts the page together.
 set(html_assets
   theme.css page.css charts.css
   types.js dom.js wording.js gauge.js plot.js flame_tree.js flame.js lock_charts.js answer.js

@@ -40,7 +40,7 @@ class FlameGraph {
       this.draw();
       this.explain(null);
     });
-    const foldable = stacks.some(({stack}) => framesOf(stack, true).length < stack.length);
+    const foldable = stacks.some(({stack}) => stack.some(index => index < 0));
     this.node = el('div', {class: 'flame'}, this.area, this.caption,
         foldable && el('label', {class: 'choice'}, unfold, "Show the standard library's frames"));
     this.draw();

@@ -39,12 +39,12 @@ class FlameNode {
 
 /**
  * @param {Stack} stack
- * @param {boolean} folded Leaves out the standard library's frames, unless there are no others.
+ * @param {boolean} folded Leaves out the standard library's frames.
+ * @return {Frame[]}
  */
 function framesOf(stack, folded) {
-  const frames = stack.map(index => report.frames[index]);
-  const own = frames.filter(frame => !frame.system);
-  return folded && own.length > 0 ? own : frames;
+  return stack.filter(index => index >= 0 || !folded).map(index =>
+      (index >= 0 ? report.frames[index] : {...report.frames[~index], system: true}));
 }
 
 /**

@@ -10,11 +10,20 @@
 const PAGE_SIZES = [10, 50, 250];
 const alphabetical = new Intl.Collator('en', {numeric: true});
 
-/** @param {LockRow} lock Without a place, its id tells it from others of its name. */
+/** @type {Map<string, number>} How many locks share each name and place. */
+const namesakes = new Map();
+for (const {name, place} of report.locks) {
+  namesakes.set(name + place, (namesakes.get(name + place) ?? 0) + 1);
+}
+
+/** @param {LockRow} lock */
 function lockCell(lock) {
-  const place = lock.place === UNKNOWN ? lock.id.slice(0, 6) : lock.place;
-  const kind = lock.kind === 'mutex' ? '' : `, ${lock.kind}`;
-  return [lockLink(lock), el('span', {class: 'place'}, place + kind)];
+  const parts = [
+    lock.place !== UNKNOWN && lock.place,
+    lock.kind !== 'mutex' && lock.kind,
+    namesakes.get(lock.name + lock.place) !== 1 && lock.id.slice(0, 6),
+  ];
+  return [lockLink(lock), el('span', {class: 'place'}, parts.filter(Boolean).join(', '))];
 }
 
 /** @return {Column[]} */

@@ -6,9 +6,10 @@
  */
 function calibrationChart(curves, styles) {
   const points = curves.flatMap(curve => curve.points);
+  const times = points.flatMap(point => [point.least, point.section, point.most]);
   const plot = new Plot('Time per section, by the delay between sections',
                         logAxis(points.map(point => point.delay)),
-                        logAxis(points.flatMap(point => [point.least, point.section, point.most])));
+                        logAxis(times, 9));
   const others = curves.filter(curve => !styles.has(curve.algorithm));
   const chosen = curves.filter(curve => styles.has(curve.algorithm));
   for (const {algorithm, points: own} of [...others, ...chosen]) {
@@ -72,10 +73,10 @@ function machineSection() {
       el('div', {class: machine.curves.length > 0 ? 'grid uneven' : 'grid'},
          card('thresholds', 'Thresholds', facts('list', [
            ['Lower', thresholdText(machine.lower),
-            `from here ${machine.replacement} beats the POSIX lock`],
-           ['Upper', thresholdText(machine.upper), 'from here RCL beats the other algorithms'],
+            `for ${machine.replacement} to beat the POSIX lock`],
+           ['Upper', thresholdText(machine.upper), 'for RCL to beat the other algorithms'],
            ['Locality', locality.join(', or ') || 'never',
-            'RCL also pays for sections with so many misses'],
+            'for RCL to pay through fewer cache misses'],
            ['Threads', countText(machine.threads), machine.description],
            machine.measuredAt ? ['Calibrated', machine.measuredAt] :
                                 ['Source', machine.source || UNKNOWN],

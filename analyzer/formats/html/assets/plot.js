@@ -28,9 +28,10 @@ function linearAxis(most, text, toTick = true) {
 /**
  * Durations, from one round figure to another. Anything under a nanosecond is put at one.
  * @param {number[]} values
+ * @param {number} room For so many ticks.
  * @return {Axis}
  */
-function logAxis(values) {
+function logAxis(values, room = MOST_TICKS + 1) {
   const least = values.reduce((a, b) => Math.min(a, b));
   const most = values.reduce((a, b) => Math.max(a, b));
   const round = Array.from({length: 63}, (_, i) => [1, 2, 5][i % 3] * 10 ** Math.floor(i / 3));
@@ -40,7 +41,7 @@ function logAxis(values) {
       round.filter((value, i) => i % stride === 0 && value >= first && value <= last);
   return {
     at: value => 100 * Math.log(Math.max(value, 1) / first) / Math.log(last / first),
-    ticks: [1, 3, 6, 9, 18].map(within).find(ticks => ticks.length <= MOST_TICKS + 1) ?? [],
+    ticks: [1, 3, 6, 9, 18].map(within).find(ticks => ticks.length <= room) ?? [],
     text: roundDurationText,
   };
 }

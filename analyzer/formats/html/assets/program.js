@@ -17,12 +17,10 @@ function serversSection() {
 
 function idleSection() {
   const {items} = report.idleWaits;
-  const headings = ['Kind', 'Where', 'Called from', '#Waits', '#Time'];
   return items.length > 0 && section('idle', 'Idle waits',
       el('div', {class: 'card'},
-         table('Idle waits', headings, items.map(wait => [
-           wait.kind, symbol(wait.place), symbol(framesOf(wait.stack, true)[1]?.name ?? ''),
-           countText(wait.count), durationText(wait.wait),
+         table('Idle waits', ['Kind', 'Where', '#Waits', '#Time'], items.map(wait => [
+           wait.kind, symbol(wait.place), countText(wait.count), durationText(wait.wait),
          ])),
          note('Waiting for work or for other threads is not contention, and counts in no share.'),
          leftOut(report.idleWaits, 'place'),

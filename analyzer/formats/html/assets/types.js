@@ -7,10 +7,11 @@
  */
 
 /**
- * @typedef {number[]} Stack Indices into PageData.frames, innermost first.
+ * @typedef {number[]} Stack Indices into PageData.frames, innermost first. Those of the standard
+ *     library's frames are complemented, and so negative.
  * @typedef {{
  *   name: string, place: string, function: string, source: string, located: boolean,
- *   system: boolean,
+ *   system?: true,
  * }} Frame Unless it is `located` in a source file, its place is a module and an offset.
  * @typedef {{wait: number, count: number, stack: Stack}} WeightedStack
  * @typedef {{acquired: number, contended: number, wait: number, hold: ?number}} Counts
