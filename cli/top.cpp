@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <charconv>
 
+#include "cli/color.hpp"
 #include "cli/verb.hpp"
 
 namespace rclprof::cli {
@@ -32,6 +33,7 @@ int perform(const Arguments& arguments) {
                                              live::kOrderNames.begin());
   }
   request.filter = arguments.get("--filter").value_or("");
+  request.color = color_of(arguments);
   live::top(request);
   return 0;
 }
@@ -52,7 +54,8 @@ Verb top_verb() {
            {"--sort",
             "KEY",
             "The order of the locks (default: cs)",
-            {live::kOrderNames.begin(), live::kOrderNames.end()}}},
+            {live::kOrderNames.begin(), live::kOrderNames.end()}},
+           color_option()},
           perform};
 }
 

@@ -175,7 +175,7 @@ class Table {
 
   std::string line(std::string_view mark, std::string_view name, std::string_view place,
                    const std::string& rest) const {
-    std::string text = std::string(mark) + padded(name, name_width_);
+    std::string text = std::string(mark) + padded(fit_name(name, name_width_), name_width_);
     if (place_width_ != 0) text.append(kGap).append(padded(place, place_width_));
     text += rest;
     return shorten(text.substr(0, text.find_last_not_of(' ') + 1), kGap, width_);

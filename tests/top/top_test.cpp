@@ -322,6 +322,7 @@ TEST_F(Top, ColoursUnlessToldNotTo) {
   EXPECT_THAT(terminal.ask({"capture-pane", "-p", "-e"}), HasSubstr("\x1b["));
   terminal.press({"q"});
   expect_given_back(terminal);
+  EXPECT_THAT(one_frame({"--color", "always"}).out, HasSubstr("\x1b["));
   start_top(terminal, "NO_COLOR=1");
   EXPECT_THAT(terminal.ask({"capture-pane", "-p", "-e"}), Not(HasSubstr("\x1b")));
 }
