@@ -1,16 +1,9 @@
 // See fiber.cpp. A context is a stack pointer, with the callee-saved registers stored at it.
 
-.macro function name
-  .globl \name
-  .hidden \name
-  .type \name, @function
-  .p2align 4
-\name:
-  .cfi_startproc
-  .cfi_undefined rip  // backtraces end here
-.endm
+#include "common/assembly.inc"
 
 .macro save_context_at place
+  .cfi_undefined rip  // backtraces end here
   .irp register, rbp, rbx, r12, r13, r14, r15
   push %\register
   .endr
@@ -22,8 +15,7 @@
   pop %\register
   .endr
   ret
-  .cfi_endproc
-  .size \name, . - \name
+  end_function \name
 .endm
 
 .text

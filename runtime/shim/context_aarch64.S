@@ -1,23 +1,11 @@
 // See context.hpp. A context, from its address upwards:
 //   0 FPCR, 8 FPSR, 16 d8 to d15, 80 x19 to x28, 160 x29, 168 return address
 
+#include "common/assembly.inc"
+
 #define CONTEXT_BYTES 176
 
   .text
-
-.macro function name
-  .globl \name
-  .hidden \name
-  .type \name, %function
-  .p2align 4
-\name:
-  .cfi_startproc
-.endm
-
-.macro end_function name
-  .cfi_endproc
-  .size \name, . - \name
-.endm
 
 .macro for_each_pair action
   \action d8, d9, 16

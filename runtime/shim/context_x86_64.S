@@ -5,21 +5,9 @@
 // shadow stack off; this way it stays on, and nothing here is called.
 #include <cet.h>
 
+#include "common/assembly.inc"
+
   .text
-
-.macro function name
-  .globl \name
-  .hidden \name
-  .type \name, @function
-  .p2align 4
-\name:
-  .cfi_startproc
-.endm
-
-.macro end_function name
-  .cfi_endproc
-  .size \name, . - \name
-.endm
 
 .macro push_registers
   .irp register, rbp, rbx, r12, r13, r14, r15

@@ -34,7 +34,7 @@ set(aarch64_sources ${CMAKE_CURRENT_SOURCE_DIR}/context_test.c ${shim}/context_a
 add_custom_command(OUTPUT context_aarch64
   COMMAND ${AARCH64_COMPILER} ${context_options} -Wall -Wextra -static -I${PROJECT_SOURCE_DIR}
     ${aarch64_sources} -o context_aarch64 -pthread -lm
-  DEPENDS ${aarch64_sources} ${shim}/context.hpp
+  DEPENDS ${aarch64_sources} ${shim}/context.hpp ${PROJECT_SOURCE_DIR}/common/assembly.inc
   VERBATIM)
 add_custom_target(cross_context ALL DEPENDS context_aarch64)
 add_test(NAME Context.SwitchesOnAArch64 COMMAND ${QEMU_AARCH64} context_aarch64)
