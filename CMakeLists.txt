@@ -1,5 +1,6 @@
 cmake_minimum_required(VERSION 3.22)
-project(rclprof VERSION 0.1.0 LANGUAGES C CXX ASM)
+project(rclprof VERSION 0.1.0 LANGUAGES C CXX ASM
+  DESCRIPTION "Lock profiler and contention toolkit")
 
 option(RCLPROF_TESTS "Build the tests and benchmarks" OFF)
 option(RCLPROF_WERROR "Treat compiler warnings as errors" OFF)
@@ -11,6 +12,10 @@ foreach(part support common launcher profiler runtime thresholds analyzer tuner 
     examples)
   add_subdirectory(${part})
 endforeach()
+include(cmake/InstallManual.cmake)
+if(PROJECT_IS_TOP_LEVEL)
+  include(cmake/Packages.cmake)
+endif()
 
 if(RCLPROF_TESTS)
   enable_testing()

@@ -15,7 +15,7 @@ int start_rewriter(const Arguments& arguments) {
     throw UsageError("choose the locks with --plan PLAN.toml or --all.");
   }
   std::vector<std::string> words = {
-      install_prefix() / "libexec/rclprof-rewrite", arguments.get("--plan").value_or(""),
+      install_prefix() / "libexec/rclprof/rclprof-rewrite", arguments.get("--plan").value_or(""),
       arguments.get("--build").value_or(""), arguments.has("--all") ? "all" : "planned",
       arguments.has("--in-place") ? "in-place" : "diff"};
   words.insert(words.end(), arguments.many.begin(), arguments.many.end());
@@ -24,8 +24,8 @@ int start_rewriter(const Arguments& arguments) {
   execv(argv[0], argv.data());
   if (errno != ENOENT) throw Error("cannot start " + words[0] + ": " + std::strerror(errno) + ".");
   throw Error(
-      "this build has no rewriter, which needs libclang. Install libclang-dev (clang-devel on "
-      "Fedora), then run cmake and build again.");
+      "this build has no rewriter, which needs libclang. Install the package rclprof-rewrite, or "
+      "install libclang-dev (clang-devel on Fedora), then run cmake and build again.");
 }
 
 }  // namespace

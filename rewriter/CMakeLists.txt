@@ -31,9 +31,8 @@ target_link_libraries(rclprof_rewriter PRIVATE rcl_plan rclprof_support ${LIBCLA
 target_compile_options(rclprof_rewriter PRIVATE -O0 -fsigned-char)
 set_target_properties(rclprof_rewriter PROPERTIES
   OUTPUT_NAME rclprof-rewrite
-  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/libexec
-  INSTALL_RPATH_USE_LINK_PATH ON)
-install(TARGETS rclprof_rewriter RUNTIME DESTINATION libexec)
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/libexec/rclprof)
+install(TARGETS rclprof_rewriter RUNTIME DESTINATION libexec/rclprof COMPONENT rewriter)
 
 # It compiles its own output, and looks for librcl's headers where an installation has them.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include)

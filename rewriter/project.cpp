@@ -49,11 +49,12 @@ Command command_from(const std::string& directory, const std::string& file,
     }
   }
   if (command.cxx && !has_standard) command.arguments.emplace_back("-std=gnu++17");  // as GCC does
+  // This program lies a level deeper than rclprof, in libexec/rclprof.
+  const fs::path headers = install_prefix().parent_path() / "include";
   command.arguments.insert(
       command.arguments.end(),
       {"-Wno-everything", "-Wincompatible-pointer-types", "-Wno-error=incompatible-pointer-types",
-       "-isystem" + (install_prefix() / "include").string(), "-x", command.cxx ? "c++" : "c",
-       command.file});
+       "-isystem" + headers.string(), "-x", command.cxx ? "c++" : "c", command.file});
   return command;
 }
 
