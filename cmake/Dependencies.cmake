@@ -1,10 +1,21 @@
+# A parent project may bring its own.
+if(NOT TARGET tomlplusplus::tomlplusplus)
+  find_package(tomlplusplus QUIET)
+endif()
+if(NOT TARGET tomlplusplus::tomlplusplus)
+  message(FATAL_ERROR "librcl reads plans with toml++, which was not found. Install it "
+    "(libtomlplusplus-dev on Debian and Ubuntu), or add its prefix to CMAKE_PREFIX_PATH.")
+endif()
+if(RCLPROF_LIBRARY_ONLY)
+  return()
+endif()
+
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(SQLite3 REQUIRED)
-find_package(tomlplusplus REQUIRED)
 pkg_check_modules(dw REQUIRED IMPORTED_TARGET libdw libelf)
 find_library(PAPI_LIBRARY papi REQUIRED)
 pkg_check_modules(xxhash REQUIRED libxxhash)

@@ -9,6 +9,10 @@ target_compile_options(rcl_in_target INTERFACE
 target_link_options(rcl_in_target INTERFACE
   -nodefaultlibs LINKER:-z,now,-z,defs,-z,nodelete,-z,noexecstack
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/versions.map)
+if(RCLPROF_LIBRARY_ONLY)
+  return()
+endif()
+
 # libgcc_s must stay ahead of libunwind, whose _Unwind_* functions would displace it.
 target_link_libraries(rcl_in_target INTERFACE
   -Wl,--push-state,--no-as-needed gcc_s -Wl,--pop-state ${UNWIND_LIBRARY} c)

@@ -1,3 +1,7 @@
-foreach(part algorithms plan shim apply library)
+foreach(part algorithms plan library)
   add_subdirectory(${part})
 endforeach()
+if(NOT RCLPROF_LIBRARY_ONLY)
+  add_subdirectory(shim)
+  add_subdirectory(apply)
+endif()

@@ -1,10 +1,16 @@
-add_library(rclprof_support STATIC encoding.cpp files.cpp layout.cpp names.cpp
-  readable_names.cpp shell.cpp statistics.cpp table.cpp terminal.cpp text.cpp)
-target_link_libraries(rclprof_support PUBLIC fmt::fmt)
+# These two go into librcl as well, so they link no other library.
+add_library(rclprof_basics STATIC encoding.cpp files.cpp text.cpp)
 
 # toml++ is compiled in rather than linked, so that reading a plan needs no further shared library.
 add_library(rclprof_toml STATIC toml_table.cpp)
-target_link_libraries(rclprof_toml PUBLIC rclprof_support)
+target_link_libraries(rclprof_toml PUBLIC rclprof_basics)
 target_include_directories(rclprof_toml SYSTEM PRIVATE
   $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)
 target_compile_options(rclprof_toml PRIVATE -O1)
+if(RCLPROF_LIBRARY_ONLY)
+  return()
+endif()
+
+add_library(rclprof_support STATIC
+  layout.cpp names.cpp readable_names.cpp shell.cpp statistics.cpp table.cpp terminal.cpp)
+target_link_libraries(rclprof_support PUBLIC rclprof_basics fmt::fmt)

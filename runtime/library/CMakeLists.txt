@@ -21,12 +21,12 @@ target_include_directories(rcl_objects PUBLIC ${PROJECT_SOURCE_DIR}/runtime/incl
 target_compile_options(rcl_objects PRIVATE
   -fvisibility=hidden -ftls-model=initial-exec -fno-strict-aliasing -fno-plt -g1)
 
-# The plan parser, and only those parts of support/ that it needs. They use no other library.
+# The plan parser goes in as objects, so that librcl.a is complete.
 add_library(rcl_parser_objects INTERFACE)
-target_sources(rcl_parser_objects INTERFACE
-  $<TARGET_OBJECTS:rcl_plan> $<TARGET_OBJECTS:rclprof_toml>
-  "$<FILTER:$<TARGET_OBJECTS:rclprof_support>,INCLUDE,/(encoding|files|text)\\.cpp\\.o$>")
-add_dependencies(rcl_parser_objects rcl_plan rclprof_toml rclprof_support)
+foreach(part rcl_plan_parser rclprof_toml rclprof_basics)
+  target_sources(rcl_parser_objects INTERFACE $<TARGET_OBJECTS:${part}>)
+  add_dependencies(rcl_parser_objects ${part})
+endforeach()
 
 add_library(rcl SHARED $<TARGET_OBJECTS:rcl_objects> $<TARGET_OBJECTS:rcl_algorithms>)
 add_library(rcl_static STATIC $<TARGET_OBJECTS:rcl_objects> $<TARGET_OBJECTS:rcl_algorithms>)
@@ -37,12 +37,18 @@ foreach(library rcl rcl_static)
 endforeach()
 
 # Its threads may outlive a dlclose().
-target_link_options(rcl PRIVATE LINKER:-z,now,-z,defs,-z,nodelete,--gc-sections
+target_link_options(rcl PRIVATE LINKER:-z,now,-z,nodelete,--gc-sections
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+# Under a parent project's sanitizer, Clang leaves symbols for the program to define.
+if(PROJECT_IS_TOP_LEVEL)
+  target_link_options(rcl PRIVATE LINKER:-z,defs)
+endif()
 set_target_properties(rcl PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 target_link_libraries(rcl_static INTERFACE stdc++ m)
-set_target_properties(rcl_static PROPERTIES OUTPUT_NAME rcl EXPORT_NAME static
-  ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+set_target_properties(rcl_static PROPERTIES OUTPUT_NAME rcl EXPORT_NAME static)
+if(PROJECT_IS_TOP_LEVEL)
+  set_target_properties(rcl_static PROPERTIES ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+endif()
 add_library(rcl::rcl ALIAS rcl)
 add_library(rcl::static ALIAS rcl_static)
 
