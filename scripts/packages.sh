@@ -10,6 +10,8 @@ test_packages="libgtest-dev libgmock-dev binutils util-linux mount time sqlite3 
   gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
   libabsl-dev libck-dev libnsync-dev libclang-dev patch chromium tmux zsh man-db"
 
+install_packages="clang libclang-dev binutils dpkg-dev file git sqlite3 util-linux"
+
 check_packages="clang-format clang-tidy git"
 
 # Installs those of the named packages that are missing, saying which first.
