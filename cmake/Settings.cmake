@@ -27,9 +27,6 @@ endif()
 set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME tool)
 # Libraries from outside the loader's path, as from Spack or Conda, are still found once installed.
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
-# Other users can run the installation, whatever the umask.
-set(CMAKE_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS
-  OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
 
 include_directories(BEFORE ${PROJECT_SOURCE_DIR})
 add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers)
