@@ -5,8 +5,7 @@ set(CPACK_PACKAGE_CONTACT "The rclprof authors" CACHE STRING "The Maintainer of 
 set(CPACK_STRIP_FILES ON)
 set(CPACK_PROJECT_CONFIG_FILE ${CMAKE_CURRENT_LIST_DIR}/DebianDependencies.cmake)
 set(CPACK_RCLPROF_PAPI_SONAME ${RCLPROF_PAPI_SONAME})
-set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS  # whatever the packager's umask
-  OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+set(CPACK_PRE_BUILD_SCRIPTS ${CMAKE_CURRENT_LIST_DIR}/StagedModes.cmake)
 
 set(CPACK_DEB_COMPONENT_INSTALL ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
@@ -32,12 +31,11 @@ set(CPACK_DEBIAN_MAIN_DESCRIPTION
 what to do about it, and applies that to the unmodified binary. This package
 also has librcl, the library of Remote Core Locks, with its headers.")
 
-# These let other packages depend on librcl, and have the loader's cache follow it.
-set(control ${PROJECT_BINARY_DIR}/debian)
+# This lets other packages depend on librcl.
+set(CPACK_DEBIAN_MAIN_PACKAGE_CONTROL_EXTRA ${PROJECT_BINARY_DIR}/debian/shlibs)
 get_target_property(soversion rcl SOVERSION)
-file(WRITE ${control}/shlibs "librcl ${soversion} rclprof (>= ${PROJECT_VERSION})\n")
-file(WRITE ${control}/triggers "activate-noawait ldconfig\n")
-set(CPACK_DEBIAN_MAIN_PACKAGE_CONTROL_EXTRA ${control}/shlibs ${control}/triggers)
+file(WRITE ${CPACK_DEBIAN_MAIN_PACKAGE_CONTROL_EXTRA}
+  "librcl ${soversion} rclprof (>= ${PROJECT_VERSION})\n")
 
 if(TARGET rclprof_rewriter)
   debian_package(rclprof-rewrite REWRITE rewriter)
