@@ -47,7 +47,8 @@ Registry& registry() {
   return only;
 }
 
-Engine& bind(rcl_lock_t* lock, const char* given_name, const std::optional<AlgorithmChoice>& own) {
+Engine& bind_engine(rcl_lock_t* lock, const char* given_name,
+                    const std::optional<AlgorithmChoice>& own) {
   const std::string name = rclprof::printable(given_name != nullptr ? given_name : "");
   const std::lock_guard guard(registry_lock);
   if (lock->state_ != nullptr) return *static_cast<Engine*>(lock->state_);
@@ -100,11 +101,11 @@ void restart_in_child() {
 Engine& bind_at_first_use(rcl_lock_t* lock) noexcept {
   try {
     try {
-      return bind(lock, lock->name_, algorithm_named(lock->algorithm_));
+      return bind_engine(lock, lock->name_, algorithm_named(lock->algorithm_));
     } catch (const rclprof::Error& error) {
       static std::atomic_flag told;
       if (!told.test_and_set()) notice(std::string("a lock uses posix: ") + error.what());
-      return bind(lock, lock->name_, AlgorithmChoice{Algorithm::kPosix});
+      return bind_engine(lock, lock->name_, AlgorithmChoice{Algorithm::kPosix});
     }
   } catch (const std::exception&) {
     fatal("there is no memory for a lock.");
@@ -137,7 +138,7 @@ int rcl_lock_init_as(rcl_lock_t* lock, uint64_t id, const char* name,
                      const char* algorithm) noexcept {
   *lock = {.id_ = id};
   try {
-    bind(lock, name, algorithm_named(algorithm));
+    bind_engine(lock, name, algorithm_named(algorithm));
     return 0;
   } catch (const rclprof::Error&) {
     return EINVAL;
