@@ -3,6 +3,8 @@ include(GoogleTest)
 
 # rclprof_test(NAME SOURCES ... LIBRARIES ...): one GoogleTest executable, each test with a time-out.
 # Tests that match the filter ALONE judge by how threads ran, so they get the CPUs to themselves.
+# The sources are compiled as one file, since GoogleTest and JSON cost more than the tests in them.
+# So their private names must differ.
 function(rclprof_test name)
   cmake_parse_arguments(arg "" "ALONE" "SOURCES;LIBRARIES" ${ARGN})
   add_executable(${name} ${arg_SOURCES})
@@ -10,7 +12,8 @@ function(rclprof_test name)
   target_compile_options(${name} PRIVATE -O0)
   target_compile_definitions(${name} PRIVATE
     RCLPROF_SOURCE_DIR="${PROJECT_SOURCE_DIR}" RCLPROF_BUILD_DIR="${PROJECT_BINARY_DIR}")
-  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests
+    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 16)
   gtest_discover_tests(${name} TEST_FILTER "*-${arg_ALONE}" DISCOVERY_TIMEOUT 60
     PROPERTIES TIMEOUT 180)
   if(arg_ALONE)
