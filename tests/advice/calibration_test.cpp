@@ -103,6 +103,25 @@ TEST(Crossover, WinsThatGiveWayToWorseLossesAreNone) {
   EXPECT_EQ(crossover_percent({{40, 0, 1.2, true}, {50, 0, 1.2, true}, {90, 0, 0.5}}), kNever);
 }
 
+TEST(Crossover, StaysPutWhereTheGainIsFlat) {
+  const auto with_gain = [](double gain) {
+    std::vector<Duel> duels = {{10, 0, 0.8}, {80, 0, 2, true}, {90, 0, 2, true}};
+    for (const double percent : {25, 40, 55, 70}) duels.push_back({percent, 0, gain});
+    return crossover_percent(duels);
+  };
+  EXPECT_NEAR(with_gain(1.045), with_gain(1.055), 5);
+  EXPECT_GT(with_gain(0.8), 70);
+  EXPECT_LT(with_gain(1.4), 25);
+}
+
+TEST_F(MadeUpMachine, ReplacementIsChosenForItsWorstPointToo) {
+  const Machine machine = calibrate([](const std::string& name, const Setting& at, double) {
+    if (name == "clh") return at.lines == 1 && at.delay_ticks == 100 ? 0.6 : 1.6;
+    return name == "backoff" ? 1.3 : 1.0;
+  });
+  EXPECT_EQ(machine.replacement, rcl::Algorithm::kBackoff);
+}
+
 TEST_F(MadeUpMachine, ReplacementSurvivesMoreThreadsThanCpus) {
   const Machine machine = calibrate([](const std::string& name, const Setting& at, double) {
     if (name == "ticket") return at.threads > kCpus ? 0.1 : 3.0;

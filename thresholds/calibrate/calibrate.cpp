@@ -32,7 +32,7 @@ Settings joined(Settings first, const Settings& second) {
 
 /// The algorithms take turns, so that a change in the machine's mood falls on all alike.
 void sweep_all(Probe& probe, const Schedule& schedule) {
-  Progress progress("1/4 sweeping the delay", schedule.runs * rcl::kAlgorithmNames.size());
+  Progress progress("1/3 sweeping the delay", schedule.runs * rcl::kAlgorithmNames.size());
   for (int run = 0; run < schedule.runs; ++run) {
     for (const char* name : rcl::kAlgorithmNames) {
       using rcl::algorithms::Family;
@@ -46,28 +46,21 @@ void sweep_all(Probe& probe, const Schedule& schedule) {
 }
 
 /// The thresholds rest on these three, so they run the sweep twice as often, and many lines too.
+/// Profiles come in between, so that shares and speeds are of the machine in the same states.
 void compare_finalists(Probe& probe, const Schedule& schedule, const std::string& replacement) {
   const std::vector<std::string> names = {"posix", replacement, "rcl"};
   Settings costs = {schedule.alone};
   if (schedule.saturated != schedule.alone) costs.push_back(schedule.saturated);
-  Progress progress("2/4 comparing posix, " + replacement + " and rcl", 4 * schedule.runs);
+  const Settings profiled = joined(schedule.sweep, schedule.locality);
+  Progress progress("2/3 comparing posix, " + replacement + " and rcl", 5 * schedule.runs);
   for (int run = 0; run < schedule.runs; ++run) {
     for (const Settings& settings : {schedule.sweep, schedule.locality, schedule.sweep, costs}) {
       for (const std::string& name : names) probe.time(name, settings);
       probe.sample_costs();
       progress.step();
     }
-  }
-}
-
-void profile_all(Probe& probe, const Schedule& schedule) {
-  const Settings settings = joined(schedule.sweep, schedule.locality);
-  Progress progress("3/4 profiling", schedule.profiles * settings.size());
-  for (int run = 0; run < schedule.profiles; ++run) {
-    for (const Setting& setting : settings) {
-      probe.profile(setting);
-      progress.step();
-    }
+    for (const Setting& setting : profiled) probe.profile(setting);
+    progress.step();
   }
 }
 
@@ -110,16 +103,14 @@ std::string measure(Machine& machine, int cpus, bool quick) {
   Supervisor supervisor;
   Probe probe(supervisor, schedule, measured);
   say(fmt::format("calibrating on {} CPUs, for about {}. Leave the machine idle.", cpus,
-                  quick ? "20 seconds" : "a minute"));
+                  quick ? "20 seconds" : "90 seconds"));
   sweep_all(probe, schedule);
   const rcl::Algorithm replacement = choose_replacement(measured, schedule);
   // The runs that made it the best of many flatter it, and would show a crossover in mere noise.
-  measured.pace.erase(name_of(replacement));
-  measured.pace.erase("posix");
+  for (const char* name : {"posix", name_of(replacement), "rcl"}) measured.pace.erase(name);
   compare_finalists(probe, schedule, name_of(replacement));
-  profile_all(probe, schedule);
   const SanlTrial sanl(schedule, layout.numa_nodes);
-  Progress progress("4/4 finding SANL's parameters", schedule.runs * sanl.choices().size());
+  Progress progress("3/3 finding SANL's parameters", schedule.runs * sanl.choices().size());
   for (int run = 0; run < schedule.runs; ++run) {
     for (const std::string& choice : sanl.choices()) {
       probe.time(choice, sanl.settings());

@@ -160,16 +160,19 @@ rcl::Algorithm choose_replacement(const Measurements& measured, const Schedule& 
   double best = -kNever;
   for (const std::string& name : in_place_algorithms()) {
     double sum = 0;
+    double worst = 0;
     double crowded = 0;
     for (const Setting& setting : settings) {
       const Runs* posix = pace_of(measured, "posix", setting);
       const Runs* own = pace_of(measured, name, setting);
       const double gain = posix != nullptr && own != nullptr ? median(*posix) / median(*own) : 0;
       sum += std::log(gain);
+      worst = std::min(worst, std::log(gain));
       if (setting.threads > measured.cpus) crowded += std::log(gain / kLeastCrowdedSpeed);
     }
-    if (crowded < 0 || sum <= best) continue;
-    best = sum;
+    const double score = sum / static_cast<double>(settings.size()) + worst;
+    if (crowded < 0 || score <= best) continue;
+    best = score;
     choice = rcl::parse_algorithm(name);
   }
   return choice;

@@ -6,8 +6,9 @@
 
 namespace rclprof::calibration {
 
-/// The in-place algorithm that is fastest over the sweep and the trials, of those that keep half of
-/// the POSIX lock's speed with more threads than CPUs. If there is none, the default.
+/// The in-place algorithm whose mean gain over the sweep and the trials, times its worst loss, is
+/// greatest. It must keep half of the POSIX lock's speed with more threads than CPUs. If there is
+/// none, the default.
 rcl::Algorithm choose_replacement(const Measurements& measured, const Schedule& schedule);
 
 /// The misses from which RCL beats the POSIX lock, whatever other algorithms do; or kNever.

@@ -15,6 +15,8 @@ constexpr int kLeastClearWins = 2;
 constexpr double kMargin = 1.05;
 /// No point counts for more than this, so that one wild figure cannot decide.
 constexpr double kCap = 1.5;
+/// About what noise adds to a threshold's worth, so that a lead of this much proves little.
+constexpr double kDoubt = 0.1;
 constexpr std::size_t kMaxSteps = 4;
 
 double edge(const Duel& duel) { return std::log(std::clamp(duel.gain, 1 / kCap, kCap) / kMargin); }
@@ -29,6 +31,11 @@ double worth(const std::vector<Duel>& duels, const Machine::Locality::Step& step
     clear += duel.clear ? 1 : 0;
   }
   return clear >= kLeastClearWins ? sum : 0;
+}
+
+double crossing(const Duel& below, const Duel& above) {
+  if (edge(below) >= 0 || edge(above) <= 0) return above.percent;
+  return std::lerp(below.percent, above.percent, edge(below) / (edge(below) - edge(above)));
 }
 
 }  // namespace
@@ -46,18 +53,18 @@ Duel duel_of(const Runs& holder_ns, const Runs& challenger_ns, double percent, d
 double crossover_percent(std::vector<Duel> duels) {
   std::sort(duels.begin(), duels.end(), [](auto& a, auto& b) { return a.percent < b.percent; });
   double best = 0;
-  double crossover = kNever;
+  for (const Duel& duel : duels) best = std::max(best, worth(duels, {0, duel.percent}));
+  if (best == 0) return kNever;
+  double sum = 0;
+  double weights = 0;
   for (std::size_t i = 0; i < duels.size(); ++i) {
-    const Duel& first = duels[i];
-    const double value = worth(duels, {0, first.percent});
-    if (value <= best) continue;
-    best = value;
-    crossover = first.percent;
-    if (i == 0 || edge(duels[i - 1]) >= 0 || edge(first) <= 0) continue;
-    const Duel& below = duels[i - 1];
-    crossover = std::lerp(below.percent, first.percent, edge(below) / (edge(below) - edge(first)));
+    const double value = worth(duels, {0, duels[i].percent});
+    if (value <= 0) continue;
+    const double weight = std::exp((value - best) / kDoubt);
+    sum += weight * (i == 0 ? duels[i].percent : crossing(duels[i - 1], duels[i]));
+    weights += weight;
   }
-  return std::round(crossover);
+  return std::round(sum / weights);
 }
 
 std::vector<Machine::Locality::Step> locality_steps(std::vector<Duel> duels) {

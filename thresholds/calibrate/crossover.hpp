@@ -19,8 +19,9 @@ struct Duel {
 /// From the times of their runs.
 Duel duel_of(const Runs& holder_ns, const Runs& challenger_ns, double percent, double misses = 0);
 
-/// The share from which choosing the challenger gains most, interpolated between two points. It is
-/// kNever unless the challenger clearly wins two points from there on.
+/// The share from which choosing the challenger gains most. Where several do about as well it is
+/// their weighted mean, so that noise cannot toss it from one to another. It is kNever unless the
+/// challenger clearly wins two points from there on.
 double crossover_percent(std::vector<Duel> duels);
 
 /// The same in two dimensions: it wins where both figures of a step are reached.

@@ -34,7 +34,6 @@ struct Schedule {
 
   int runs;
   int run_ms;
-  int profiles;  // of each point that is profiled
   int profile_ms;
   Settings sweep;     // at 1 and 5 lines, for every algorithm
   Settings trials;    // of a replacement: long sections, and more threads than CPUs

@@ -66,7 +66,6 @@ void finish(Job& job) {
 Schedule::Schedule(int cpus, bool quick)
     : runs(quick ? 3 : 5),
       run_ms(quick ? 8 : 14),
-      profiles(quick ? 1 : 3),
       profile_ms(quick ? 40 : 60),
       alone{1, 1, 0},
       saturated{std::max(cpus - 1, 1), 1, 0} {
