@@ -14,7 +14,8 @@ using Warnings = std::vector<std::string>;
 
 constexpr std::uint64_t kShortRunNs = 50'000'000;
 constexpr double kMuchUnseenBlocking = 0.2;
-constexpr double kOverload = 1.2;  // a whole server, and a margin for sampling
+constexpr double kOverload = 1.2;      // a whole server, and a margin for sampling
+constexpr double kPassesPerMove = 20;  // between threads, for each between CPUs
 constexpr std::size_t kMaxListed = 5;
 
 /// The first few of `ids`, described, and how many others there are.
@@ -70,7 +71,7 @@ void warn_of_scale(const Analysis& analysis, Warnings& warnings) {
         "Contention grows with threads, so profile with as many as you will run, or model them "
         "with --threads.",
         count_of(profile.peak_threads, "thread"), machine.threads, machine.name));
-  } else if (far_fewer(std::max(profile.cpus, 0))) {
+  } else if (profile.cpus > 1 && far_fewer(profile.cpus)) {
     warnings.push_back(fmt::format(
         "The program had {} where {} has {}, so some of its time in sections may be spent waiting "
         "for a CPU.",
@@ -80,6 +81,29 @@ void warn_of_scale(const Analysis& analysis, Warnings& warnings) {
     warnings.push_back(fmt::format(
         "The run lasted only {}, so start-up weighs on every figure. Profile a longer run.",
         duration_text(profile.duration_ns)));
+  }
+}
+
+/// Threads that take turns on one CPU hardly ever meet at a lock, however hot it would be.
+void warn_of_one_cpu(const Analysis& analysis, Warnings& warnings) {
+  const Profile& profile = analysis.profile;
+  double passes = 0;
+  double moves = 0;
+  for (const Lock& lock : profile.locks) {
+    passes += static_cast<double>(lock.thread_changes);
+    moves += static_cast<double>(lock.cpu_changes);
+  }
+  constexpr const char* kEffect = "so they seldom met at a lock, and `keep` may be wrong.";
+  if (profile.cpus == 1 && analysis.machine.threads > 1 && passes > 0) {
+    warnings.push_back(fmt::format(
+        "The program's threads were allowed only one CPU, {} Profile on as many CPUs as it will "
+        "run on.",
+        kEffect));
+  } else if (profile.cpus > 1 && passes >= kPassesPerMove * std::max(moves, 1.0)) {
+    warnings.push_back(fmt::format(
+        "The threads that share locks kept to one of the {}, {} Unless the program pins them, "
+        "profile a longer run on an idle machine.",
+        count_of(profile.cpus, "CPU"), kEffect));
   }
 }
 
@@ -158,6 +182,7 @@ std::vector<std::string> warnings_for(const Analysis& analysis) {
         "calls. Locks of its own can be annotated with the header rcl/annotate.h.");
   } else {
     warn_of_scale(analysis, warnings);
+    if (!analysis.projector) warn_of_one_cpu(analysis, warnings);
   }
   if (const auto& calibration = analysis.machine.calibration; calibration && calibration->noisy) {
     warnings.push_back(fmt::format(

@@ -1,12 +1,15 @@
 #include "analyzer/verdict.hpp"
 
+#include "analyzer/analysis.hpp"
 #include "tests/unit/samples.hpp"
 
 namespace rclprof::testing {
 namespace {
 
 using ::testing::AllOf;
+using ::testing::ElementsAre;
 using ::testing::HasSubstr;
+using ::testing::IsEmpty;
 
 /// One lock of two threads, judged for magnycours: 15% and 60%, or 10 misses from 15%.
 class Verdicts : public ::testing::Test {
@@ -55,6 +58,20 @@ TEST_F(Verdicts, ManyMissesGiveRclFromTheFloorWithoutContention) {
   Lock& cold = lock_at(14);
   cold.misses_per_cs = 200;
   EXPECT_THAT(judge(cold), is("keep", "under the lower"));
+}
+
+TEST_F(Verdicts, ComeWithAWarningIfTheThreadsHadOneCpuBetweenThem) {
+  const auto warnings = [&] { return analyse(profile_, machine_).warnings; };
+  machine_.threads = 2;
+  Lock& lock = uncontended_at(50);
+  lock.thread_changes = lock.cpu_changes = 100;
+  EXPECT_THAT(warnings(), IsEmpty());
+  lock.cpu_changes = 2;
+  EXPECT_THAT(warnings(), ElementsAre(HasSubstr("kept to one of the 2 CPUs")));
+  profile_.cpus = 1;
+  EXPECT_THAT(warnings(), ElementsAre(HasSubstr("allowed only one CPU")));
+  machine_.threads = 1;
+  EXPECT_THAT(warnings(), IsEmpty());
 }
 
 TEST_F(Verdicts, MachineWithoutLocalityValuesIgnoresMisses) {
