@@ -9,6 +9,7 @@
 #include <cmath>
 #include <random>
 
+#include "benchmarks/ping_pong.hpp"
 #include "support/statistics.hpp"
 #include "tests/support/process.hpp"
 #include "tests/support/report.hpp"
@@ -19,7 +20,7 @@ namespace {
 using namespace rclprof::test;
 
 constexpr int kWorkloads = 40;
-constexpr int kRuns = 5;
+constexpr int kRounds = 9;
 constexpr int kTries = 20;
 constexpr double kTie = 0.9;
 
@@ -38,9 +39,20 @@ struct Workload {
   Args arguments;
   Json lock;  // the hottest
   std::string verdict = "keep";
-  std::map<std::string, Args> launchers;  // by verdict
-  std::map<std::string, std::vector<double>> rates;
+  std::map<std::string, Args> launchers;             // by verdict
+  std::map<std::string, std::vector<double>> gains;  // by verdict, over `keep` in the same round
+  double profiled_trip_ns = 0;
+  std::vector<double> trips_ns;  // after each round
+
+  double gain(const std::string& advice) const { return rclprof::median(gains.at(advice)); }
 };
+
+/// A cache line's way to another CPU and back. A host that moves virtual CPUs changes it
+/// severalfold, and the winners with it.
+double trip_ns() {
+  const auto cpus = allowed_cpus();
+  return rcl::benchmark::ping_pong_ns(cpus.front(), cpus.back(), 1600);
+}
 
 std::vector<Workload> draw_workloads(unsigned seed) {
   struct Shape {
@@ -72,6 +84,7 @@ std::vector<Workload> draw_workloads(unsigned seed) {
 /// The advised plan is run as the report wrote it. The other verdicts get what theirs would be.
 void take_advice(Workload& workload, const std::string& machine, const std::string& stem) {
   printed_by(concat({RCLPROF, "run", "-o", stem + ".db", "--"}, load(workload.arguments, 300)));
+  workload.profiled_trip_ns = trip_ns();
   const Json report = parse_json(printed_by({RCLPROF, "report", stem + ".db", "--machine", machine,
                                              "--format", "json", "--plan", stem + ".toml"}));
   workload.lock = report["locks"].at(0);
@@ -85,42 +98,56 @@ void take_advice(Workload& workload, const std::string& machine, const std::stri
   }
 }
 
+/// The three run back to back, so that they meet the machine in one state. Each takes its turn
+/// at being first.
+void run_round(Workload& workload, int round) {
+  const Args verdicts = {"keep", "replace", "rcl"};
+  std::map<std::string, double> rates;
+  for (std::size_t i = 0; i < verdicts.size(); ++i) {
+    const std::string& verdict = verdicts[(round + i) % verdicts.size()];
+    rates[verdict] =
+        std::stod(printed_by(concat(workload.launchers[verdict], load(workload.arguments, 60))));
+  }
+  for (const auto& [verdict, rate] : rates) workload.gains[verdict].push_back(rate / rates["keep"]);
+  workload.trips_ns.push_back(trip_ns());
+}
+
 void check_verdicts(const std::string& machine, unsigned seed) {
   const TempDir dir;
   std::vector<Workload> workloads = draw_workloads(seed);
   for (std::size_t i = 0; i < workloads.size(); ++i) {
     take_advice(workloads[i], machine, dir / std::to_string(i));
   }
-  for (int run = 0; run < kRuns; ++run) {
-    for (Workload& workload : workloads) {
-      for (const auto& [verdict, launcher] : workload.launchers) {
-        workload.rates[verdict].push_back(
-            std::stod(printed_by(concat(launcher, load(workload.arguments, 60)))));
-      }
-    }
+  for (int round = 0; round < kRounds; ++round) {
+    for (Workload& workload : workloads) run_round(workload, round);
   }
   int agreed = 0;
   int lost = 0;
+  int improvable = 0;
   std::map<std::string, int> advised;
-  fmt::print("{:22} {:>6} {:>8} {:>6}  {}\n", "WORKLOAD", "IN CS", "REPLACE", "RCL", "ADVICE");
+  fmt::print("{:22} {:>6} {:>8} {:>6}  {:>7} {:>16}  {}\n", "WORKLOAD", "IN CS", "REPLACE", "RCL",
+             "TRIP NS", "WHILE TIMED", "ADVICE");
   for (const Workload& workload : workloads) {
-    const auto gain = [&](const std::string& verdict) {
-      return rclprof::median(workload.rates.at(verdict)) /
-             rclprof::median(workload.rates.at("keep"));
-    };
-    const bool agrees =
-        gain(workload.verdict) >= kTie * std::max({1.0, gain("replace"), gain("rcl")});
-    const bool loses = gain(workload.verdict) < kTie;
+    const double best = std::max({1.0, workload.gain("replace"), workload.gain("rcl")});
+    const bool agrees = workload.gain(workload.verdict) >= kTie * best;
+    const bool loses = workload.gain(workload.verdict) < kTie;
     agreed += agrees ? 1 : 0;
     lost += loses ? 1 : 0;
+    improvable += kTie * best > 1 ? 1 : 0;
     ++advised[workload.verdict];
-    fmt::print("{:22} {:5.0f}% {:7.2f}x {:5.2f}x  {}{}\n",
-               fmt::format("{}", fmt::join(workload.arguments, " ")),
-               number(workload.lock["cs_percent"]), gain("replace"), gain("rcl"), workload.verdict,
-               loses    ? ", which LOSES"
-               : agrees ? ""
-                        : ", which is NOT THE BEST");
+    const auto [least, most] = std::ranges::minmax(workload.trips_ns);
+    fmt::print(
+        "{:22} {:5.0f}% {:7.2f}x {:5.2f}x  {:7.0f} {:>16}  {}{}\n",
+        fmt::format("{}", fmt::join(workload.arguments, " ")), number(workload.lock["cs_percent"]),
+        workload.gain("replace"), workload.gain("rcl"), workload.profiled_trip_ns,
+        fmt::format("{:.0f} ({:.0f}-{:.0f})", rclprof::median(workload.trips_ns), least, most),
+        workload.verdict,
+        loses    ? ", which LOSES"
+        : agrees ? ""
+                 : ", which is NOT THE BEST");
   }
+  fmt::print("measured: the POSIX lock is within 10% of the best in {}, and beaten in {}\n",
+             kWorkloads - improvable, improvable);
   fmt::print("advice: {} keep, {} replace, {} rcl\n", advised["keep"], advised["replace"],
              advised["rcl"]);
   fmt::print("within 10% of the best: {} of {}   target: 90%\n", agreed, kWorkloads);
