@@ -20,7 +20,7 @@ namespace {
 using namespace rclprof::test;
 
 constexpr int kWorkloads = 40;
-constexpr int kRounds = 9;
+constexpr int kRounds = 7;
 constexpr int kTries = 20;
 constexpr double kTie = 0.9;
 

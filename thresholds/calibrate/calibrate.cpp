@@ -103,7 +103,7 @@ std::string measure(Machine& machine, int cpus, bool quick) {
   Supervisor supervisor;
   Probe probe(supervisor, schedule, measured);
   say(fmt::format("calibrating on {} CPUs, for about {}. Leave the machine idle.", cpus,
-                  quick ? "20 seconds" : "90 seconds"));
+                  quick ? "25 seconds" : "90 seconds"));
   sweep_all(probe, schedule);
   const rcl::Algorithm replacement = choose_replacement(measured, schedule);
   // The runs that made it the best of many flatter it, and would show a crossover in mere noise.
