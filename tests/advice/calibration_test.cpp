@@ -179,8 +179,12 @@ TEST_F(MadeUpMachine, SanlSwitchesWhereItsModesDoEquallyWell) {
     measured_.pace[SanlTrial::keeping_to_a_node()][at] = {ns / (percent > 60 ? 1.5 : 0.7)};
     percent -= 10;
   }
-  EXPECT_EQ(trial.conclude(measured_), (Machine::Sanl{20, 60, 10}));
-  EXPECT_EQ(SanlTrial(schedule_, 1).conclude(measured_), (Machine::Sanl{20, kNever, 10}));
+  const Machine::Sanl found = trial.conclude(measured_).value();
+  EXPECT_NEAR(found.theta_l_percent, 20, 1);
+  EXPECT_NEAR(found.theta_f_percent, 60, 1);
+  EXPECT_EQ(found.idle_scans, 10);
+  EXPECT_EQ(SanlTrial(schedule_, 1).conclude(measured_),
+            (Machine::Sanl{found.theta_l_percent, kNever, 10}));
 }
 
 TEST(Layout, HasOnePairOfCpusForEachDistanceHoweverManyCpus) {

@@ -52,7 +52,7 @@ TEST_F(Commands, CalibrationBecomesTheDefaultAndKeepsTheEarlierFile) {
   calibrate.timeout = std::chrono::seconds(170);
   const Outcome outcome = execute(calibrate);
   ASSERT_EQ(outcome.status, 0) << outcome;
-  EXPECT_THAT(outcome.err, HasSubstr("profiling: 0%"));
+  EXPECT_THAT(outcome.err, HasSubstr("and rcl: 0%"));
   EXPECT_THAT(outcome.out, ::testing::Not(HasSubstr("left out")));
   EXPECT_EQ(dir_.read("config/rclprof/machine.toml.1"), "earlier");
   expect_nothing_left();

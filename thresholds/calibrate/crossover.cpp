@@ -59,7 +59,7 @@ double crossover_percent(std::vector<Duel> duels) {
   double weights = 0;
   for (std::size_t i = 0; i < duels.size(); ++i) {
     const double value = worth(duels, {0, duels[i].percent});
-    if (value <= 0) continue;
+    if (value <= 0 || (i > 0 && duels[i - 1].percent == duels[i].percent)) continue;
     const double weight = std::exp((value - best) / kDoubt);
     sum += weight * (i == 0 ? duels[i].percent : crossing(duels[i - 1], duels[i]));
     weights += weight;
