@@ -81,9 +81,17 @@ std::string reason_text(const Finding& finding, const Profile& profile) {
     if (entry.second > worst.second) worst = entry;
   }
   if (worst.first.empty()) return finding.advice.reason;
-  return fmt::format("{} {:.0f}% of its waiting is behind {}.", finding.advice.reason,
-                     percent_of(worst.second, total).value_or(0),
-                     styled(worst.first, TextStyle::kCyan));
+  // A woken waiter that still lacks a CPU is behind no holder.
+  const std::uint64_t all = std::max(total, finding.metrics.totals.wait_ns);
+  const double known = percent_of(total, all).value_or(0);
+  const std::string blamed = styled(worst.first, TextStyle::kCyan);
+  if (known >= 90) {
+    return fmt::format("{} {:.0f}% of its waiting is behind {}.", finding.advice.reason,
+                       percent_of(worst.second, all).value_or(0), blamed);
+  }
+  return fmt::format(
+      "{} {:.0f}% of its waiting has a known holder, and {:.0f}% of that is behind {}.",
+      finding.advice.reason, known, percent_of(worst.second, total).value_or(0), blamed);
 }
 
 std::string process_names(const Lock& lock, const Profile& profile) {

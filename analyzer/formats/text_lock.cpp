@@ -45,8 +45,8 @@ class LockPage {
                 styled(advice_text(finding_, analysis_.machine), advice_style(finding_))) +
            fact("Reason", reason_text(finding_, profile_)) + identity() + figures() + behaviour() +
            projection_text(analysis_, {&finding_}) + scaling_text(analysis_, finding_) +
-           stacks("Waiters, by the time they waited:", lock_.waiters) +
-           stacks("Holders, by the waiting they caused:", lock_.holders) +
+           stacks("Waiters, by the time they waited:", "wait", lock_.waiters) +
+           stacks("Holders, by the waiting they caused:", "section", lock_.holders) +
            distribution("Wait when contended:", lock_.wait_histogram) +
            distribution(sampled_ ? "Hold, of the sampled sections:" : "Hold:",
                         lock_.hold_histogram) +
@@ -142,8 +142,9 @@ class LockPage {
                             real_text(measures.gini, 3), real_text(measures.rstddev, 3)));
   }
 
-  std::string stacks(std::string_view title, const std::vector<WeightedStack>& all) const {
-    return all.empty() ? "" : section(title) + weighted_stacks_text(all, profile_);
+  std::string stacks(std::string_view title, std::string_view counted,
+                     const std::vector<WeightedStack>& all) const {
+    return all.empty() ? "" : section(title) + weighted_stacks_text(all, counted, profile_);
   }
 
   static std::string distribution(std::string_view title, const Histogram& histogram) {

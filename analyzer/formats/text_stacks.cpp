@@ -43,7 +43,8 @@ std::string stack_text(const Stack& stack, const Profile& profile, std::string_v
   return text + more;
 }
 
-std::string weighted_stacks_text(const std::vector<WeightedStack>& stacks, const Profile& profile) {
+std::string weighted_stacks_text(const std::vector<WeightedStack>& stacks, std::string_view counted,
+                                 const Profile& profile) {
   FrameTexts texts(profile, [](const Frame& frame) { return frame_text(&frame); });
   std::vector<WeightedStack> distinct;
   std::map<std::string, std::size_t> index_of;
@@ -66,7 +67,7 @@ std::string weighted_stacks_text(const std::vector<WeightedStack>& stacks, const
   for (const WeightedStack* weighted : shown) {
     const std::string share = percent_text(percent_of(weighted->wait_ns, total));
     text += wrap(fmt::format("{}, {} in {}", styled(share, TextStyle::kCyan),
-                             duration_text(weighted->wait_ns), count_of(weighted->count, "wait")),
+                             duration_text(weighted->wait_ns), count_of(weighted->count, counted)),
                  "  ", "  ");
     text += stack_text(weighted->stack, profile, "    ");
   }

@@ -115,7 +115,7 @@ class Reader::Steps {
     if (known_from != evidence) {
       collection::name_lock(collection_, index);
       known_from = evidence;
-      named = {lock.id, lock_label(lock), lock_place(lock)};
+      named = {lock.id, lock_title(lock), lock_place(lock)};
     }
     named.instances = lock.instance_count;
     return named;

@@ -229,6 +229,7 @@ TEST_F(Html, FlameGraphsAddUpToTheWaitingAndFoldTheStandardLibrary) {
               ElementsAre("all: 100.0%, 1.00 s in 400,000 waits", StartsWith("worker_loop: 100.0%"),
                           "item_link: 75.0%, 750 ms in 300,000 waits",
                           StartsWith("libplugin.so+0x77a0: 25.0%")));
+  EXPECT_EQ(frames(".holders").at(0), "all: 100.0%, 1.00 s in 400,000 sections");
   EXPECT_THAT(edges(".holders .frame", 1), ElementsAre(near(100), near(100), near(82), near(100)));
   each(".waiters input", "node.focus()");
   browser_->press(" ");

@@ -85,6 +85,14 @@ TEST_F(Report, TextLeadsWithTheAnswerAndEndsWithTheNextCommand) {
                              "&& rclprof apply plan.toml -- ./server --name 'it'\\''s mine'\n"));
 }
 
+TEST_F(Report, BlameSaysHowMuchOfTheWaitingHasAKnownHolder) {
+  Profile profile = server_profile();
+  for (WeightedStack& holder : profile.locks[0].holders) holder.wait_ns /= 4;
+  std::string page = text(profile);
+  std::ranges::replace(page, '\n', ' ');
+  EXPECT_THAT(page, ContainsRegex("25% +of +its +waiting +has +a +known +holder, +and +82% +of"));
+}
+
 TEST_F(Report, WrittenPlanIsTheNextThingToApply) {
   request_.plan = "my plan";
   EXPECT_THAT(text(), HasSubstr("Next: rclprof apply 'my plan' -- ./server"));

@@ -22,8 +22,10 @@ class FlameGraph {
    * @param {string} label
    * @param {WeightedStack[]} stacks
    * @param {[name: string, wait: number][]} rest
+   * @param {string} counted The noun for what a stack's count counts.
    */
-  constructor(label, stacks, rest) {
+  constructor(label, stacks, rest, counted = 'wait') {
+    this.counted = counted;
     /** @type {Map<FlameNode, HTMLElement>} */
     this.drawn = new Map();
     this.root = this.zoomed = this.current = flameTree(stacks, rest, true);
@@ -50,7 +52,7 @@ class FlameGraph {
   /** @param {FlameNode} node */
   summary(node) {
     return `${percentText(percentOf(node.wait, this.root.wait))}, ${durationText(node.wait)}` +
-        (node.count === null ? '' : ` in ${countOf(node.count, 'wait')}`);
+        (node.count === null ? '' : ` in ${countOf(node.count, this.counted)}`);
   }
 
   /** @param {?FlameNode} node */

@@ -7,8 +7,9 @@ const MOST_TIMELINE_BARS = 128;
  * @param {Capped<WeightedStack>} stacks
  * @param {number} recorded The waiting of all its stacks.
  * @param {number} whole The waiting that the graph should add up to.
+ * @param {string} counted The noun for what a stack's count counts.
  */
-function stacksChart(label, stacks, recorded, whole) {
+function stacksChart(label, stacks, recorded, whole, counted) {
   if (recorded === 0) return [note(whole > 0 ? 'No stack was recorded.' : 'Nobody waited.')];
   const shown = stacks.items.reduce((sum, {wait}) => sum + wait, 0);
   // Less than this is rounding: each thread's figure for each stack is in whole nanoseconds.
@@ -16,7 +17,7 @@ function stacksChart(label, stacks, recorded, whole) {
   const graph = new FlameGraph(label, stacks.items, [
     [`[${countOf(stacks.more, 'lighter stack')}]`, stacks.more > 0 ? recorded - shown : 0],
     ['[no stack]', unrecorded],
-  ]);
+  ], counted);
   return [graph.node, leftOut(stacks, 'stack')];
 }
 

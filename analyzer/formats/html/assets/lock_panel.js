@@ -124,9 +124,10 @@ function detailCards(lock, details) {
   const blamed = percentOf(holdersWait, lock.wait) ?? 0;
   return el('div', {class: 'grid'},
       card('waiters', 'Waiters, by the time they waited',
-           stacksChart('Flame graph of waiters', waiters, waitersWait, lock.wait)),
+           stacksChart('Flame graph of waiters', waiters, waitersWait, lock.wait, 'wait')),
       card('holders', 'Holders to blame, by the waiting they caused',
-           stacksChart('Flame graph of holders', holders, holdersWait, holdersWait || lock.wait),
+           stacksChart('Flame graph of holders', holders, holdersWait, holdersWait || lock.wait,
+                       'section'),
            blamed > 0 && blamed < 99 &&
                note(`A holder is known for ${percentText(blamed)} of the waiting.`)),
       card('waits', 'Wait, when contended', histogramChart(details.waits, 'wait')),
