@@ -11,7 +11,9 @@ namespace {
 constexpr std::string_view kPlain =
     "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=/.,:@%";
 constexpr std::string_view kIndent = "      ";
-constexpr std::size_t kRoom = kPageWidth - 2;  // a line may have to end with " \"
+
+/// A line may have to end with a space and a backslash.
+std::size_t line_room() { return current_page().width - 2; }
 
 /// `word` quoted, in pieces that each fit a line and that a shell joins when nothing parts them.
 std::vector<std::string> quoted_pieces(std::string_view word) {
@@ -21,7 +23,7 @@ std::vector<std::string> quoted_pieces(std::string_view word) {
     while (length < word.size()) {
       const std::size_t longer =
           length + std::max<std::size_t>(first_character(word.substr(length)).length, 1);
-      if (display_width(shell_quote(word.substr(0, longer))) > kRoom - kIndent.size()) break;
+      if (display_width(shell_quote(word.substr(0, longer))) > line_room() - kIndent.size()) break;
       length = longer;
     }
     pieces.push_back(shell_quote(word.substr(0, length)));
@@ -60,7 +62,7 @@ std::string shell_lines(std::string_view lead,
   std::string text(lead);
   std::size_t column = display_width(lead);
   const auto append = [&](const std::vector<std::string>& pieces, std::size_t width_to_come) {
-    const bool fits = column + 1 + width_to_come <= kRoom;
+    const bool fits = column + 1 + width_to_come <= line_room();
     text.append(fits ? " " : " \\\n").append(fits ? "" : kIndent).append(pieces.front());
     column = (fits ? column + 1 : kIndent.size()) + display_width(pieces.front());
     for (std::size_t i = 1; i < pieces.size(); ++i) {

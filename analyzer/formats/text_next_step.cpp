@@ -60,47 +60,12 @@ std::vector<Words> next_commands(const View& view) {
   return {with_program({"rclprof", "run", "--lock", format_id(selected->lock->id)}, profile)};
 }
 
-/// For a page that is too narrow for shell_lines(): each command starts a line, and a word that
-/// is too long for one is quoted piece by piece.
-std::string narrow_lines(std::string_view lead, const std::vector<Words>& commands) {
-  const std::size_t room = current_page().width - 2;  // for " \"
-  std::string text;
-  std::string line(lead);
-  const auto end_line = [&](const char* ending, const char* next) {
-    text.append(line).append(ending).append("\\\n");
-    line = next;
-  };
-  const auto fits = [&](std::string_view word) {
-    return display_width(line) + 1 + display_width(shell_quote(word)) <= room;
-  };
-  for (const Words& command : commands) {
-    if (&command != &commands.front()) end_line(" ", "  &&");
-    for (const std::string_view word : command) {
-      if (!fits(word)) end_line(" ", " ");
-      line += ' ';
-      std::size_t start = 0;
-      for (std::size_t at = 0, next = 0; at < word.size(); at = next) {
-        next = at + std::max<std::size_t>(first_character(word.substr(at)).length, 1);
-        if (at == start ||
-            display_width(line + shell_quote(word.substr(start, next - start))) <= room)
-          continue;
-        line += shell_quote(word.substr(start, at - start));
-        end_line("", "");
-        start = at;
-      }
-      line += shell_quote(word.substr(start));
-    }
-  }
-  return text + line + "\n";
-}
-
 }  // namespace
 
 std::string next_step_text(const View& view) {
   std::string text;
   if (view.request.plan) text = wrap("Wrote " + printable(view.request.plan->string()) + ".");
-  const auto lines = current_page().width < kPageWidth ? narrow_lines : shell_lines;
-  return text + lines(styled("Next:", TextStyle::kBold), next_commands(view));
+  return text + shell_lines(styled("Next:", TextStyle::kBold), next_commands(view));
 }
 
 }  // namespace rclprof

@@ -12,6 +12,7 @@ constexpr std::size_t kMaxPlaceBytes = 300;
 
 /// Every line of `text` becomes comment lines, so nothing in it can be read as a key.
 std::string comment(std::string_view text) {
+  const rclprof::PageScope file_page({});
   std::string lines;
   while (!text.empty()) {
     const std::string_view line = text.substr(0, text.find('\n'));
