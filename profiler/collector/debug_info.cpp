@@ -35,16 +35,33 @@ std::optional<int> declaration_line(Dwarf_Die& die) {
   return dwarf_decl_line(&die, &line) == 0 && line > 0 ? std::optional(line) : std::nullopt;
 }
 
-/// A function with internal linkage has no mangled name, so its scopes are looked up.
-std::optional<std::string> name_of_inlined(Dwarf_Die die) {
-  if (const char* mangled = text_attribute(die, DW_AT_linkage_name)) return function_name(mangled);
-  const char* plain = text_attribute(die, DW_AT_name);
-  if (plain == nullptr) return {};
+/// The entry that lies among the function's scopes in the source.
+Dwarf_Die original_of(Dwarf_Die die) {
   Dwarf_Attribute attribute;
   for (const unsigned link : {DW_AT_abstract_origin, DW_AT_abstract_origin, DW_AT_specification}) {
     Dwarf_Die target;
     if (dwarf_formref_die(dwarf_attr(&die, link, &attribute), &target) != nullptr) die = target;
   }
+  return die;
+}
+
+/// GCC gives a lambda's line only to its type.
+std::optional<int> first_line(Dwarf_Die die) {
+  if (const auto line = declaration_line(die)) return line;
+  die = original_of(die);
+  Dwarf_Die* scopes = nullptr;
+  const int count = dwarf_getscopes_die(&die, &scopes);
+  const auto line = count > 2 ? declaration_line(scopes[1]) : std::nullopt;
+  if (count > 0) std::free(scopes);
+  return line;
+}
+
+/// A function with internal linkage has no mangled name, so its scopes are looked up.
+std::optional<std::string> name_of_inlined(Dwarf_Die die) {
+  if (const char* mangled = text_attribute(die, DW_AT_linkage_name)) return function_name(mangled);
+  const char* plain = text_attribute(die, DW_AT_name);
+  if (plain == nullptr) return {};
+  die = original_of(die);
   std::string name = plain;
   Dwarf_Die* scopes = nullptr;
   const int count = dwarf_getscopes_die(&die, &scopes);
@@ -219,11 +236,11 @@ std::vector<SourcePlace> DebugInfo::places_of(std::uint64_t address) {
     auto calls = function != nullptr ? inlined_calls(*function, address) : std::vector<Dwarf_Die>();
     for (auto call = calls.rbegin(); call != calls.rend(); ++call) {
       places.back().function = name_of_inlined(*call);
-      places.back().function_line = declaration_line(*call);
+      places.back().function_line = first_line(*call);
       places.push_back(call_site_of(*call, *unit));
     }
   }
-  if (function != nullptr) places.back().function_line = declaration_line(*function);
+  if (function != nullptr) places.back().function_line = first_line(*function);
   if (const Symbol* symbol = symbol_at(address)) {
     places.back().function = function_name(symbol->name);
   } else if (function != nullptr) {

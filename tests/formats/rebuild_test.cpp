@@ -165,7 +165,7 @@ TEST_F(Rebuild, MissingAndAmbiguousEntriesAreReported) {
 
 TEST_F(Rebuild, TwinThatTheProfileDidNotSeeIsLeftAloneThoughUsedFirst) {
   // The twins come from another line and an inlined function (10), from elsewhere in the block
-  // (13), from one more turn of a recursion (14), and from outside a lambda (17).
+  // (13), from one more turn of a recursion (14), and from another line of a lambda (17).
   const std::vector<int> chosen = {10, 13, 14, 17};
   write_plan(chosen);
   for (const char* build : {"padded/app", "unoptimised/app"}) {

@@ -118,6 +118,7 @@ int main(int argc, char** /*argv*/) {
     take(cache->index, 8);
     take(cache->data, 9);
     take(initialised.get(), 10);
+    if (twins) use_index(25);
     use_index(17);
     overloaded(11);
     overloaded(12L);
