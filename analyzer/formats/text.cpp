@@ -89,9 +89,9 @@ std::string reason_text(const Finding& finding, const Profile& profile) {
     return fmt::format("{} {:.0f}% of its waiting is behind {}.", finding.advice.reason,
                        percent_of(worst.second, all).value_or(0), blamed);
   }
-  return fmt::format(
-      "{} {:.0f}% of its waiting has a known holder, and {:.0f}% of that is behind {}.",
-      finding.advice.reason, known, percent_of(worst.second, total).value_or(0), blamed);
+  return fmt::format("{} {} of its waiting has a known holder, and {:.0f}% of that is behind {}.",
+                     finding.advice.reason, percent_text(known),
+                     percent_of(worst.second, total).value_or(0), blamed);
 }
 
 std::string process_names(const Lock& lock, const Profile& profile) {

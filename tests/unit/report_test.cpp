@@ -87,10 +87,12 @@ TEST_F(Report, TextLeadsWithTheAnswerAndEndsWithTheNextCommand) {
 
 TEST_F(Report, BlameSaysHowMuchOfTheWaitingHasAKnownHolder) {
   Profile profile = server_profile();
-  for (WeightedStack& holder : profile.locks[0].holders) holder.wait_ns /= 4;
+  for (Lock& lock : profile.locks) {
+    for (WeightedStack& holder : lock.holders) holder.wait_ns /= 4;
+  }
   std::string page = text(profile);
   std::ranges::replace(page, '\n', ' ');
-  EXPECT_THAT(page, ContainsRegex("25% +of +its +waiting +has +a +known +holder, +and +82% +of"));
+  EXPECT_THAT(page, ContainsRegex("25.0% +of +its +waiting +has +a +known +holder, +and +82% +of"));
 }
 
 TEST_F(Report, WrittenPlanIsTheNextThingToApply) {
@@ -179,7 +181,7 @@ TEST_F(Report, StacksAndBlameShowTheProgramsOwnCode) {
   request_.lock = "lock1";
   const std::string page = text(profile);
   EXPECT_THAT(page, ContainsRegex("60%[ \n]+of[^%]+behind[ \n]+db::Block::unlock_all"));
-  EXPECT_THAT(page, HasSubstr("  60.0%, 60 ns in 3 waits\n"
+  EXPECT_THAT(page, HasSubstr("  60.0%, 60 ns in 3 sections\n"
                               "    port::Mutex::Lock (port.cc:5)\n"
                               "    MutexLock::MutexLock (port.h:9)\n"
                               "    db::Block::unlock_all (db.cc:40)\n"
