@@ -1,12 +1,15 @@
 // LOITER ("Malthusian Locks", appendix A.1). Threads compete for an outer spinlock. Those that
 // fail, or that find themselves surplus, sleep in an inner MCS queue. Its head, the standby, takes
 // the outer lock when the others leave it idle, or has it handed over when its patience runs out.
+// For unmodified programs, see runtime/shim/loitering.hpp.
 
 #include "runtime/algorithm.hpp"
-#include "runtime/algorithms/parts/queue.hpp"
+#include "runtime/algorithms/parts/loitering.hpp"
 
 namespace rcl::algorithms {
 namespace {
+
+using namespace loitering;
 
 // The word, from the bottom:
 //   20 bits  the name of the inner queue's last node
@@ -18,9 +21,6 @@ constexpr std::uint32_t kClaim = 1U << kTokenBits;
 constexpr std::uint32_t kClaims = 3 * kClaim;
 constexpr std::uint32_t kAsleep = 4 * kClaim;
 constexpr std::uint32_t kRelease = 8 * kClaim;
-
-constexpr int kLooksBeforeNapping = 2;
-constexpr int kLooksAtOneSection = 4;
 
 bool is_free(std::uint32_t word) { return (word & kClaims) == 0; }
 
@@ -58,7 +58,6 @@ void demand_hand_over(FutexWord& word, const Parameters& parameters) {
 
 /// Takes the outer lock once it has been free for `grace`.
 void stand_by(FutexWord& word, Ticks grace, const Parameters& parameters) {
-  constexpr timespec kLongSection{0, 1'000'000};
   int still = 0;  // looks in a row that found one section running
   int busy = 0;   // looks that found sections coming and going
   const Ticks started = ticks();
@@ -83,42 +82,23 @@ void stand_by(FutexWord& word, Ticks grace, const Parameters& parameters) {
   if (!surplus && spin_on_outer(word, parameters, thread)) return kPlainToken;
   Node* node = fresh_node(thread);
   if (node == nullptr) return kNoToken;
-  std::uint32_t seen = word.load(std::memory_order_relaxed);
-  while (!word.compare_exchange_weak(seen, (seen & ~kNameMask) | node->name)) relax_cpu();
-  const bool queued = (seen & kNameMask) != 0;
-  if (queued) {
-    link_behind(node_named(seen), *node);
-    await(*node, Node::kGranted, parameters, [] { return false; });
-  }
+  const bool queued = join_inner(word, *node, parameters);
   stand_by(word, surplus || queued ? parameters[Parameter::kGraceTicks] : 0, parameters);
   return node->name;
 }
 
 Token acquire(FutexWord& word, const Parameters& parameters, Thread& thread) {
-  const Ticks grace = parameters[Parameter::kGraceTicks];
-  thread.surplus.arrive(&word, grace);
+  thread.surplus.arrive(&word);
   if (try_take(word)) return kPlainToken;
-  const bool surplus = thread.surplus.meet_contention(&word, grace);
+  const bool surplus = thread.surplus.meet_contention(&word, parameters[Parameter::kGraceTicks]);
   const Token token = acquire_slowly(word, surplus, parameters, thread);
-  thread.surplus.end_wait(grace);
+  thread.surplus.end_wait();
   return token;
 }
 
-/// Returns the next standby, if there is one.
-Node* leave_inner(FutexWord& word, Node& node) {
-  for (std::uint32_t seen = word.load(); (seen & kNameMask) == node.name;) {
-    if (word.compare_exchange_weak(seen, seen & ~kNameMask)) return nullptr;
-  }
-  return &await_link(node);
-}
-
 Wakeup release(FutexWord& word, Token token, const Parameters& parameters, Thread& thread) {
-  thread.surplus.leave(&word, parameters[Parameter::kGraceTicks]);
-  Node* standby = nullptr;
-  if (token != kPlainToken) {
-    standby = leave_inner(word, node_named(token));
-    thread.give_back(node_named(token));
-  }
+  thread.surplus.leave(&word);
+  Node* standby = token != kPlainToken ? leave_inner(word, node_named(token), thread) : nullptr;
   const std::uint32_t before = word.fetch_add(kRelease - kClaim);
   if (standby != nullptr) return answer(*standby, Node::kGranted, parameters);
   return {(before & kAsleep) != 0 ? &word : nullptr};

@@ -13,6 +13,7 @@ namespace rcl::shim {
 /// Kept in a tag's instance, above the server.
 enum class Stage : std::uint8_t {
   kNone,             // another algorithm's mutex, or one that has not been locked yet
+  kLoitering,        // LOITER's, for good
   kQuietButCounted,  // for the statistics
   kQuiet,
   kResting,  // busy, but best left to glibc for now

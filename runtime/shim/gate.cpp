@@ -1,6 +1,7 @@
 #include "runtime/shim/gate.hpp"
 
 #include "common/real.hpp"
+#include "runtime/shim/loitering.hpp"
 #include "runtime/shim/policy.hpp"
 
 namespace rcl::shim {
@@ -47,6 +48,11 @@ int lock_through_gate(Client& client, pthread_mutex_t* mutex,
   const std::uint32_t epoch = epoch_of(mutex);
   enter_epoch(mutex, epoch);
   Gate& gate = gate_of(mutex);
+  if (entry.algorithm == Algorithm::kLoiter) {
+    const Token token = loitering::acquire(mutex, gate.word, entry.parameters, client.thread);
+    gate.holder.store(epoch | token, std::memory_order_relaxed);
+    return 0;
+  }
   const Token token = describe(entry.algorithm).acquire(gate.word, entry.parameters, client.thread);
   // The last holder opens the gate a moment before it releases the mutex.
   for (int spins = 0; spins < 100 && futex_of(mutex) != 0; ++spins) relax_cpu();
@@ -65,10 +71,11 @@ algorithms::Wakeup leave_gate(pthread_mutex_t* mutex) {
   Gate& gate = gate_of(mutex);
   const std::uint32_t epoch = epoch_of(mutex);
   const Token token = gate.holder.load(std::memory_order_relaxed) ^ epoch;
-  if (token == algorithms::kNoToken || token > kNameMask) return {};
-  const session::FlatPlan::Lock* entry = entry_of_held(mutex);
-  const auto release = entry != nullptr ? describe(entry->algorithm).release : nullptr;
-  if (release == nullptr) return {};
+  const session::FlatPlan::Lock* entry = token <= kNameMask ? entry_of_held(mutex) : nullptr;
+  if (entry == nullptr) return {};
+  const bool loiters = entry->algorithm == Algorithm::kLoiter;
+  const auto release = loiters ? loitering::release : describe(entry->algorithm).release;
+  if (release == nullptr || (token == algorithms::kNoToken && !loiters)) return {};
   if (checks_owner(mutex) && (owner_of(mutex) != (client != nullptr ? client->tid : kernel_tid()) ||
                               mutex->__data.__count > 1)) {
     return {};

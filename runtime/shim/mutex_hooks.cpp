@@ -6,6 +6,7 @@
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/gate.hpp"
 #include "runtime/shim/lifo_waits.hpp"
+#include "runtime/shim/loitering.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/sanl.hpp"
 
@@ -41,12 +42,14 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   if (has_route(mutex) && (!policy.votes || is_voted_to_server(mutex))) {
     return lock_by_route(mutex, caller, lock_as_planned);
   }
+  loitering::note_arrival(mutex);
   asm("prefetchw %0" : : "m"(*mutex));  // or a contended line would move once more, to be read
   if (is_unplanned(mutex)) return real::pthread_mutex_lock(mutex);
   const Stage stage = stage_of(mutex);
   if (stage == Stage::kQuiet) [[likely]] {
     return would_stir(mutex) ? lock_and_watch(mutex) : real::pthread_mutex_lock(mutex);
   }
+  if (stage == Stage::kLoitering && !policy.wants_stats && loitering::barge(mutex)) return 0;
   if (stage == Stage::kResting && !policy.wants_stats) return lock_resting(mutex);
   if (stage == Stage::kPosix && !policy.wants_stats) return lock_and_watch(mutex);
   return lock_as_planned(mutex, caller);
@@ -95,12 +98,20 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return unlock_here_or_away(mutex);
 }
 
+[[gnu::noinline]] int unlock_loitering(pthread_mutex_t* mutex) {
+  const int result =
+      loitering::is_awaited(mutex) ? unlock_as_planned(mutex) : real::pthread_mutex_unlock(mutex);
+  loitering::note_departure(mutex);
+  return result;
+}
+
 [[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
   const Stage stage = stage_of(mutex);
   const bool unmeasured = stage == Stage::kQuiet || stage == Stage::kResting;
   if (unmeasured ? !has_gate_token(mutex) : is_unplanned(mutex)) [[likely]] {
     return real::pthread_mutex_unlock(mutex);
   }
+  if (stage == Stage::kLoitering) return unlock_loitering(mutex);
   return stage >= Stage::kPosix ? unlock_measured(mutex) : unlock_here_or_away(mutex);
 }
 

@@ -6,6 +6,7 @@
 #include "common/heap_blocks.hpp"
 #include "common/message.hpp"
 #include "common/process.hpp"
+#include "runtime/shim/adapting.hpp"
 #include "runtime/shim/matching.hpp"
 
 namespace rcl {
@@ -63,7 +64,9 @@ void place(pthread_mutex_t* mutex, Tag unused, Site& site) {
   const std::uint8_t planned =
       spreads ? policy.plan.lists[entry.list_start + site.turns++ % entry.list_size] : entry.server;
   std::uint64_t seen = unused.bits();
-  const Tag placed(mutex, unused.site(), policy.fitting.fitted[planned % kMaxServers] + 1);
+  const Stage stage = site.algorithm == Algorithm::kLoiter ? Stage::kLoitering : Stage::kNone;
+  const unsigned server = policy.fitting.fitted[planned % kMaxServers] + 1;
+  const Tag placed(mutex, unused.site(), static_cast<unsigned>(stage) << kServerBits | server);
   if (!tag_word(mutex).compare_exchange_strong(seen, placed.bits())) {
     if (spreads) --site.turns;
   } else if (site.record != nullptr) {

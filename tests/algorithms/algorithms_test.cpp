@@ -146,6 +146,19 @@ TEST_F(Bench, PlainPthreadRunCanBeProfiledAndGivenAPlan) {
   EXPECT_GT(lock_with_id(apply({"plan.toml"}, plain), id).at("acquisitions"), 0);
 }
 
+TEST_F(Bench, LoiterOnTheProgramsMutexLosesNoUpdateAndNoWaiter) {
+  // With these, waiters queue at once; and the standby demands the mutex, or waits for a release.
+  for (const char* choice :
+       {"loiter", "loiter:spin_ticks=1:patience_ticks=1", "loiter:spin_ticks=1:grace_ticks=0"}) {
+    for (const char* workload : {"micro", "producer-consumer"}) {
+      const Outcome outcome =
+          rclprof({"apply", "--all", choice, "--", rclprof_, "bench", "--time-ms", "30", "--repeat",
+                   "1", "--algorithm", "pthread", "--threads", "2,16", "--workload", workload});
+      EXPECT_EQ(outcome.status, 0) << choice << " on " << workload << ": " << outcome;
+    }
+  }
+}
+
 TEST_F(Bench, RefusesBadSettingsWithWhatIsValid) {
   for (const auto& [options, problem] : std::vector<std::pair<Args, std::string>>{
            {{"--algorithm", "mcs,"}, "The algorithms are posix, spin"},

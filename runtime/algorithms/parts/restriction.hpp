@@ -21,7 +21,7 @@ class Restricting {
  public:
   static Token acquire(FutexWord& word, const Parameters& parameters, Thread& thread) {
     const Ticks grace = parameters[Parameter::kGraceTicks];
-    thread.surplus.arrive(&word, grace);
+    thread.surplus.arrive(&word);
     for (bool recalled = false;; recalled = true) {
       Node* node = fresh_node(thread);
       if (node == nullptr) return kNoToken;
@@ -38,14 +38,14 @@ class Restricting {
           continue;
         }
       }
-      if (recalled || (previous != 0 && !is_vacant(previous))) thread.surplus.end_wait(grace);
+      if (recalled || (previous != 0 && !is_vacant(previous))) thread.surplus.end_wait();
       return node->name;
     }
   }
 
   static Wakeup release(FutexWord& word, Token token, const Parameters& parameters,
                         Thread& thread) {
-    thread.surplus.leave(&word, parameters[Parameter::kGraceTicks]);
+    thread.surplus.leave(&word);
     Node& owner = node_named(token);
     const Wakeup wakeup = Succession<kNuma>(word, owner, parameters).perform(thread);
     thread.give_back(owner);

@@ -18,12 +18,12 @@ namespace rcl::algorithms {
 class Surplus {
  public:
   /// Call it before anything else on arrival.
-  void arrive(const void* lock, Ticks grace) {
+  void arrive(const void* lock) {
     if (!is_timing(lock)) return;
     --timed_left_;
     const Ticks now = ticks();
     const Ticks outside = elapsed(mark_, now);
-    balance_ -= std::min(balance_, outside > grace ? kMostPerSection * grace : outside);
+    balance_ -= std::min(balance_, outside > grace_ ? kMostPerSection * grace_ : outside);
     mark_ = now;
   }
 
@@ -35,6 +35,7 @@ class Surplus {
       tenure_ = 0;
     }
     lock_ = lock;
+    grace_ = grace;
     timed_left_ = kQuietArrivals;
     if (tenure_ == 0) return balance_ > kThreshold * grace;
     --tenure_;
@@ -43,22 +44,22 @@ class Surplus {
 
   /// After a wait. A long one is no evidence: the holder may just have lost its CPU. After a very
   /// long one it is this thread's turn, and another's to stand aside.
-  void end_wait(Ticks grace) {
+  void end_wait() {
     const Ticks now = ticks();
     const Ticks waited = elapsed(mark_, now);
-    if (waited > grace) mark_ = now;
-    if (waited > kLongSection * grace) tenure_ = kTenure;
+    if (waited > grace_) mark_ = now;
+    if (waited > kLongSection * grace_) tenure_ = kTenure;
   }
 
-  void leave(const void* lock, Ticks grace) {
+  void leave(const void* lock, Ticks (*clock)() = ticks) {
     if (!is_timing(lock)) return;
-    const Ticks now = ticks();
+    const Ticks now = clock();
     const Ticks inside = elapsed(mark_, now);
-    const Ticks gain = std::min(elapsed(2 * warm_, inside), kMostPerSection * grace);
-    balance_ = std::min(balance_ + gain, kCeiling * grace);
+    const Ticks gain = std::min(elapsed(2 * warm_, inside), kMostPerSection * grace_);
+    balance_ = std::min(balance_ + gain, kCeiling * grace_);
     // By now the thread has had the lock to itself. An interrupt must not count for much.
-    if (timed_left_ == 1) warm_ = std::min(inside, 2 * warm_ + grace / 4);
-    if (inside > kLongSection * grace) balance_ = 0;
+    if (timed_left_ == 1) warm_ = std::min(inside, 2 * warm_ + grace_ / 4);
+    if (inside > kLongSection * grace_) balance_ = 0;
     mark_ = now;
   }
 
@@ -74,6 +75,7 @@ class Surplus {
   bool is_timing(const void* lock) const { return timed_left_ != 0 && lock == lock_; }
 
   const void* lock_;
+  Ticks grace_;  // that lock's
   Ticks mark_;
   Ticks balance_;  // what standing aside would have gained lately
   Ticks warm_;
