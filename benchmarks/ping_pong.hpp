@@ -11,13 +11,11 @@
 
 #include "common/kernel.hpp"
 #include "runtime/server/cpus.hpp"
+#include "support/statistics.hpp"
 
 namespace rcl::benchmark {
 
-inline double median(std::vector<double> values) {
-  std::sort(values.begin(), values.end());
-  return values[values.size() / 2];
-}
+using rclprof::median;
 
 /// The mean time of `step()`, in nanoseconds.
 template <class Step>

@@ -1,8 +1,8 @@
 add_executable(transparent_loads loads.cpp)
-target_link_libraries(transparent_loads PRIVATE program_harness ${CMAKE_DL_LIBS})
+target_link_libraries(transparent_loads PRIVATE program_harness rclprof_support ${CMAKE_DL_LIBS})
 
 add_executable(transparent_benchmark main.cpp)
-target_link_libraries(transparent_benchmark PRIVATE rclprof_test_support)
+target_link_libraries(transparent_benchmark PRIVATE rclprof_support rclprof_test_support)
 target_compile_definitions(transparent_benchmark PRIVATE
   RCLPROF="$<TARGET_FILE:rclprof>" LOADS="$<TARGET_FILE:transparent_loads>"
   SCATTER="$<TARGET_FILE:scatter>")
