@@ -116,7 +116,7 @@ std::string table_of(const Findings& findings, const std::optional<Metric>& metr
   }
   std::sort(order.begin(), order.end());
   for (const auto& [cost, i] : order) add(findings.candidates[i].name, result.candidates[i]);
-  return table.format() + "These medians only chose which plan to confirm.\n" + remarks + "\n";
+  return table.format() + wrap("These medians only chose which plan to confirm.") + remarks + "\n";
 }
 
 /// Throws Error if the runs settled nothing.

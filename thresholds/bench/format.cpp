@@ -103,7 +103,7 @@ std::string format_text(const std::vector<Row>& rows) {
     const std::string heading = heading_of(row->point);
     TextTable table(columns);
     for (; row != rows.end() && heading_of(row->point) == heading; ++row) table.add(cells_of(*row));
-    text += heading + "\n" + table.format() + "\n";
+    text += wrap(heading) + table.format() + "\n";
   }
   return text +
          wrap(

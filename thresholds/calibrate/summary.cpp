@@ -51,9 +51,9 @@ std::string costs_text(const Machine::Costs& costs) {
                at.wake_ns ? figure(*at.wake_ns, "") : "?"});
   }
   return table.format() +
-         fmt::format(
-             "An uncontended lock and unlock take {:.0f} ns, a trip to a server {:.0f} ns.\n",
-             costs.pair_ns, costs.rcl_round_trip_ns);
+         wrap(fmt::format(
+             "An uncontended lock and unlock take {:.0f} ns, a trip to a server {:.0f} ns.",
+             costs.pair_ns, costs.rcl_round_trip_ns));
 }
 
 }  // namespace
@@ -63,14 +63,14 @@ std::string format_summary(const Machine& machine, const Measurements& measured,
   std::string text = wrap(fmt::format("{}: {}", machine.name, machine.description)) + "\n" +
                      thresholds_table(machine);
   if (const double misses = misses_to_beat_posix(measured, schedule); misses != kNever) {
-    text += fmt::format("Against the POSIX lock alone, the threshold of misses would be {:g}.\n",
-                        misses);
+    text += wrap(fmt::format("Against the POSIX lock alone, the threshold of misses would be {:g}.",
+                             misses));
   }
   if (machine.costs) text += "\n" + costs_text(*machine.costs);
   if (const auto& sanl = machine.sanl) {
     text +=
-        fmt::format("SANL: theta_l {}, theta_f {}, Ls {}.\n", figure(sanl->theta_l_percent, "%"),
-                    figure(sanl->theta_f_percent, "%"), sanl->idle_scans);
+        wrap(fmt::format("SANL: theta_l {}, theta_f {}, Ls {}.", figure(sanl->theta_l_percent, "%"),
+                         figure(sanl->theta_f_percent, "%"), sanl->idle_scans));
   }
   std::string warnings;
   for (const std::string& warning : measured.warnings) warnings += wrap(warning, "Warning: ", "  ");
