@@ -158,7 +158,7 @@ TEST_F(RewriteCommand, RclprofItselfNeedsNoClangAndSaysWhatToInstall) {
   EXPECT_THAT(bare({"ldd", rclprof_}).out, AllOf(HasSubstr("libc.so"), Not(HasSubstr("clang"))));
   const Outcome outcome = bare({dir_.copy(rclprof_, "bin/rclprof"), "rewrite", "--all"});
   EXPECT_EQ(outcome.status, 1);
-  EXPECT_THAT(outcome.err, HasSubstr("Install libclang-dev"));
+  EXPECT_THAT(outcome.err, HasSubstr("install libclang-dev"));
 }
 
 }  // namespace
