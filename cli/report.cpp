@@ -1,11 +1,9 @@
 #include "analyzer/report.hpp"
 
-#include <charconv>
-
 #include "analyzer/projection.hpp"
 #include "cli/color.hpp"
+#include "cli/number.hpp"
 #include "cli/verb.hpp"
-#include "support/text.hpp"
 
 namespace rclprof::cli {
 namespace {
@@ -15,13 +13,8 @@ constexpr int kMaxTop = 1'000'000'000;
 std::optional<int> number_of(const Arguments& arguments, const std::string& option, int most) {
   const std::optional<std::string> text = arguments.get(option);
   if (!text) return std::nullopt;
-  int number = 0;
-  const char* end = text->data() + text->size();
-  if (std::from_chars(text->data(), end, number).ptr != end || number < 1 || number > most) {
-    throw UsageError(option + " needs a whole number from 1 to " + std::to_string(most) +
-                     ", not \"" + printable(*text) + "\".");
-  }
-  return number;
+  return number_in(*text, 1, most,
+                   option + " needs a whole number from 1 to " + std::to_string(most));
 }
 
 void read_selection(const Arguments& arguments, ReportRequest& request) {

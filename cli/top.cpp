@@ -1,23 +1,13 @@
 #include "profiler/live/top.hpp"
 
 #include <algorithm>
-#include <charconv>
 
 #include "cli/color.hpp"
+#include "cli/number.hpp"
 #include "cli/verb.hpp"
 
 namespace rclprof::cli {
 namespace {
-
-template <class Number>
-Number number_in(const std::string& text, Number least, Number most, const std::string& need) {
-  Number value{};
-  const char* end = text.data() + text.size();
-  if (std::from_chars(text.data(), end, value).ptr == end && value >= least && value <= most) {
-    return value;
-  }
-  throw UsageError(need + ", not \"" + text + "\".");
-}
 
 int perform(const Arguments& arguments) {
   live::TopRequest request{.target = arguments.get("target")};

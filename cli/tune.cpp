@@ -1,7 +1,6 @@
 #include "tuner/tune.hpp"
 
-#include <charconv>
-
+#include "cli/number.hpp"
 #include "cli/verb.hpp"
 
 namespace rclprof::cli {
@@ -12,13 +11,8 @@ std::optional<Number> number(const Arguments& arguments, const std::string& opti
                              int most, const char* what) {
   const std::optional<std::string> text = arguments.get(option);
   if (!text) return std::nullopt;
-  Number value{};
-  const char* end = text->data() + text->size();
-  const auto parsed = std::from_chars(text->data(), end, value);
-  if (parsed.ec == std::errc() && parsed.ptr == end && value >= least && value <= most)
-    return value;
-  throw UsageError(option + " needs " + what + " up to " + std::to_string(most) + ", not \"" +
-                   *text + "\".");
+  return number_in<Number>(*text, least, most,
+                           option + " needs " + what + " up to " + std::to_string(most));
 }
 
 int perform(const Arguments& arguments) {
