@@ -34,6 +34,11 @@ inline int kernel_pid() { return static_cast<int>(system_call(SYS_getpid)); }
 inline void yield_cpu() { system_call(SYS_sched_yield); }
 inline void relax_cpu() { __builtin_ia32_pause(); }
 
+/// Reading a line before writing it would fetch it twice: to share, and then to own.
+inline void prefetch_to_write(const void* address) {
+  asm volatile("prefetchw %0" : : "m"(*static_cast<const char*>(address)));
+}
+
 using FutexWord = std::atomic<std::uint32_t>;
 
 inline long futex_wait(FutexWord& word, std::uint32_t expected, const timespec* limit = nullptr) {

@@ -69,10 +69,6 @@ inline void pop_section(ThreadState& self) {
 
 }  // namespace detail
 
-inline void prefetch_to_write(const void* address) {
-  asm("prefetchw %0" : : "m"(*static_cast<const char*>(address)));
-}
-
 /// Any acquisition, in all its steps.
 int acquire_slowly(const Target& target, const Taking& taking, const void* deadline, Caller caller);
 
@@ -87,7 +83,6 @@ template <class Attempt, class Slowly>
       [[unlikely]] {
     return slowly();
   }
-  // Reading the tag first would fetch a contended lock's line twice: to share, then to own.
   prefetch_to_write(target.lock);
   // Kept in registers: after the attempt, a load waits for its atomic operation to finish.
   const std::uint32_t depth = self->open_size;

@@ -13,6 +13,7 @@ namespace rcl::adaptive {
 class Mark {
  public:
   static constexpr std::uint32_t kLongestStride = 255;
+  static constexpr std::uint32_t kMany = 3;  // where the counts of stirs and waits stop
 
   Mark() = default;
   explicit Mark(std::uint16_t bits) : bits_(bits) {}
@@ -34,17 +35,20 @@ class Mark {
 
   // The rest is for a lock that is being measured.
 
-  void stir(std::uint32_t cpu) {
+  void stir(std::uint32_t cpu, bool waited) {
     set(kCpu, cpu);
-    if (stirs() + 1 < 1U << kStirs.width) set(kStirs, stirs() + 1);
+    if (stirs() < kMany) set(kStirs, stirs() + 1);
+    if (waited && waits() < kMany) set(kWaits, waits() + 1);
   }
   std::uint32_t stirs() const { return get(kStirs); }
+  std::uint32_t waits() const { return get(kWaits); }
 
   /// Whether the section in progress is to end with a look at the clock.
   bool is_due() const { return get(kLeft) <= 1; }
   void count_section() { bits_ -= 1U << kLeft.shift; }
   void look_again_in(std::uint32_t sections) {
     set(kStirs, 0);
+    set(kWaits, 0);
     set(kLeft, sections);
   }
 
@@ -56,7 +60,8 @@ class Mark {
   static constexpr Field kCpu{0, 4};
   static constexpr Field kHeat{4, 5};  // while quiet
   static constexpr Field kEpoch{9, 7};
-  static constexpr Field kStirs{4, 4};  // while measured
+  static constexpr Field kStirs{4, 2};  // while measured
+  static constexpr Field kWaits{6, 2};
   static constexpr Field kLeft{8, 8};
   static constexpr std::uint32_t kStirsPerReading = 8;
   static constexpr unsigned kEpochShift = 21;

@@ -23,8 +23,9 @@ inline constexpr Mode kModes[] = {Mode::kPosix, Mode::kRestricted, Mode::kDelega
 struct Window {
   std::uint64_t sections;
   Ticks ticks;
-  // These two are known only in Mode::kPosix.
-  std::uint64_t stirs;  // at least so many sections had to wait, or followed one on another CPU
+  // These three are known only in Mode::kPosix.
+  std::uint64_t stirs;  // at most so many sections had to wait, or followed one on another CPU
+  std::uint64_t waits;  // at most so many had to wait
   Ticks hold;           // the mean of a sample
   bool may_delegate;
 };
@@ -68,9 +69,14 @@ class ModePolicy {
   /// few nanoseconds longer, and a short one that much more likely to send a rival to the kernel.
   std::uint64_t take_rest() {
     if (chosen_ != Mode::kPosix || step_ != Step::kSteady) return 0;
-    if (strays_ != 0 || calm_windows_ != 0 || heavy_windows_ != 0) return 0;
-    const std::uint64_t windows =
-        std::min(elapsed(now_, plans_[index(Mode::kRestricted)].due), kLongestRest);
+    if (calm_windows_ != 0 || heavy_windows_ != 0) return 0;
+    std::uint64_t windows = 0;
+    if (crowded_windows_ == 0) {
+      windows = uncrowded_rest_;
+      uncrowded_rest_ = std::min(2 * uncrowded_rest_ + 1, kLongestUncrowdedRest);
+    } else if (strays_ == 0) {
+      windows = std::min(elapsed(now_, plans_[index(Mode::kRestricted)].due), kLongestRest);
+    }
     now_ += windows;
     return windows;
   }
@@ -117,10 +123,16 @@ class ModePolicy {
   static constexpr std::uint32_t kPauseAfterReign = 16;
   static constexpr std::uint32_t kLongestPhasePause = 512;
   static constexpr std::uint64_t kLongestRest = 32;
+  static constexpr std::uint64_t kLongestUncrowdedRest = 127;
   static constexpr int kStraysInAPhase = 4;
 
   static constexpr Ticks kCalmTicksPerStir = 800'000;
   static constexpr std::uint8_t kCalmWindows = 8;
+
+  /// Restriction changes only what waiting threads do. Where few wait, as at one shard of a table,
+  /// a trial would be decided by noise.
+  static constexpr std::uint64_t kSectionsPerWait = 16;
+  static constexpr int kCrowdedWindows = 2;
 
   /// A trial of RCL starts a thread and drives others off a CPU. So it needs signs that it can win:
   /// sections that are long enough to hold a few misses, and further apart than a server's.
@@ -133,6 +145,9 @@ class ModePolicy {
   void assess(const Window& window) {
     const bool calm = window.stirs * kCalmTicksPerStir < window.ticks;
     calm_windows_ = calm ? std::min(calm_windows_ + 1, int{kCalmWindows}) : 0;
+    const bool crowded = window.waits * kSectionsPerWait >= window.sections;
+    crowded_windows_ = std::clamp(crowded_windows_ + (crowded ? 1 : -1), 0, 2 * kCrowdedWindows);
+    if (crowded_windows_ >= kCrowdedWindows) uncrowded_rest_ = 0;
     const bool heavy =
         !calm && window.hold >= kHeavyHold && 3 * window.hold * window.sections >= window.ticks;
     heavy_windows_ = std::clamp(heavy_windows_ + (heavy ? 1 : -1), 0, 2 * kHeavyWindows);
@@ -160,9 +175,11 @@ class ModePolicy {
     if (chosen_ == Mode::kPosix && calm_windows_ != 0) return;
     const bool server_may_pay =
         may_delegate && heavy_windows_ >= kHeavyWindows && before_ < kRateUnit / kServerTicks;
+    const bool restriction_may_pay = chosen_ != Mode::kPosix || crowded_windows_ >= kCrowdedWindows;
     for (const Mode mode : kModes) {
       if (mode == chosen_ || now_ < plans_[index(mode)].due) continue;
       if (mode == Mode::kDelegated && !server_may_pay) continue;
+      if (mode == Mode::kRestricted && !restriction_may_pay) continue;
       challenger_ = mode;
       wins_ = 0;
       step_ = Step::kTrial;
@@ -196,11 +213,13 @@ class ModePolicy {
   std::uint64_t now_;  // windows so far
   Backoff plans_[std::size(kModes)];
   Backoff phase_;
-  Rate usual_;   // of the chosen mode, when this phase began
-  Rate before_;  // of the chosen mode, in its last window
-  Rate tried_;   // of the challenger, in its last
-  int strays_;   // windows in a row far above the usual rate, or if negative, far below
+  std::uint64_t uncrowded_rest_;  // the next, in windows
+  Rate usual_;                    // of the chosen mode, when this phase began
+  Rate before_;                   // of the chosen mode, in its last window
+  Rate tried_;                    // of the challenger, in its last
+  int strays_;  // windows in a row far above the usual rate, or if negative, far below
   int calm_windows_;
+  int crowded_windows_;
   int heavy_windows_;
   int wins_;
   Mode chosen_;

@@ -27,7 +27,6 @@ struct Look {
   Ticks held_since;  // 0 if this section was not timed
   bool gate_in_use;  // by threads that came in Mode::kRestricted
   bool may_delegate;
-  bool may_rest = false;
 };
 
 /// What came of a look.
@@ -62,7 +61,7 @@ class Tuner {
 
   Events look(Mark& mark, const Look& look, const Parameters& parameters) {
     const Ticks length = parameters[Parameter::kWindowTicks];
-    if (mark.stirs() >= kStirsOfSpreadThreads) huddled_ = false;
+    if (mark.stirs() == Mark::kMany) huddled_ = false;
     gather(mark, look, length);
     const Ticks age = elapsed(began_, look.now);
     Events events;
@@ -70,7 +69,7 @@ class Tuner {
       if (has_settled(age, length, look)) open_window(look.now);
     } else if (age >= length && (sections_ >= kLeastSections || age >= kLongestWait * length)) {
       events = close_window(look, switching(parameters));
-      if (look.may_rest) events.rest = policy_.take_rest() * length;
+      if (switching(parameters) == Switching::kMeasured) events.rest = policy_.take_rest() * length;
       done_ = done_ || events.rest != 0;
     }
     mark.look_again_in(stride_);
@@ -84,13 +83,14 @@ class Tuner {
   static constexpr Ticks kLongestHold = 4;  // in mean times between sections
   static constexpr Ticks kMostLooks = 32;   // in a window
   static constexpr Ticks kFewestLooks = 8;
-  static constexpr std::uint32_t kStirsOfSpreadThreads = 3;  // between two looks
 
   void gather(const Mark& mark, const Look& look, Ticks length) {
     const Ticks gap = elapsed(last_look_, look.now);
     last_look_ = look.now;
     sections_ += stride_;
-    stirs_ += mark.stirs();
+    const auto at_most = [&](std::uint32_t count) { return count < Mark::kMany ? count : stride_; };
+    stirs_ += at_most(mark.stirs());
+    waits_ += at_most(mark.waits());
     if (look.held_since != 0) {  // a holder that lost its CPU must not count for much
       held_ += std::min(elapsed(look.held_since, look.now), kLongestHold * gap / stride_);
       ++holds_;
@@ -110,7 +110,7 @@ class Tuner {
 
   void open_window(Ticks now) {
     began_ = now;
-    sections_ = stirs_ = held_ = holds_ = 0;
+    sections_ = stirs_ = waits_ = held_ = holds_ = 0;
     settling_ = huddled_ = false;
   }
 
@@ -125,7 +125,7 @@ class Tuner {
     const Mode was_in = mode();
     const Mode was_chosen = policy_.chosen();
     if (how == Switching::kMeasured) {
-      policy_.observe({sections_, elapsed(began_, look.now), stirs_,
+      policy_.observe({sections_, elapsed(began_, look.now), stirs_, waits_,
                        holds_ != 0 ? held_ / holds_ : 0, look.may_delegate});
       done_ = policy_.is_calm();
     } else if (how == Switching::kAlways) {
@@ -144,6 +144,7 @@ class Tuner {
   Ticks began_;  // the window, or the settling before it
   std::uint64_t sections_;
   std::uint64_t stirs_;
+  std::uint64_t waits_;
   Ticks held_;
   std::uint64_t holds_;
   std::uint32_t stride_;  // sections from the last look to the next

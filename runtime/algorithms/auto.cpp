@@ -1,8 +1,7 @@
-// Moves between glibc's path, MCSCR and RCL. The choice is made in runtime/adaptive/, and carried
-// out by shim/adapting.cpp and library/auto_engine.cpp, with MCSCR as a gate before a mutex.
+// Moves between glibc's path, LOITER and RCL. The choice is made in runtime/adaptive/, and carried
+// out by shim/adapting.cpp and library/auto_engine.cpp.
 
 #include "runtime/algorithm.hpp"
-#include "runtime/algorithms/parts/restriction.hpp"
 
 namespace rcl::algorithms {
 
@@ -10,8 +9,6 @@ constinit const Descriptor kAuto = {
     .family = Family::kAdaptive,
     .parameters = {Parameter::kWait, Parameter::kSpinTicks, Parameter::kGraceTicks,
                    Parameter::kPatienceTicks, Parameter::kWindowTicks, Parameter::kFirstMode,
-                   Parameter::kSwitching},
-    .acquire = Restricting<false>::acquire,
-    .release = Restricting<false>::release};
+                   Parameter::kSwitching}};
 
 }  // namespace rcl::algorithms

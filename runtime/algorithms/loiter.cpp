@@ -1,7 +1,7 @@
 // LOITER ("Malthusian Locks", appendix A.1). Threads compete for an outer spinlock. Those that
 // fail, or that find themselves surplus, sleep in an inner MCS queue. Its head, the standby, takes
 // the outer lock when the others leave it idle, or has it handed over when its patience runs out.
-// For unmodified programs, see runtime/shim/loitering.hpp.
+// For unmodified programs and `auto`, see parts/loitering_on_mutex.hpp.
 
 #include "runtime/algorithm.hpp"
 #include "runtime/algorithms/parts/loitering.hpp"

@@ -96,7 +96,7 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
 Json auto_json(const LockTotals& lock) {
   const std::uint64_t others = std::min(lock.restricted + lock.delegated, lock.acquisitions);
   return {{"posix", lock.acquisitions - others},
-          {"mcscr", lock.restricted},
+          {"loiter", lock.restricted},
           {"rcl", lock.delegated},
           {"switches", lock.switches},
           {"trials", lock.trials}};

@@ -1,11 +1,12 @@
-// `auto` in librcl. A mutex is the lock in every mode. MCSCR and the server's lock only stand in
-// front of it, so modes mix, and the holder switches by a plain store.
+// `auto` in librcl. A mutex is the lock in every mode. LOITER's queue and the server's lock only
+// stand in front of it, so modes mix, and the holder switches by a plain store.
 
 #include <pthread.h>
 
 #include <utility>
 
 #include "runtime/adaptive/tuner.hpp"
+#include "runtime/algorithms/parts/loitering_on_mutex.hpp"
 #include "runtime/library/engines.hpp"
 #include "runtime/library/settings.hpp"
 #include "runtime/library/waiting.hpp"
@@ -15,6 +16,11 @@ namespace {
 
 using adaptive::Mode;
 using algorithms::kNoToken;
+
+struct Glibc {
+  static int lock(pthread_mutex_t* mutex) { return pthread_mutex_lock(mutex); }
+  static int try_lock(pthread_mutex_t* mutex) { return pthread_mutex_trylock(mutex); }
+};
 
 class AutoEngine final : public Engine {
  public:
@@ -38,11 +44,14 @@ class AutoEngine final : public Engine {
     }
     if (mode == Mode::kRestricted) {
       lock_through_gate();
-      return run(section, context);
+      const void* lock = &mutex_;  // which may be gone after the section
+      void* result = run(section, context);
+      this_engine_thread().surplus.leave(lock, fenced_ticks);
+      return result;
     }
     const bool waits = pthread_mutex_trylock(&mutex_) != 0;
     if (waits) pthread_mutex_lock(&mutex_);
-    if (const std::uint32_t cpu = current_cpu(); waits || !mark_.was_on(cpu)) stir(cpu);
+    if (const std::uint32_t cpu = current_cpu(); waits || !mark_.was_on(cpu)) stir(cpu, waits);
     return run(section, context, measured_ && mark_.is_due() ? fenced_ticks() : 0);
   }
 
@@ -108,7 +117,9 @@ class AutoEngine final : public Engine {
     return errand.engine->run(errand.section, errand.context);
   }
 
-  /// The last holder opens the gate a moment before it releases the mutex.
+  algorithms::loitering::OnMutex<Glibc> loitering() { return {&mutex_, gate_}; }
+
+  /// A mutex held in place is usually about to be released.
   bool take_soon() {
     for (int spins = 0; spins < kSpins; ++spins) {
       if (pthread_mutex_trylock(&mutex_) == 0) return true;
@@ -118,10 +129,10 @@ class AutoEngine final : public Engine {
   }
 
   void lock_through_gate() {
-    const algorithms::Token token =
-        algorithms::kAuto.acquire(gate_, parameters_, this_engine_thread());
-    if (!take_soon()) pthread_mutex_lock(&mutex_);
-    token_ = token;
+    algorithms::Thread& thread = this_engine_thread();
+    thread.surplus.arrive(&mutex_);
+    prefetch_to_write(&mutex_);
+    token_ = loitering().acquire(parameters_, thread);
     restricted_.add();
   }
 
@@ -136,9 +147,9 @@ class AutoEngine final : public Engine {
   void unlock() {
     served_ = false;
     const algorithms::Token token = std::exchange(token_, kNoToken);
-    const algorithms::Wakeup wakeup =
-        token != kNoToken ? algorithms::kAuto.release(gate_, token, parameters_, engine_thread)
-                          : algorithms::Wakeup{};
+    const algorithms::Wakeup wakeup = token != kNoToken || loitering().is_watched()
+                                          ? loitering().release(token, parameters_, engine_thread)
+                                          : algorithms::Wakeup{};
     pthread_mutex_unlock(&mutex_);
     wakeup.deliver();
   }
@@ -151,9 +162,9 @@ class AutoEngine final : public Engine {
     return result;
   }
 
-  void stir(std::uint32_t cpu) {
-    if (measured_) return mark_.stir(cpu);
-    if (mark_.warm_up(cpu)) start_measuring();
+  void stir(std::uint32_t cpu, bool waited) {
+    if (measured_) return mark_.stir(cpu, waited);
+    if (mark_.warm_up(cpu) && ticks() >= rests_until_) start_measuring();
   }
 
   [[gnu::noinline]] void start_measuring() {
@@ -169,6 +180,7 @@ class AutoEngine final : public Engine {
   [[gnu::noinline]] void review(Ticks held_since) {
     const adaptive::Events events =
         tuner_->look(mark_, {fenced_ticks(), held_since, gate_ != 0, has_servers()}, parameters_);
+    if (events.rest != 0) rests_until_ = tuner_->last_look() + events.rest;
     if (events.switched) switches_.add();
     if (events.began_trial) trials_.add();
     follow_tuner();
@@ -196,6 +208,7 @@ class AutoEngine final : public Engine {
   const Parameters parameters_;
   std::atomic<std::uint32_t> server_;
   std::unique_ptr<adaptive::Tuner> tuner_;  // made once the lock is stirred
+  Ticks rests_until_ = 0;
   Counter switches_;
   Counter trials_;
   std::uint64_t delegated_before_fork_ = 0;

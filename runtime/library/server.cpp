@@ -118,8 +118,8 @@ void Server::reply(std::uint32_t slot, Call::Kind answer) {
   Request& request = mailboxes[slot];
   RemoteLock& lock = lock_of(request);
   Call call = call_of(request);  // the client's polling would take the line away at every write
-  asm volatile("prefetchw %0" : : "m"(request));  // for the answer, while the section runs
-  if (!tally_.empty()) {                          // several are pending, so more may follow
+  prefetch_to_write(&request);   // for the answer, while the section runs
+  if (!tally_.empty()) {         // several are pending, so more may follow
     __builtin_prefetch(&mailboxes[(slot + kLookAhead) % Mailboxes::kSlots]);
   } else if (rebalances_) {
     scan_began_ = ticks();

@@ -47,7 +47,7 @@ void add_object(std::string& list, Fields fields) {
 std::string auto_json(const Counts& counts) {
   return json_object(
       {{"posix", to_string(counts.acquisitions - counts.restricted - counts.delegated)},
-       {"mcscr", to_string(counts.restricted)},
+       {"loiter", to_string(counts.restricted)},
        {"rcl", to_string(counts.delegated)},
        {"switches", to_string(counts.switches)},
        {"trials", to_string(counts.trials)}});

@@ -7,7 +7,6 @@ add_library(rcl_preload SHARED
   delegation.cpp
   gate.cpp
   lifo_waits.cpp
-  loitering.cpp
   matching.cpp
   mutex_hooks.cpp
   policy.cpp

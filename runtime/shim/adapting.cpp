@@ -129,13 +129,14 @@ int lock_and_end_rest(pthread_mutex_t* mutex) {
 }
 
 int lock_and_watch(pthread_mutex_t* mutex) {
-  const bool stirs = would_stir(mutex);
+  const bool waits = futex_of(mutex) != 0;
+  const bool stirs = waits || would_stir(mutex);
   if (const int error = real::pthread_mutex_lock(mutex)) return error;
   if (mutex->__data.__count > 1) return 0;
   Mark mark = mark_of(mutex);
   const Stage stage = stage_of(mutex);  // which may have changed during the wait
   if (stage >= Stage::kPosix) {
-    if (stirs) mark.stir(current_cpu());
+    if (stirs) mark.stir(current_cpu(), waits);
     if (mark.is_due()) held_since = fenced_ticks();
   } else if (stage == Stage::kNone) {
     begin_life(mutex, mark);
@@ -180,7 +181,7 @@ void review(pthread_mutex_t* mutex) {
   if (!take(*seat)) return;
   if (seat->mutex == mutex) {
     const adaptive::Look look{fenced_ticks(), std::exchange(held_since, 0), gate_is_in_use(mutex),
-                              delegation_allowed.load(std::memory_order_relaxed), true};
+                              delegation_allowed.load(std::memory_order_relaxed)};
     const adaptive::Events events = seat->tuner.look(mark, look, parameters);
     record(*site, events);
     seat->rests_until.store(look.now + events.rest, std::memory_order_relaxed);

@@ -10,16 +10,6 @@ namespace {
 using algorithms::kNameMask;
 using algorithms::Token;
 
-/// The mutex's spare word.
-struct Gate {
-  FutexWord word;  // the algorithm's
-  /// The epoch, over the holder's token or 0. The token is guarded by the mutex, and is kept here
-  /// since another thread may unlock a normal mutex.
-  std::atomic<std::uint32_t> holder;
-};
-
-Gate& gate_of(pthread_mutex_t* mutex) { return reinterpret_cast<Gate&>(spare_word(mutex)); }
-
 /// A gate of another epoch was left by a parent process, an earlier run or a copy, and counts as
 /// open: its holder and waiters do not exist here.
 std::uint32_t epoch_of(const pthread_mutex_t* mutex) {
@@ -40,6 +30,10 @@ bool checks_owner(const pthread_mutex_t* mutex) {
   return type == PTHREAD_MUTEX_RECURSIVE || type == PTHREAD_MUTEX_ERRORCHECK;
 }
 
+bool loiters(const session::FlatPlan::Lock& entry) {
+  return entry.algorithm == Algorithm::kLoiter || entry.algorithm == Algorithm::kAuto;
+}
+
 }  // namespace
 
 int lock_through_gate(Client& client, pthread_mutex_t* mutex,
@@ -48,8 +42,8 @@ int lock_through_gate(Client& client, pthread_mutex_t* mutex,
   const std::uint32_t epoch = epoch_of(mutex);
   enter_epoch(mutex, epoch);
   Gate& gate = gate_of(mutex);
-  if (entry.algorithm == Algorithm::kLoiter) {
-    const Token token = loitering::acquire(mutex, gate.word, entry.parameters, client.thread);
+  if (loiters(entry)) {
+    const Token token = loitering::on(mutex).acquire(entry.parameters, client.thread);
     gate.holder.store(epoch | token, std::memory_order_relaxed);
     return 0;
   }
@@ -73,17 +67,21 @@ algorithms::Wakeup leave_gate(pthread_mutex_t* mutex) {
   const Token token = gate.holder.load(std::memory_order_relaxed) ^ epoch;
   const session::FlatPlan::Lock* entry = token <= kNameMask ? entry_of_held(mutex) : nullptr;
   if (entry == nullptr) return {};
-  const bool loiters = entry->algorithm == Algorithm::kLoiter;
-  const auto release = loiters ? loitering::release : describe(entry->algorithm).release;
-  if (release == nullptr || (token == algorithms::kNoToken && !loiters)) return {};
+  const algorithms::Descriptor& algorithm = describe(entry->algorithm);
+  if (!loiters(*entry) && (algorithm.release == nullptr || token == algorithms::kNoToken))
+    return {};
   if (checks_owner(mutex) && (owner_of(mutex) != (client != nullptr ? client->tid : kernel_tid()) ||
                               mutex->__data.__count > 1)) {
     return {};
   }
   gate.holder.store(epoch, std::memory_order_relaxed);
-  if (client != nullptr) return release(gate.word, token, entry->parameters, client->thread);
+  const auto release = [&](algorithms::Thread& thread) {
+    return loiters(*entry) ? loitering::on(mutex).release(token, entry->parameters, thread)
+                           : algorithm.release(gate.word, token, entry->parameters, thread);
+  };
+  if (client != nullptr) return release(client->thread);
   algorithms::Thread stand_in{};
-  const algorithms::Wakeup wakeup = release(gate.word, token, entry->parameters, stand_in);
+  const algorithms::Wakeup wakeup = release(stand_in);
   stand_in.give_back_spares();
   return wakeup;
 }

@@ -11,6 +11,16 @@
 
 namespace rcl::shim {
 
+/// The mutex's spare word.
+struct Gate {
+  FutexWord word;  // the algorithm's
+  /// The epoch, over the holder's token or 0. The token is guarded by the mutex, and is kept here
+  /// since another thread may unlock a normal mutex.
+  std::atomic<std::uint32_t> holder;
+};
+
+inline Gate& gate_of(pthread_mutex_t* mutex) { return reinterpret_cast<Gate&>(spare_word(mutex)); }
+
 int lock_through_gate(Client& client, pthread_mutex_t* mutex, const session::FlatPlan::Lock& entry);
 
 /// Whether the mutex's holder may have come through the gate.

@@ -43,15 +43,17 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
     return lock_by_route(mutex, caller, lock_as_planned);
   }
   loitering::note_arrival(mutex);
-  asm("prefetchw %0" : : "m"(*mutex));  // or a contended line would move once more, to be read
+  prefetch_to_write(mutex);
   if (is_unplanned(mutex)) return real::pthread_mutex_lock(mutex);
   const Stage stage = stage_of(mutex);
   if (stage == Stage::kQuiet) [[likely]] {
     return would_stir(mutex) ? lock_and_watch(mutex) : real::pthread_mutex_lock(mutex);
   }
-  if (stage == Stage::kLoitering && !policy.wants_stats && loitering::barge(mutex)) return 0;
-  if (stage == Stage::kResting && !policy.wants_stats) return lock_resting(mutex);
-  if (stage == Stage::kPosix && !policy.wants_stats) return lock_and_watch(mutex);
+  if (policy.wants_stats) return lock_as_planned(mutex, caller);
+  if (stage == Stage::kResting) return lock_resting(mutex);
+  if (stage == Stage::kPosix) return lock_and_watch(mutex);
+  const bool loiters = stage == Stage::kLoitering || stage == Stage::kRestricted;
+  if (loiters && loitering::on(mutex).barge()) return 0;
   return lock_as_planned(mutex, caller);
 }
 
@@ -93,16 +95,18 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return left_for_it ? unlock_on_server(*client, mutex) : unlock_as_planned(mutex);
 }
 
-[[gnu::noinline]] int unlock_measured(pthread_mutex_t* mutex) {
-  count_section(mutex);
-  return unlock_here_or_away(mutex);
-}
-
 [[gnu::noinline]] int unlock_loitering(pthread_mutex_t* mutex) {
   const int result =
       loitering::is_awaited(mutex) ? unlock_as_planned(mutex) : real::pthread_mutex_unlock(mutex);
   loitering::note_departure(mutex);
   return result;
+}
+
+[[gnu::noinline]] int unlock_measured(pthread_mutex_t* mutex) {
+  count_section(mutex);
+  const Client* client = this_client;
+  return client != nullptr && client->is_away() ? unlock_here_or_away(mutex)
+                                                : unlock_loitering(mutex);
 }
 
 [[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {

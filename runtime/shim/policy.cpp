@@ -26,6 +26,13 @@ std::span<const FlatPlan::Lock> entries() { return {policy.plan.locks, policy.pl
 /// Without statistics, `--all` has no need to tell mutexes apart.
 bool ignores_identity() { return policy.ready && policy.plan.for_all && !policy.wants_stats; }
 
+/// Whether a mutex of this site needs nothing from us.
+bool is_left_alone(const Site& site) {
+  if (site.entry == Site::kUnplanned) return true;
+  return site.algorithm == Algorithm::kPosix && !policy.wants_stats &&
+         entries()[site.entry].parameters.wake_order() == WakeOrder::kFifo;
+}
+
 void decide(Site& site) {
   const Guard guard(LockName::kRecords);
   if (site.entry != Site::kUndecided) return;
@@ -121,7 +128,7 @@ std::uint32_t find_planned_site(pthread_mutex_t* mutex, Caller caller) {
   const Tag tag = ensure_tag(mutex, word, {}, caller);
   Site* site = decided_site(tag.site());
   if (site == nullptr) return 0;
-  if (site->entry == Site::kUnplanned) {
+  if (is_left_alone(*site)) {
     word.store(Tag(mutex, kLostSite, Tag::kUnused).bits(), std::memory_order_relaxed);
     return 0;
   }

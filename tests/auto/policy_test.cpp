@@ -19,6 +19,7 @@ struct Phase {
   int noise_percent = 0;
   Ticks hold = 10'000;
   std::uint64_t stirs = 50;
+  int waiting_percent = 30;
   bool may_delegate = true;
 };
 
@@ -38,8 +39,9 @@ class Policy : public ::testing::Test {
       ++history.windows[mode];
       history.trials += policy_.on_trial() ? 1 : 0;
       const auto percent = 100 - phase.noise_percent + random_() % (2 * phase.noise_percent + 1);
-      policy_.observe({phase.sections[mode] * percent / 100, kWindow, phase.stirs, phase.hold,
-                       phase.may_delegate});
+      const std::uint64_t sections = phase.sections[mode] * percent / 100;
+      policy_.observe({sections, kWindow, phase.stirs, sections * phase.waiting_percent / 100,
+                       phase.hold, phase.may_delegate});
       history.switches += policy_.chosen() != chosen ? 1 : 0;
     }
     return history;
@@ -81,6 +83,7 @@ TEST_F(Policy, SeldomSwitchesUnderNoiseEvenWhereTheModesAreWorthTheSame) {
 }
 
 TEST_F(Policy, IsNotMisledByOneStalledWindow) {
+  live({{500, 450, 100}}, 1);
   live({{50, 450, 100}}, 1);
   EXPECT_EQ(live({{500, 450, 100}}, 1000).switches, 0);
 }
@@ -154,6 +157,22 @@ TEST_F(Policy, RestsBetweenTrialsOfShortSectionsButNotWhileThePhaseSeemsToChange
   EXPECT_EQ(policy_.take_rest(), 0);
 }
 
+TEST_F(Policy, RestsAtAShardWhereFewWaitHoweverNoisyItIsUntilManyDo) {
+  const Phase shard{
+      .sections = {50, 50, 50}, .noise_percent = 60, .hold = 300, .waiting_percent = 3};
+  std::uint64_t rested = 0;
+  for (int window = 0; window < 300; ++window) {
+    ASSERT_EQ(live(shard, 1).trials, 0);
+    rested += policy_.take_rest();
+  }
+  EXPECT_GT(rested, 100 * 300);
+  for (int window = 0; window < 8; ++window) {
+    live({.sections = {500, 1200, 100}, .hold = 300}, 1);
+    ASSERT_EQ(policy_.take_rest(), 0);
+  }
+  EXPECT_EQ(policy_.chosen(), Mode::kRestricted);
+}
+
 /// The share of a second that a lock spends in each mode, if a section takes `ticks` there.
 std::array<double, 3> shares_of_time(const std::array<Ticks, 3>& ticks) {
   constexpr Ticks kSecond = 2000 * kWindow;
@@ -165,7 +184,7 @@ std::array<double, 3> shares_of_time(const std::array<Ticks, 3>& ticks) {
     const auto mode = static_cast<std::size_t>(tuner.mode());
     const Ticks began = std::exchange(now, now + ticks[mode]);
     shares[mode] += static_cast<double>(ticks[mode]) / kSecond;
-    mark.stir(0);
+    mark.stir(0, true);
     if (mark.is_due()) {
       tuner.look(mark, {now, began, false, true}, {});
     } else {

@@ -22,7 +22,7 @@ class Auto : public SystemTest, public ::testing::WithParamInterface<std::string
     const Json lock = *std::ranges::max_element(
         locks, {}, [](const Json& each) { return number(each.at("acquisitions")); });
     Json modes = lock.at("auto");
-    EXPECT_EQ(number(modes["posix"]) + number(modes["mcscr"]) + number(modes["rcl"]),
+    EXPECT_EQ(number(modes["posix"]) + number(modes["loiter"]) + number(modes["rcl"]),
               number(lock.at("acquisitions")));
     return modes;
   }
@@ -32,7 +32,7 @@ class Auto : public SystemTest, public ::testing::WithParamInterface<std::string
 
 TEST_P(Auto, LeavesAQuietLockToGlibcAndStartsNoServer) {
   EXPECT_EQ(modes("auto", "alone"),
-            Json({{"posix", 200'000}, {"mcscr", 0}, {"rcl", 0}, {"switches", 0}, {"trials", 0}}));
+            Json({{"posix", 200'000}, {"loiter", 0}, {"rcl", 0}, {"switches", 0}, {"trials", 0}}));
   EXPECT_TRUE(stats_.at("servers").empty());
 }
 
@@ -43,19 +43,19 @@ TEST_P(Auto, TriesRestrictionOnAContendedLock) {
     seen = modes("auto:window_ticks=200000", "contend");
     return number(seen["trials"]) > 0;
   }));
-  EXPECT_GT(number(seen["mcscr"]), 0);
+  EXPECT_GT(number(seen["loiter"]), 0);
 }
 
 TEST_P(Auto, StaysInItsFirstModeIfToldNeverToSwitch) {
-  const Json seen = modes("auto:first_mode=mcscr:switching=never", "alone");
-  EXPECT_GE(number(seen["mcscr"]), 199'999);
+  const Json seen = modes("auto:first_mode=loiter:switching=never", "alone");
+  EXPECT_GE(number(seen["loiter"]), 199'999);
   EXPECT_EQ(seen["switches"], 0);
 }
 
 TEST_P(Auto, ExcludesWhileModesMixWithTryLocksTimedLocksWaitsAndAFork) {
   SKIP_WITHOUT_SECOND_CPU();
   const Json seen = modes(kRestless, "fork");
-  for (const char* key : {"posix", "mcscr", "rcl", "switches"}) {
+  for (const char* key : {"posix", "loiter", "rcl", "switches"}) {
     EXPECT_GT(number(seen[key]), 3) << key;
   }
   EXPECT_GT(total(stats_.at("servers"), "sections"), 0);
@@ -64,7 +64,7 @@ TEST_P(Auto, ExcludesWhileModesMixWithTryLocksTimedLocksWaitsAndAFork) {
 TEST_P(Auto, DelegatesNothingOnOneCpu) {
   const Json seen = modes(kRestless + ":first_mode=rcl", "mix",
                           {"taskset", "-c", std::to_string(allowed_cpus().back())});
-  EXPECT_GT(number(seen["mcscr"]), 0);
+  EXPECT_GT(number(seen["loiter"]), 0);
   EXPECT_EQ(seen["rcl"], 0);
 }
 

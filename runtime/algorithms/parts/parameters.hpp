@@ -62,7 +62,7 @@ inline constexpr ParameterInfo kParameters[] = {
     {"grace_ticks", 3000, 0, 1'000'000},
     {"patience_ticks", 1'000'000},
     {"window_ticks", 1'500'000, 1000},
-    {"first_mode", 0, 0, 2, {"posix", "mcscr", "rcl"}},
+    {"first_mode", 0, 0, 2, {"posix", "loiter", "rcl"}},
     {"switching", 0, 0, 2, {"measured", "never", "always"}},
     {"batch", 144, 1},
     {"cleanup_period", 100, 1},

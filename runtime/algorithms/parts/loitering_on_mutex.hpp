@@ -1,0 +1,112 @@
+#pragma once
+
+// LOITER with a glibc mutex as its outer lock, and only its inner queue in a word of its own. A
+// thread that finds the mutex free then pays for no second lock, which would outweigh a short
+// section. Threads that know nothing of the word may use the mutex too.
+
+#include "common/lock_tag.hpp"
+#include "runtime/algorithms/parts/loitering.hpp"
+
+namespace rcl::algorithms::loitering {
+
+/// `Glibc` has `lock(mutex)` and `try_lock(mutex)`, which return as the pthread functions do.
+template <class Glibc>
+class OnMutex {
+ public:
+  OnMutex(pthread_mutex_t* mutex, FutexWord& word) : mutex_(mutex), word_(word) {}
+
+  /// Locks the mutex if that takes no waiting.
+  bool barge() { return (word_.load(std::memory_order_relaxed) & kDemanded) == 0 && try_take(); }
+
+  /// Locks the mutex. Returns kNoToken unless the thread went through the queue.
+  Token acquire(const Parameters& parameters, Thread& thread) {
+    if (barge()) return kNoToken;
+    const bool surplus = thread.surplus.meet_contention(mutex_, parameters[Parameter::kGraceTicks]);
+    const Token token = acquire_slowly(surplus, parameters, thread);
+    thread.surplus.end_wait();
+    return token;
+  }
+
+  /// Whether even a holder without a token should call release().
+  bool is_watched() const { return (word_.load(std::memory_order_relaxed) & kWatched) != 0; }
+
+  /// For the mutex's holder, before it unlocks.
+  Wakeup release(Token token, const Parameters& parameters, Thread& thread) {
+    const bool asleep = is_watched() && (word_.fetch_and(~(kWatched | kAsleep)) & kAsleep) != 0;
+    // The holder of a token is the standby itself.
+    if (token == kNoToken) return {asleep ? &word_ : nullptr};
+    Node* standby = leave_inner(word_, node_named(token), thread);
+    return standby != nullptr ? answer(*standby, Node::kGranted, parameters) : Wakeup{};
+  }
+
+ private:
+  // The word, above the name of the queue's last node. Only the standby sets these.
+  static constexpr std::uint32_t kWatched = 1U << kTokenBits;  // until the next release
+  static constexpr std::uint32_t kAsleep = 2 * kWatched;       // on the word, until then
+  static constexpr std::uint32_t kDemanded = 4 * kWatched;     // others must leave the mutex to it
+
+  bool try_take() { return futex_of(mutex_) == 0 && Glibc::try_lock(mutex_) == 0; }
+
+  Token acquire_slowly(bool surplus, const Parameters& parameters, Thread& thread) {
+    if (!surplus && spin(parameters, thread)) return kNoToken;
+    Node* node = fresh_node(thread);
+    if (node == nullptr) {
+      Glibc::lock(mutex_);
+      return kNoToken;
+    }
+    const bool queued = join_inner(word_, *node, parameters);
+    stand_by(surplus || queued ? parameters[Parameter::kGraceTicks] : 0, parameters);
+    return node->name;
+  }
+
+  /// Each look takes the mutex's line from its holder. So looks are few, and fetch it for writing.
+  bool spin(const Parameters& parameters, Thread& thread) {
+    constexpr std::uint32_t kLongestPause = 256;
+    const Ticks started = ticks();
+    for (std::uint32_t pause = 128; ticks() - started < parameters[Parameter::kSpinTicks];) {
+      spin_for(pause + thread.random_below(pause));
+      prefetch_to_write(mutex_);
+      if (barge()) return true;
+      pause = kLongestPause;
+    }
+    return false;
+  }
+
+  /// Takes the mutex once it has been free for `grace`. A holder that looked at the word just
+  /// before kWatched was set releases unnoticed, so every sleep here has a limit.
+  void stand_by(Ticks grace, const Parameters& parameters) {
+    int still = 0;  // looks in a row that found one section running
+    int busy = 0;   // looks that found sections coming and going
+    const Ticks started = ticks();
+    while (ticks() - started < parameters[Parameter::kPatienceTicks]) {
+      word_.fetch_or(kWatched);
+      spin_for(grace);
+      std::uint32_t seen = word_.load(std::memory_order_relaxed);
+      if ((seen & kWatched) == 0) {
+        still = 0;
+        if (++busy >= kLooksBeforeNapping) nap();
+      } else if (try_take()) {
+        return;
+      } else if (++still >= kLooksAtOneSection &&
+                 word_.compare_exchange_strong(seen, seen | kAsleep)) {
+        futex_wait(word_, seen | kAsleep, &kLongSection);
+      }
+    }
+    demand(parameters);
+  }
+
+  void demand(const Parameters& parameters) {
+    word_.fetch_or(kDemanded);
+    for (Pacer pacer(parameters); !try_take();) {
+      if (pacer.pause([] { return true; })) continue;
+      Glibc::lock(mutex_);
+      break;
+    }
+    word_.fetch_and(~kDemanded);
+  }
+
+  pthread_mutex_t* mutex_;
+  FutexWord& word_;
+};
+
+}  // namespace rcl::algorithms::loitering
