@@ -13,6 +13,11 @@ if(RCLPROF_LIBRARY_ONLY)
   return()
 endif()
 
+# Gathers the small globals that every hook reads on one page, apart from the large tables. Between
+# two calls a program often evicts their TLB entries.
+target_compile_options(rcl_in_target INTERFACE -fdata-sections)
+target_link_options(rcl_in_target INTERFACE LINKER:--sort-section=alignment)
+
 # libgcc_s must stay ahead of libunwind, whose _Unwind_* functions would displace it.
 target_link_libraries(rcl_in_target INTERFACE
   -Wl,--push-state,--no-as-needed gcc_s -Wl,--pop-state ${UNWIND_LIBRARY} c)

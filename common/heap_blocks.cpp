@@ -9,7 +9,8 @@
 
 namespace rcl {
 
-std::atomic<bool> detail::following_heap{true};
+std::atomic<bool> detail::ignoring_heap;
+std::atomic<bool> detail::has_followed_a_block;
 constinit AddressTable<HeapBlock, 18, 1 << 22> detail::heap_blocks{};
 
 std::atomic<std::uint64_t> detail::system_frames[1 << kCacheBits];
@@ -120,6 +121,7 @@ void enter_block(HeapBlock block, Caller caller) {
   }
   block.allocated_at = keep_trace(Backtrace(caller));
   if (block.allocated_at == nullptr) return;
+  if (!detail::has_followed_a_block) detail::has_followed_a_block = true;
   if (heap_blocks.lock(block.start >> kStartShift).add(block) == nullptr) return;
   if (const unsigned level = level_of(block.size); level > 0) {
     if ((levels_in_use.load(std::memory_order_relaxed) >> level & 1) == 0) {
@@ -180,6 +182,6 @@ std::optional<HeapBlock> heap_block_holding(std::uintptr_t address) {
   return {};
 }
 
-void stop_following_heap() { detail::following_heap.store(false, std::memory_order_relaxed); }
+void stop_following_heap() { detail::ignoring_heap.store(true, std::memory_order_relaxed); }
 
 }  // namespace rcl

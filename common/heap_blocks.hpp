@@ -34,7 +34,8 @@ void redirect_operator_new();
 
 namespace detail {
 inline constexpr unsigned kStartShift = 5;  // no two followed blocks start within 32 bytes
-[[gnu::visibility("hidden")]] extern std::atomic<bool> following_heap;
+[[gnu::visibility("hidden")]] extern std::atomic<bool> ignoring_heap;
+[[gnu::visibility("hidden")]] extern std::atomic<bool> has_followed_a_block;
 [[gnu::visibility("hidden")]] extern AddressTable<HeapBlock, 18, 1 << 22> heap_blocks;
 
 // Two caches that let most allocations pass in a few instructions.
@@ -62,7 +63,7 @@ void forget_block(std::uintptr_t start);
 }  // namespace detail
 
 inline bool worth_following(std::size_t size, Caller caller) {
-  if (size < sizeof(pthread_mutex_t) || !detail::following_heap.load(std::memory_order_relaxed)) {
+  if (size < sizeof(pthread_mutex_t) || detail::ignoring_heap.load(std::memory_order_relaxed)) {
     return false;
   }
   const std::uint64_t key = detail::class_of(size, caller);
@@ -78,7 +79,8 @@ inline void* note_allocation(void* block, std::size_t size, Caller caller) {
 }
 
 inline bool may_be_followed(void* block) {
-  return detail::heap_blocks.may_contain(address_of(block) >> detail::kStartShift);
+  return detail::has_followed_a_block.load(std::memory_order_relaxed) &&
+         detail::heap_blocks.may_contain(address_of(block) >> detail::kStartShift);
 }
 
 /// Call it before the block is freed.

@@ -23,8 +23,9 @@ namespace {
 }  // namespace
 
 RCL_HOOK void* malloc(std::size_t size) noexcept {
-  const Caller caller = RCL_CALLER();
-  return worth_following(size, caller) ? allocate_followed(size, caller) : real::malloc(size);
+  const HookFrame frame = RCL_FRAME();
+  return worth_following(size, frame.caller()) ? allocate_followed(size, frame.caller())
+                                               : real::malloc(size);
 }
 
 RCL_HOOK void* calloc(std::size_t count, std::size_t size) noexcept {

@@ -64,7 +64,7 @@ void redirect(const Import& import) {
 
 void redirect_operator_new() {
   const Location allocator = locate(reinterpret_cast<std::uintptr_t>(real::malloc.pointer.load()));
-  if (!detail::following_heap || allocator.module == 0 || module_at(allocator.module).system) {
+  if (detail::ignoring_heap || allocator.module == 0 || module_at(allocator.module).system) {
     return;
   }
   for (std::size_t i = 0; i < kOperatorCount; ++i) {

@@ -150,7 +150,9 @@ DebugInfo::DebugInfo(const std::string& path, std::span<const std::uint8_t> buil
 std::span<const DebugInfo::Symbol> DebugInfo::symbols() {
   if (!symbols_) {
     symbols_.emplace();
-    for (int i = module_ != nullptr ? dwfl_module_getsymtab(module_) : 0; i-- > 0;) {
+    const int count = module_ != nullptr ? std::max(dwfl_module_getsymtab(module_), 0) : 0;
+    symbols_->reserve(count);
+    for (int i = count; i-- > 0;) {
       GElf_Sym symbol;
       GElf_Addr start = 0;
       const char* name =

@@ -49,7 +49,7 @@ void end_wait(ThreadState& self, Section& section, Ticks now) {
   usage.waiting_since = 0;
   usage.wait += section.wait;
   usage.longest_wait = std::max(usage.longest_wait, section.wait);
-  section.counts->cold[section.slot].wait += section.wait;
+  section.cold().wait += section.wait;
   if (section.cell->depth == 0) usage.in_sections += section.wait;
   if (self.open_size == 0) self.record->in_sections += section.wait;
   if (self.open_size != 0) share_inner_wait(self, section);
@@ -66,8 +66,7 @@ void admit(ThreadState& self, LockWord& admission, Section& section) {
   const std::uint64_t holder = self.serial << 12 | (current_cpu() & 0xfff);
   const std::uint64_t after = holder << 32 | static_cast<std::uint32_t>(before + 1);
   admission.store(after, std::memory_order_relaxed);
-  const std::uint64_t previous =
-      std::exchange(section.counts->hot[section.slot].last_admission, after);
+  const std::uint64_t previous = std::exchange(section.hot().last_admission, after);
   if (before == 0) return;
   recording::Usage& usage = *section.cell->usage;
   section.flags |= cpu(before) != cpu(after) ? Section::kRemote : Section::kLocal;
@@ -75,7 +74,7 @@ void admit(ThreadState& self, LockWord& admission, Section& section) {
   if (serial(before) == serial(after)) return;
   usage.thread_changes += 1;
 
-  if (section.counts->cold[section.slot].instance == 0) return;
+  if (section.instance == kUnfollowed) return;
   const bool returning = serial(previous) == serial(after);
   const auto distance = static_cast<std::uint32_t>(after - (returning ? previous : 0));
   usage.working_set_sum += std::min(distance, recording::kWorkingSetWindow);
@@ -147,7 +146,7 @@ void begin_wait(ThreadState& self, const Target& target, Caller caller, Section&
   }
   section.flags |= Section::kTimed | Section::kWaited;
   section.among_waiters = join_waiters(target.lock, section.wait_started);
-  if (section.counts->cold[section.slot].instance == 0) bind(self, target, caller, section, true);
+  if (section.instance == kUnfollowed) bind(self, target, caller, section, true);
   if (section.trace == nullptr) section.trace = trace_of(caller);
   section.cell->usage->waiting_since = section.wait_started;
   self.record->in_known_wait = 1;
@@ -159,14 +158,14 @@ void succeed(ThreadState& self, const Target& target, Section& section, bool may
   if ((section.flags & Section::kWaited) != 0) {
     end_wait(self, section, section.acquired);
     section.cell->usage->contended += 1;
-    section.counts->cold[section.slot].contended += 1;
+    section.cold().contended += 1;
     section.beat = current_beat();
   } else if ((section.flags & Section::kTimed) != 0) {
     section.stands_for = std::exchange(section.cell->owed, 0);
   }
   if (is_reentry(target)) section.flags = Section::kReentry;
   section.cell->usage->acquisitions += 1;
-  section.counts->hot[section.slot].acquisitions += 1;
+  section.hot().acquisitions += 1;
   enter(self, target, section, may_wait);
 }
 

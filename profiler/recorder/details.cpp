@@ -113,7 +113,8 @@ void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t valu
   using recording::Histogram;
   const std::uint32_t bucket = std::min(recording::bucket_of(value), recording::kBuckets - 1);
   const std::uint32_t first = bucket - bucket % Histogram::kSize;
-  Histogram*& histogram = cell.last_histogram[static_cast<unsigned>(measure)];
+  auto& recent = cell.recent_histograms[static_cast<unsigned>(measure)];
+  Histogram*& histogram = recent[bucket / Histogram::kSize % std::size(recent)];
   if (histogram == nullptr || histogram->first_bucket != first) {
     histogram = detail_of<Histogram>(cell.usage, static_cast<unsigned>(measure), first,
                                      [&](Histogram& fresh) {

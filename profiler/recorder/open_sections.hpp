@@ -18,7 +18,7 @@ inline bool blocked(const Section& section) { return section.blocking_calls != r
 inline void add_time(ThreadState& self, const Section& section, Ticks hold, Ticks in_section) {
   recording::Usage& usage = *section.cell->usage;
   usage.hold += hold;
-  section.counts->cold[section.slot].hold += hold;
+  section.cold().hold += hold;
   if (blocked(section)) usage.blocking_hold += hold;
   if ((section.flags & Section::kCovered) == 0) usage.in_sections += in_section;
   if ((section.flags & Section::kNested) == 0) self.record->in_sections += in_section;

@@ -11,8 +11,8 @@
 
 namespace rcl::recorder::plain_mutex {
 
-/// The `__kind` of the mutexes that may be handled here. Until allowed, one that none has.
-[[gnu::visibility("hidden")]] inline int plain_kind = INT_MIN;
+/// Whether any mutex may be handled here.
+[[gnu::visibility("hidden")]] inline bool allowed;
 
 /// Not if another preloaded library wants to see the calls too, or glibc may elide locks.
 inline void allow_if_glibc_is_next() {
@@ -24,13 +24,13 @@ inline void allow_if_glibc_is_next() {
   if (is_glibc(real::pthread_mutex_lock.pointer.load()) &&
       is_glibc(real::pthread_mutex_unlock.pointer.load()) &&
       (tunables == nullptr || __builtin_strstr(tunables, "elision") == nullptr)) {
-    plain_kind = PTHREAD_MUTEX_NORMAL;
+    allowed = true;
   }
 }
 
 inline bool is_plain(const pthread_mutex_t* mutex) {
   constexpr int kNeverElided = 512;
-  return (kind_of(mutex) & ~kNeverElided) == plain_kind;
+  return allowed && (kind_of(mutex) & ~kNeverElided) == PTHREAD_MUTEX_NORMAL;
 }
 
 inline bool try_lock(pthread_mutex_t* mutex, int tid) {

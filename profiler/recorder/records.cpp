@@ -88,9 +88,13 @@ Cell* cell_for(ThreadState& self, std::uint32_t site_number, const Site& site, b
 
 recording::InstanceCounts* counts_for(ThreadState& self, std::uint32_t instance) {
   const std::uint32_t page = instance / recording::InstanceCounts::kSize;
-  if (!grow_to_hold(self.instance_counts, self.instance_capacity, page)) return nullptr;
-  auto*& counts = self.instance_counts[page];
+  const std::uint32_t slot = instance % recording::InstanceCounts::kSize;
+  if (!grow_to_hold(self.instance_pages, self.instance_capacity, page)) return nullptr;
+  auto& [counts, met] = self.instance_pages[page];
   if (counts == nullptr) counts = add_record<recording::InstanceCounts>([](auto&) {});
+  if (counts == nullptr) return nullptr;
+  counts->cold[slot].instance = instance_records[instance];
+  if (instance != Tag::kUnused) met |= 1U << slot;
   return counts;
 }
 
@@ -122,8 +126,7 @@ bool bind(ThreadState& self, const Target& target, Caller caller, Section& secti
     if (auto* counts = cell != nullptr ? counts_for(self, tag.instance()) : nullptr) {
       section.cell = cell;
       section.counts = counts;
-      section.slot = tag.instance() % recording::InstanceCounts::kSize;
-      counts->cold[section.slot].instance = instance_records[tag.instance()];
+      section.instance = tag.instance();
       return true;
     }
   }

@@ -35,7 +35,7 @@ struct Target {
 struct Binding {
   Cell* cell;  // null unless the thread has met this lock before
   recording::InstanceCounts* counts;
-  std::uint32_t slot;
+  std::uint32_t instance;
 };
 
 inline Binding find_binding(const ThreadState& self, const Target& target) {
@@ -46,19 +46,17 @@ inline Binding find_binding(const ThreadState& self, const Target& target) {
       page >= self.instance_capacity) {
     return {};
   }
-  recording::InstanceCounts* counts = self.instance_counts[page];
-  const std::uint32_t slot = tag.instance() % recording::InstanceCounts::kSize;
-  // No thread's count for kUnused ever leaves 0.
-  if (counts == nullptr || counts->hot[slot].acquisitions == 0) return {};
-  return {self.cells[cell], counts, slot};
+  const InstancePage& known = self.instance_pages[page];
+  if ((known.met >> tag.instance() % recording::InstanceCounts::kSize & 1) == 0) return {};
+  return {self.cells[cell], known.counts, tag.instance()};
 }
 
-/// Sets `cell`, `counts` and `slot` if the thread has met this lock before.
+/// Sets `cell`, `counts` and `instance` if the thread has met this lock before.
 inline bool bind_known(const ThreadState& self, const Target& target, Section& section) {
   const Binding known = find_binding(self, target);
   section.cell = known.cell;
   section.counts = known.counts;
-  section.slot = known.slot;
+  section.instance = known.instance;
   return known.cell != nullptr;
 }
 

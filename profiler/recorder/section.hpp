@@ -84,6 +84,7 @@ template <class Attempt, class Slowly>
     return slowly();
   }
   prefetch_to_write(target.lock);
+  prefetch_to_write(target.tag);  // which may be on the next line
   // Kept in registers: after the attempt, a load waits for its atomic operation to finish.
   const std::uint32_t depth = self->open_size;
   const Binding known = find_binding(*self, target);
@@ -92,13 +93,14 @@ template <class Attempt, class Slowly>
   }
   Cell& cell = *known.cell;
   recording::Usage& usage = *cell.usage;
-  recording::InstanceCounts::Hot& counts = known.counts->hot[known.slot];
+  auto& counts = known.counts->hot[known.instance % recording::InstanceCounts::kSize];
+  __builtin_prefetch(&counts);
   const std::uint64_t beat = current_beat();
   Section& section = self->open[depth];
   section.lock = target.lock;
   section.cell = &cell;
   section.counts = known.counts;
-  section.slot = known.slot;
+  section.instance = known.instance;
   section.flags = target.reader ? 0 : std::uint32_t{Section::kLocal};
   section.blocking_calls = rcl_blocking_calls;
   section.beat = beat;

@@ -18,7 +18,8 @@ struct Settings {
   char papi_event[sizeof(recording::Header::papi_event)];
 };
 
-[[gnu::visibility("hidden")]] inline Settings settings;
+/// Aligned no further than it needs, which keeps it among the small globals.
+[[gnu::visibility("hidden"), gnu::aligned(alignof(Settings))]] inline Settings settings;
 
 inline std::uint64_t current_beat() {
   return settings.header->heartbeat.count.load(std::memory_order_relaxed);

@@ -29,8 +29,14 @@ struct alignas(kCacheLine) Cell {
   std::uint64_t owed;   // untimed sections that no sample stands for yet
   Ticks last_sample;
   Ticks last_probe;
-  recording::Histogram* last_histogram[3];  // by Measure
+  recording::Histogram* recent_histograms[3][4];  // by Measure, and by their place in the range
   Cell* next;
+};
+
+/// A thread's use of a run of instances.
+struct InstancePage {
+  recording::InstanceCounts* counts;
+  std::uint32_t met;  // a bit for each that it has bound, so that `counts` need not be read
 };
 
 /// One acquisition, from the attempt to the release.
@@ -50,7 +56,7 @@ struct Section {
   const void* lock;  // null once released out of order
   Cell* cell;
   recording::InstanceCounts* counts;
-  std::uint32_t slot;  // in `counts`
+  std::uint32_t instance;
   std::uint32_t flags;
   std::uint64_t beat;
   std::uintptr_t caller_sp;
@@ -69,12 +75,15 @@ struct Section {
   const Trace* trace;        // may be null
   long sleeps;
   long long misses;
+
+  auto& hot() const { return counts->hot[instance % recording::InstanceCounts::kSize]; }
+  auto& cold() const { return counts->cold[instance % recording::InstanceCounts::kSize]; }
 };
 
 struct alignas(kCacheLine) ThreadState {
   recording::Process* process;
   Cell** cells;  // by 2 * site + reader
-  recording::InstanceCounts** instance_counts;
+  InstancePage* instance_pages;
   Section* open;  // a stack, whose top entry is never a released one
   std::uint32_t cell_capacity;
   std::uint32_t instance_capacity;

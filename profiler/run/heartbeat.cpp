@@ -1,9 +1,6 @@
 #include "profiler/run/heartbeat.hpp"
 
 #include <algorithm>
-#include <chrono>
-#include <condition_variable>
-#include <mutex>
 
 namespace rclprof {
 namespace {
@@ -22,16 +19,19 @@ std::uint32_t choose_stride(std::uint64_t beats, std::uint64_t wakeups, std::uin
 }
 
 void beat_until(const std::stop_token& stop, Heartbeat& heartbeat) {
-  std::mutex mutex;
-  std::unique_lock held(mutex);
-  std::condition_variable_any stopped;
+  rcl::FutexWord stopped{0};  // a condition variable would make two system calls for each beat
+  const std::stop_callback on_stop(stop, [&] {
+    stopped = 1;
+    rcl::futex_wake(stopped);
+  });
   std::uint32_t random = 1;
   for (std::uint64_t count = 1, wakeups = 1; !stop.stop_requested(); ++wakeups) {
     const std::uint32_t stride = choose_stride(count, wakeups, heartbeat.overruns);
     const std::uint64_t period = Heartbeat::kPeriodMicroseconds * stride;
     // Uneven, so as not to fall into step with the program or the scheduler.
-    const std::chrono::microseconds pause(period * 3 / 4 + rcl::next_random(random) % (period / 2));
-    stopped.wait_for(held, stop, pause, [] { return false; });
+    const std::uint64_t microseconds = period * 3 / 4 + rcl::next_random(random) % (period / 2);
+    const timespec pause{0, static_cast<long>(microseconds * 1000)};
+    rcl::futex_wait(stopped, 0, &pause);
 
     const auto beat = [&](std::uint32_t step) -> auto& {
       return heartbeat.beats[(count + step) % Heartbeat::kKept];

@@ -18,7 +18,7 @@ namespace rclprof {
 namespace {
 
 constexpr std::size_t kLines = 16;
-constexpr int kTurns = 800;
+constexpr int kTurns = 300;
 constexpr std::chrono::milliseconds kPatience{40};
 
 /// Each on a page of its own, at an offset of its own, so that nothing prefetches it.
