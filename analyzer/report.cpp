@@ -12,6 +12,7 @@
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
 #include "support/files.hpp"
+#include "support/huge_pages.hpp"
 #include "support/say.hpp"
 #include "support/text.hpp"
 
@@ -75,6 +76,14 @@ void say_what_is_left_out(const View& view) {
   }
 }
 
+/// Otherwise a third of the time for a large profile goes in page faults.
+void prepare_memory_for(const std::filesystem::path& profile) {
+  constexpr std::uint64_t kBytesPerFileByte = 7;
+  std::error_code error;
+  const std::uint64_t bytes = std::filesystem::file_size(profile, error);
+  if (!error) prefer_huge_pages(kBytesPerFileByte * bytes);
+}
+
 }  // namespace
 
 void report(const ReportRequest& request) {
@@ -91,6 +100,7 @@ void report(const ReportRequest& request) {
   if (borrowed) machine.topology.clear();  // its CPU numbers are not the user's
   check_destinations(request, machine_file(machine_name));
 
+  prepare_memory_for(request.profile);
   const Profile profile = load_profile(request.profile);
   Analysis analysis = analyse(profile, machine, request.threads);
   if (borrowed) {

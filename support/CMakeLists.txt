@@ -12,5 +12,6 @@ if(RCLPROF_LIBRARY_ONLY)
 endif()
 
 add_library(rclprof_support STATIC
-  layout.cpp names.cpp readable_names.cpp shell.cpp statistics.cpp table.cpp terminal.cpp)
+  huge_pages.cpp layout.cpp names.cpp readable_names.cpp shell.cpp statistics.cpp table.cpp
+  terminal.cpp)
 target_link_libraries(rclprof_support PUBLIC rclprof_basics fmt::fmt)

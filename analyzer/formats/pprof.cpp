@@ -61,6 +61,7 @@ class PprofEncoder {
 
   std::string encode() && {
     using namespace profile_field;
+    texts_.reserve(2 * (profile_.locks.size() + profile_.frames.size()));
     text("");
     value_type(kSampleType, "contentions", "count");
     value_type(kSampleType, "delay", "nanoseconds");
