@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "launcher/arena_file.hpp"
+#include "launcher/child.hpp"
 #include "launcher/program.hpp"
 #include "profiler/recording.hpp"
 #include "profiler/run/miss_source.hpp"
@@ -30,11 +31,12 @@ struct Finding {
 };
 
 Finding check_installation() {
-  for (const char* name : {"librclprof.so", "librcl-preload.so", "librcl-plan-reader.so"}) {
-    const std::filesystem::path library = install_prefix() / "lib" / name;
-    if (access(library.c_str(), R_OK) != 0) {
-      return {Grade::kBroken, library.string() + " is missing. Build or install rclprof again."};
+  try {
+    for (const char* name : {"librclprof.so", "librcl-preload.so", "librcl-plan-reader.so"}) {
+      find_library(name);
     }
+  } catch (const Error& error) {
+    return {Grade::kBroken, std::string("No program can be run: ") + error.what()};
   }
   return {Grade::kFine,
           "The preloaded libraries are in " + (install_prefix() / "lib").string() + "."};

@@ -31,19 +31,6 @@ void set_environment(const fs::path& library, const Preload& preload) {
   prepend("LD_LIBRARY_PATH", library.parent_path());
 }
 
-fs::path find_library(const std::string& name) {
-  fs::path library = install_prefix() / "lib" / name;
-  if (access(library.c_str(), R_OK) != 0) {
-    throw Error("cannot read " + library.string() + ": " + std::strerror(errno) +
-                ". Reinstall rclprof.");
-  }
-  if (library.string().find_first_of(":;") != std::string::npos) {
-    throw Error("the loader cannot preload " + library.string() +
-                ", because its path has a colon or a semicolon. Install rclprof elsewhere.");
-  }
-  return library;
-}
-
 /// All but those that stop a process, report its own faults, or cannot be caught.
 sigset_t forwarded_signals() {
   sigset_t signals;
@@ -56,6 +43,19 @@ sigset_t forwarded_signals() {
 }
 
 }  // namespace
+
+fs::path find_library(const std::string& name) {
+  fs::path library = install_prefix() / "lib" / name;
+  if (access(library.c_str(), R_OK) != 0) {
+    throw Error("cannot read " + library.string() + ": " + std::strerror(errno) +
+                ". Reinstall rclprof.");
+  }
+  if (library.string().find_first_of(":;") != std::string::npos) {
+    throw Error("the loader cannot preload " + library.string() +
+                ", because its path has a colon or a semicolon. Install rclprof elsewhere.");
+  }
+  return library;
+}
 
 int execute(const fs::path& program, std::vector<std::string> command) {
   const auto try_exec = [&](const char* path) {

@@ -18,6 +18,9 @@ struct Preload {
   std::string value;
 };
 
+/// The path of a Preload::library. Throws Error if the loader could not preload it.
+std::filesystem::path find_library(const std::string& name);
+
 /// Becomes `program`, as a shell would run it. Returns only with exec's error.
 int execute(const std::filesystem::path& program, std::vector<std::string> command);
 

@@ -66,6 +66,15 @@ TEST_F(Doctor, DescribesTheMachine) {
   EXPECT_THAT(outcome.out, HasSubstr("CPU"));
 }
 
+TEST_F(Doctor, FailsForAnInstallationThatTheLoaderCannotUse) {
+  std::filesystem::create_directories(dir_ / "a:b/bin");
+  std::filesystem::copy_file(rclprof_, dir_ / "a:b/bin/rclprof");
+  std::filesystem::create_directory_symlink(built("lib"), dir_ / "a:b/lib");
+  const Outcome outcome = bare({dir_ / "a:b/bin/rclprof", "doctor"});
+  EXPECT_EQ(outcome.status, 1) << outcome;
+  EXPECT_THAT(outcome.out, HasSubstr("colon"));
+}
+
 TEST_F(Doctor, PassesAnOrdinaryProgramWithoutRunningIt) {
   const Outcome outcome = rclprof({"doctor", program("greeter")});
   EXPECT_EQ(outcome.status, 0) << outcome;
