@@ -54,6 +54,7 @@ class ModePolicy {
       case Step::kSteady:
         follow_phase(rate);
         before_ = rate;
+        peak_ = std::max(rate, peak_ - peak_ / 8);
         return seek_challenger(window.may_delegate);
       case Step::kTrial:
         tried_ = rate;
@@ -132,6 +133,7 @@ class ModePolicy {
   /// Restriction changes only what waiting threads do. Where few wait, as at one shard of a table,
   /// a trial would be decided by noise.
   static constexpr std::uint64_t kSectionsPerWait = 16;
+  static constexpr Ticks kTicksPerWait = 200'000;  // since one wait may move much data
   static constexpr int kCrowdedWindows = 2;
 
   /// A trial of RCL starts a thread and drives others off a CPU. So it needs signs that it can win:
@@ -145,7 +147,8 @@ class ModePolicy {
   void assess(const Window& window) {
     const bool calm = window.stirs * kCalmTicksPerStir < window.ticks;
     calm_windows_ = calm ? std::min(calm_windows_ + 1, int{kCalmWindows}) : 0;
-    const bool crowded = window.waits * kSectionsPerWait >= window.sections;
+    const bool crowded = window.waits * kSectionsPerWait >= window.sections ||
+                         window.waits * kTicksPerWait >= window.ticks;
     crowded_windows_ = std::clamp(crowded_windows_ + (crowded ? 1 : -1), 0, 2 * kCrowdedWindows);
     if (crowded_windows_ >= kCrowdedWindows) uncrowded_rest_ = 0;
     const bool heavy =
@@ -174,7 +177,7 @@ class ModePolicy {
   void seek_challenger(bool may_delegate) {
     if (chosen_ == Mode::kPosix && calm_windows_ != 0) return;
     const bool server_may_pay =
-        may_delegate && heavy_windows_ >= kHeavyWindows && before_ < kRateUnit / kServerTicks;
+        may_delegate && heavy_windows_ >= kHeavyWindows && peak_ < kRateUnit / kServerTicks;
     const bool restriction_may_pay = chosen_ != Mode::kPosix || crowded_windows_ >= kCrowdedWindows;
     for (const Mode mode : kModes) {
       if (mode == chosen_ || now_ < plans_[index(mode)].due) continue;
@@ -216,6 +219,7 @@ class ModePolicy {
   std::uint64_t uncrowded_rest_;  // the next, in windows
   Rate usual_;                    // of the chosen mode, when this phase began
   Rate before_;                   // of the chosen mode, in its last window
+  Rate peak_;                     // of the chosen mode, lately
   Rate tried_;                    // of the challenger, in its last
   int strays_;  // windows in a row far above the usual rate, or if negative, far below
   int calm_windows_;

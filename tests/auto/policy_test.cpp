@@ -134,6 +134,18 @@ TEST_F(Policy, StartsNoServerForALockThatIsSeldomHeldOrAlreadyFasterThanOne) {
   EXPECT_EQ(live({.sections = {2000, 2000, 9000}, .hold = 700}, 10'000).windows[2], 0);
 }
 
+TEST_F(Policy, StartsNoServerForOneSlowWindow) {
+  const Phase fast{.sections = {2500, 2000, 1000}, .hold = 700};
+  live(fast, 100);
+  ASSERT_FALSE(policy_.on_trial());
+  live({.sections = {900, 900, 900}, .hold = 700}, 1);
+  EXPECT_EQ(live(fast, 100).windows[2], 0);
+}
+
+TEST_F(Policy, TriesRestrictionWhereWaitsAreASmallShareButFrequent) {
+  EXPECT_EQ(choice_for({.sections = {1500, 3000, 100}, .waiting_percent = 1}), Mode::kRestricted);
+}
+
 TEST_F(Policy, StopsMeasuringALockThatHasCalmedDown) {
   ASSERT_EQ(choice_for({{500, 1200, 300}}), Mode::kRestricted);
   EXPECT_FALSE(policy_.is_calm());
