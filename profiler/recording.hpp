@@ -28,7 +28,7 @@ enum class Loss : unsigned { kAcquisitions, kThreads, kDetails, kPapiThreads, kP
 struct Heartbeat {
   static constexpr std::uint64_t kKept = 4096;
   static constexpr std::uint64_t kPeriodMicroseconds = 1000;
-  static constexpr std::uint32_t kMaxStride = 16;
+  static constexpr std::uint32_t kMaxStride = 32;
   struct Beat {
     std::atomic<Ticks> time;  // written just after `count`, so it may briefly be a lap behind
     std::atomic<std::uint32_t> cpu;
@@ -36,8 +36,9 @@ struct Heartbeat {
   };
   alignas(kCacheLine) std::atomic<std::uint64_t> count;  // from 1
   std::atomic<Ticks> latest;
-  /// Sections that a beat found to be long. The more there are, the more beats are needed.
+  /// Beats that found some section to be long. The more there are, the more beats are needed.
   alignas(kCacheLine) std::atomic<std::uint64_t> overruns;
+  std::atomic<std::uint64_t> last_overrun;  // so that nested and parallel sections count once
   alignas(kCacheLine) Beat beats[kKept];
 
   const Beat& beat(std::uint64_t number) const { return beats[number % kKept]; }

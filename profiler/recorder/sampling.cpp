@@ -26,7 +26,7 @@ Ticks time_of_beat(std::uint64_t number) {
 
 /// The more samples a thread has, the less one more is worth, and the further apart they are.
 Ticks spaced(const ThreadState& self, Ticks first_microseconds) {
-  return microseconds(first_microseconds) * std::min(1 + self.epochs / 2, kMaxSlowing);
+  return microseconds(first_microseconds) * std::min(1 + self.epochs / 4, kMaxSlowing);
 }
 
 /// A thread that is busy with many sites samples each of them less often.
@@ -101,7 +101,9 @@ Overrun measure_overrun(ThreadState& self, Cell& cell, std::uint64_t beat, Ticks
       elapsed(self.record->last_seen, first) < (brief ? 8 : 2) * spaced(self, kSampleMicroseconds);
   if (!preempted || !brief) time_next_sections(cell);
   if (preempted) return {rest, rest};
-  heartbeat.overruns.fetch_add(1, std::memory_order_relaxed);
+  if (heartbeat.last_overrun.exchange(beat, std::memory_order_relaxed) != beat) {
+    heartbeat.overruns.fetch_add(1, std::memory_order_relaxed);
+  }
   const Ticks interval =
       std::min(elapsed(time_of_beat(beat), first), 2 * period * heartbeat.beat(beat + 1).stride);
   return {interval + elapsed(first, time_of_beat(last)), rest};

@@ -84,7 +84,7 @@ template <class Attempt, class Slowly>
     return slowly();
   }
   prefetch_to_write(target.lock);
-  prefetch_to_write(target.tag);  // which may be on the next line
+  if (!target.reader) prefetch_to_write(target.admission);  // which may be on the next line
   // Kept in registers: after the attempt, a load waits for its atomic operation to finish.
   const std::uint32_t depth = self->open_size;
   const Binding known = find_binding(*self, target);

@@ -30,6 +30,7 @@ std::uint64_t age_of(Word word, Ticks now) {
 template <class Change>
 bool update(const void* lock, Change&& change) {
   auto& stored = detail::waiters_word(lock);
+  prefetch_to_write(&stored);
   std::uint64_t seen = stored.load(std::memory_order_relaxed);
   for (;;) {
     auto word = std::bit_cast<Word>(seen);

@@ -13,7 +13,7 @@ using rcl::recording::Heartbeat;
 std::uint32_t choose_stride(std::uint64_t beats, std::uint64_t wakeups, std::uint64_t overruns) {
   constexpr double kAtLeast = 100;  // so that no one glimpse weighs more than a point
   const double share = std::min(static_cast<double>(overruns) / static_cast<double>(wakeups), 0.5);
-  const double glimpses = kAtLeast + share * (1 - share) * 5'000;
+  const double glimpses = std::max(kAtLeast, share * (1 - share) * 5'000);
   return static_cast<std::uint32_t>(
       std::clamp<double>(static_cast<double>(beats) / glimpses, 1, Heartbeat::kMaxStride));
 }
