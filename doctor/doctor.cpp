@@ -33,7 +33,7 @@ struct Finding {
 Finding check_installation() {
   try {
     for (const char* name : {"librclprof.so", "librcl-preload.so", "librcl-plan-reader.so"}) {
-      find_library(name);
+      find_own_library(name);
     }
   } catch (const Error& error) {
     return {Grade::kBroken, std::string("No program can be run: ") + error.what()};

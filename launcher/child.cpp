@@ -44,7 +44,7 @@ sigset_t forwarded_signals() {
 
 }  // namespace
 
-fs::path find_library(const std::string& name) {
+fs::path find_own_library(const std::string& name) {
   fs::path library = install_prefix() / "lib" / name;
   if (access(library.c_str(), R_OK) != 0) {
     throw Error("cannot read " + library.string() + ": " + std::strerror(errno) +
@@ -76,7 +76,7 @@ int execute(const fs::path& program, std::vector<std::string> command) {
 Child::Child(const fs::path& program, const std::vector<std::string>& command,
              const Preload& preload)
     : awaited_(forwarded_signals()) {
-  const fs::path library = find_library(preload.library);
+  const fs::path library = find_own_library(preload.library);
   int ends[2];
   if (pipe2(ends, O_CLOEXEC) != 0)
     throw Error(std::string("cannot make a pipe: ") + std::strerror(errno));

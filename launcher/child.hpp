@@ -19,7 +19,7 @@ struct Preload {
 };
 
 /// The path of a Preload::library. Throws Error if the loader could not preload it.
-std::filesystem::path find_library(const std::string& name);
+std::filesystem::path find_own_library(const std::string& name);
 
 /// Becomes `program`, as a shell would run it. Returns only with exec's error.
 int execute(const std::filesystem::path& program, std::vector<std::string> command);
