@@ -54,9 +54,9 @@ void is_fifo(const Subject& subject) {
   require(std::ranges::is_sorted(order_of_admission(tested, 10)), "a waiter was overtaken");
 }
 
-/// Two threads take turns, and neither releases the lock before the other waits for it again.
-void starves_nobody(const Subject& subject) {
-  constexpr int kMostOvertakings = 1000;  // with a fairness period of 10, as good as never
+/// Two threads take turns until a third, which came first, is served. Neither releases the lock
+/// before the other sleeps again. Returns the number of turns, which may not pass `most`.
+int overtakings_of_a_waiter(const Subject& subject, int most) {
   TestedLock lock(subject.with(Parameter::kFairnessPeriod, 10));
   std::atomic<bool> served = false;
   std::atomic<int> waiting[2] = {};  // each one's thread id, while it waits
@@ -70,12 +70,23 @@ void starves_nobody(const Subject& subject) {
       waiting[own] = gettid();
       lock.execute([&] {
         waiting[own] = 0;
-        require(served || ++overtakings < kMostOvertakings, "a waiter starved");
+        require(served || ++overtakings <= most, "a waiter starved");
         usleep(100);  // some locks give a waiter its turn by the clock
         wait_until([&] { return served || tids[other] == gettid() || is_asleep(waiting[other]); });
       });
     }
   });
+  return overtakings;
+}
+
+/// A thread that sleeps is almost always in the lock's queue. When it is not, even a lock that
+/// starves serves the old waiter, so one waiter served proves nothing.
+void starves_nobody(const Subject& subject) {
+  constexpr int kWaiters = 10;
+  int allowed = 1500;  // a fairness period of 10 needs about 100
+  for (int waiter = 0; waiter < kWaiters; ++waiter) {
+    allowed -= overtakings_of_a_waiter(subject, allowed);
+  }
 }
 
 /// The mean number of threads in each 100 sections, with 16 threads keeping the lock saturated.
