@@ -13,7 +13,8 @@
 
 #include "runtime/library/engines.hpp"
 
-extern "C" const char* __tsan_default_options() { return "halt_on_error=1"; }
+// By default the sanitizer watches a process's remaining threads for a whole second at its exit.
+extern "C" const char* __tsan_default_options() { return "halt_on_error=1:atexit_sleep_ms=30"; }
 
 namespace validator {
 namespace {
