@@ -32,16 +32,37 @@ struct Route {
 /// run in place, but for an occasional one that finds out whether things have changed.
 class Trouble {
  public:
+  bool is_high() const { return score_ >= kHigh; }
+
+  void note_success() { add(-1); }
+
+  void note_trap() {
+    add(kPerTrap);
+    blames_server_ = false;
+  }
+
+  void note_withdrawal() {
+    add(kPerWithdrawal);
+    blames_server_ = true;
+  }
+
+  /// Any answer shows that a late server is back. Successes may never come: while the sections of
+  /// a saturated mutex run in place, the server finds it held.
+  void note_answer() {
+    if (is_high() && blames_server_) score_ = kHigh - 1;
+  }
+
+ private:
   static constexpr int kPerTrap = 16;
   static constexpr int kPerWithdrawal = 4;
+  static constexpr int kHigh = 4 * kPerTrap;
 
-  bool is_high() const { return score_ >= 4 * kPerTrap; }
   void add(int amount) {
     score_ = static_cast<std::uint8_t>(std::clamp(score_ + amount, 0, 6 * kPerTrap));
   }
 
- private:
   std::uint8_t score_;
+  bool blames_server_;  // for the latest trouble
 };
 
 /// The section that a client is about to post, or has posted.

@@ -74,11 +74,12 @@ void look_at(Ticks due, const void* context) {
 
 void account(const Errand& errand, const Handover& answer) {
   const bool went_home = answer.outcome == Outcome::kWentHome;
+  errand.trouble->note_answer();
   if (answer.outcome == Outcome::kFinished) {
-    errand.trouble->add(-1);
+    errand.trouble->note_success();
   } else if (went_home && answer.reason != Homecoming::kConditionWait &&
              answer.reason != Homecoming::kNestedWait && answer.reason != Homecoming::kSignal) {
-    errand.trouble->add(Trouble::kPerTrap);
+    errand.trouble->note_trap();
   }
   if (errand.counts == nullptr) return;
   if (answer.outcome == Outcome::kRefused) errand.counts->refused += 1;
@@ -112,7 +113,7 @@ RclResumption hand_over(void* argument, void* context) {
     client.pacer.judge_look(request.answered());
   }
   if (!await(client, server, request, cpu == server.cpu)) {
-    if (!client.has_deferred_signal()) errand.trouble->add(Trouble::kPerWithdrawal);
+    if (!client.has_deferred_signal()) errand.trouble->note_withdrawal();
     if (errand.counts != nullptr) errand.counts->withdrawn += 1;
     return {handover.context,
             &client.detour};  // a server that found the mutex held has left a later one

@@ -1,4 +1,5 @@
-rclprof_test(transparency_tests SOURCES transparency_test.cpp LIBRARIES rclprof_test_support)
+rclprof_test(transparency_tests SOURCES transparency_test.cpp LIBRARIES rclprof_test_support
+  ALONE "*/PreemptedServer*:*/DelegationResumes*:*/EachOf384*:Servers.LockMoves*")
 add_dependencies(transparency_tests rclprof rcl_preload rcl_plan_reader)
 
 # The programs that it runs. Lazy binding would need more room than their signal stacks have.

@@ -19,11 +19,15 @@ inline const std::vector<int> kCpus = allowed_cpus();
 inline bool expects_server() { return argument(0, 0) != 0; }
 inline bool is_on_server() { return executing_cpu() != kCpus.front(); }
 
-/// Returns on a server, holding the mutex. On a busy machine that can take several tries.
+/// Returns on a server, holding the mutex. On a busy machine that can take several tries. Hundreds
+/// of threads that tried without a rest would keep Linux from running the server, even on another
+/// CPU.
 [[gnu::always_inline]] inline void enter(pthread_mutex_t* mutex) {
   const std::int64_t deadline = now_ns() + 30'000'000'000;
+  int tries = 0;
   for (lock(mutex); expects_server() && !is_on_server(); lock(mutex)) {
     unlock(mutex);
+    if (++tries % 256 == 0) sleep_for(50ms);
     CHECK(now_ns() < deadline && "a section was delegated");
   }
 }

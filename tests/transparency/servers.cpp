@@ -59,16 +59,20 @@ void busy_waiting_section() {
   beside_section(&first, other, [] {});
 }
 
+void outrank_the_server() {
+  pin_to(kCpus.back());
+  const sched_param urgent{.sched_priority = 2};
+  if (pthread_setschedparam(pthread_self(), SCHED_FIFO, &urgent) != 0) {
+    skip("needs the right to real-time priorities");
+  }
+}
+
 /// A real-time thread takes the server's CPU in the middle of a section, and keeps it until the
 /// section and one of another lock have ended.
 void preempted_section() {
   std::atomic<int> stage = 0;
   std::thread hog([&] {
-    pin_to(kCpus.back());
-    const sched_param urgent{.sched_priority = 2};
-    if (pthread_setschedparam(pthread_self(), SCHED_FIFO, &urgent) != 0) {
-      skip("needs the right to real-time priorities");
-    }
+    outrank_the_server();
     wait_until([&] { return stage == 1; });
     stage = 2;
     const std::int64_t limit = now_ns() + 10'000'000'000;
@@ -89,6 +93,38 @@ void preempted_section() {
   other.join();
   hog.join();
   visit(&first);  // the server is back on its CPU
+}
+
+OWN_FRAME bool section_is_delegated() {
+  lock(&first);
+  const bool delegated = is_on_server();
+  unlock(&first);
+  return delegated;
+}
+
+/// The server gets no time until a call site has given up on it. One retry in 256 sections then
+/// brings the site back. If it took a run of successes, that would be some 8,000 sections.
+void late_server() {
+  constexpr int kSections = 4000;
+  visit(&first);
+  if (!expects_server()) return;
+  std::atomic<int> stage = 0;
+  std::thread hog([&] {
+    outrank_the_server();
+    stage = 1;
+    const std::int64_t limit = now_ns() + 10'000'000'000;
+    spin_until([&] { return stage == 2 || now_ns() > limit; });
+  });
+  wait_until([&] { return stage == 1; });
+  int delegated = 0;
+  for (int section = 0; section < kSections; ++section) delegated += section_is_delegated() ? 1 : 0;
+  stage = 2;
+  hog.join();
+  CHECK(delegated < kSections);
+  for (int section = 0, in_a_row = 0; in_a_row < 20; ++section) {
+    in_a_row = section_is_delegated() ? in_a_row + 1 : 0;
+    CHECK(section < kSections);
+  }
 }
 
 /// Nobody starts a round until all have finished the last, so no client may starve.
@@ -217,6 +253,7 @@ int main(int argc, char** argv) {
                    {{"BlockedSectionLeavesTheServerToOthers", blocked_section},
                     {"SectionCanSpinUntilAnotherHasRun", busy_waiting_section},
                     {"PreemptedServerStallsNobody", preempted_section},
+                    {"DelegationResumesAfterTheServerWasLate", late_server},
                     {"EachOf384ClientsMakesProgress", many_clients},
                     {"IdleServerSleepsThenEnds", idle_server},
                     {"SteppingAsideLeavesNoMaskBehind", unchanged_masks},

@@ -78,6 +78,7 @@ const std::vector<Probe> kProbes = {
     {"servers", "BlockedSectionLeavesTheServerToOthers"},
     {"servers", "SectionCanSpinUntilAnotherHasRun", "too_long"},
     {"servers", "PreemptedServerStallsNobody"},
+    {"servers", "DelegationResumesAfterTheServerWasLate"},
     {"servers", "EachOf384ClientsMakesProgress"},
     {"servers", "IdleServerSleepsThenEnds"},
     {"servers", "SteppingAsideLeavesNoMaskBehind"},
