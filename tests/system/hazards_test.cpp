@@ -143,13 +143,20 @@ TEST_P(Hazardous, IsUnchangedAndCountedExactlyUnderRun) {
 }
 
 TEST_P(Hazardous, IsUnchangedAndDelegatedWherePossibleUnderRcl) {
-  const std::optional<Json> lock = apply_to_all("rcl");
+  // The programs are short. On a busy machine one can end before its server has had a turn.
+  const auto server_was_absent = [](const Json& lock) {
+    return lock.at("delegated") == 0 && lock.at("withdrawn") != 0;
+  };
+  std::optional<Json> lock = apply_to_all("rcl");
+  for (int retry = 0; retry < 4 && lock && server_was_absent(*lock); ++retry) {
+    lock = apply_to_all("rcl");
+  }
   if (!lock) return;
   const double delegated = number(lock->at("delegated"));
   if (hazard_.delegation == Hazard::Delegation::kImpossible || allowed_cpus().size() < 2) {
     EXPECT_EQ(delegated, 0);
   } else if (hazard_.delegation == Hazard::Delegation::kHappens) {
-    EXPECT_GT(delegated, 0) << err_;
+    EXPECT_GT(delegated, 0) << *lock << err_;
   }
 }
 

@@ -15,7 +15,7 @@ namespace {
 
 void contend() {
   constexpr int kThreads = 4;
-  constexpr int kTurns = 30;
+  constexpr int kTurns = 6;  // few and long: a waiter that is woken in vain is not seen waiting
   std::atomic<int> taken = 0;
   int turns = 0;
   in_threads(kThreads, [&](int) {
@@ -23,7 +23,7 @@ void contend() {
     for (int turn = 0; turn < kTurns; ++turn) {
       while (taken.exchange(1) != 0) syscall(SYS_futex, &taken, FUTEX_WAIT_PRIVATE, 1, nullptr);
       const int before = turns;
-      work_for(5ms);
+      sleep_for(25ms);
       turns = before + 1;
       taken = 0;
       syscall(SYS_futex, &taken, FUTEX_WAKE_PRIVATE, 1);
