@@ -2,7 +2,8 @@ find_package(GTest REQUIRED)
 include(GoogleTest)
 
 # rclprof_test(NAME SOURCES ... LIBRARIES ...): one GoogleTest executable, each test with a time-out.
-# Tests that match the filter ALONE judge by how threads ran, so they get the CPUs to themselves.
+# Tests that match the filter ALONE get the CPUs to themselves. They judge by how threads ran, or
+# would starve another test's server with a crowd of threads or a real-time one.
 # The sources are compiled as one file, since GoogleTest and JSON cost more than the tests in them.
 # So their private names must differ.
 function(rclprof_test name)

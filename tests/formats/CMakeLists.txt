@@ -1,6 +1,7 @@
 # Exports, and what spans several runs or builds, as a user meets them.
 rclprof_test(formats_tests
   SOURCES export_test.cpp many_runs_test.cpp rebuild_test.cpp
+  ALONE "Rebuild.*AreDelegated*"
   LIBRARIES rclprof_test_samples rclprof_test_support)
 target_include_directories(formats_tests SYSTEM PRIVATE ${PROTOZERO_INCLUDE_DIR})
 add_dependencies(formats_tests rclprof program_waiters)

@@ -18,5 +18,6 @@ set_target_properties(library_stress library_stress_tsan PROPERTIES
 
 rclprof_test(library_tests
   SOURCES api_test.cpp deployment_test.cpp liveness_test.cpp
+  ALONE "*.ARealTimeServer*:*.ThreeHundred*:*.ClientsBeyond*"
   LIBRARIES rcl::rcl rclprof_test_support)
 add_dependencies(library_tests library_stress library_stress_tsan linked_queue rcl_static)

@@ -14,6 +14,6 @@ rclprof_test(system_tests
     real_programs_test.cpp
     recording_test.cpp
     unreachable_test.cpp
-  ALONE "Accuracy.*:Advice.*:CacheMisses.*:Delegation.*"
+  ALONE "Accuracy.*:Advice.*:Apply.*:CacheMisses.*:Delegation.*:*/RealTimePriorities"
   LIBRARIES rcl_algorithms rclprof_test_support SQLite::SQLite3 ${CMAKE_DL_LIBS})
 add_dependencies(system_tests test_programs rclprof)
