@@ -1,39 +1,39 @@
 add_library(rclprof_analyzer STATIC
   analysis.cpp
-  calling_frame.cpp
   diff.cpp
-  lock_model.cpp
-  lock_order.cpp
-  metrics.cpp
-  own_frames.cpp
-  placement.cpp
-  plan_builder.cpp
-  plan_sources.cpp
-  projection.cpp
-  queueing.cpp
   report.cpp
   selection.cpp
-  servers.cpp
-  statistics.cpp
-  topology.cpp
-  verdict.cpp
   warnings.cpp
-  wording.cpp
+  advice/placement.cpp
+  advice/plan_builder.cpp
+  advice/plan_sources.cpp
+  advice/servers.cpp
+  advice/topology.cpp
+  advice/verdict.cpp
   formats/csv.cpp
   formats/diff.cpp
   formats/folded.cpp
   formats/json.cpp
   formats/json_writer.cpp
   formats/pprof.cpp
+  formats/text/charts.cpp
+  formats/text/lock.cpp
+  formats/text/next_step.cpp
+  formats/text/overview.cpp
+  formats/text/projection.cpp
+  formats/text/stacks.cpp
+  formats/text/table.cpp
+  formats/text/text.cpp
   formats/trace.cpp
-  formats/text.cpp
-  formats/text_charts.cpp
-  formats/text_lock.cpp
-  formats/text_next_step.cpp
-  formats/text_overview.cpp
-  formats/text_projection.cpp
-  formats/text_stacks.cpp
-  formats/text_table.cpp)
+  measures/lock_order.cpp
+  measures/metrics.cpp
+  measures/statistics.cpp
+  model/lock_model.cpp
+  model/projection.cpp
+  model/queueing.cpp
+  wording/calling_frame.cpp
+  wording/own_frames.cpp
+  wording/wording.cpp)
 include(formats/html/sources.cmake)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
 target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc)

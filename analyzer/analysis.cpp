@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <tuple>
 
-#include "analyzer/servers.hpp"
+#include "analyzer/advice/servers.hpp"
 #include "analyzer/warnings.hpp"
-#include "analyzer/wording.hpp"
+#include "analyzer/wording/wording.hpp"
 #include "support/error.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

@@ -7,10 +7,10 @@
 #include <unordered_map>
 #include <vector>
 
-#include "analyzer/lock_order.hpp"
-#include "analyzer/metrics.hpp"
-#include "analyzer/projection.hpp"
-#include "analyzer/verdict.hpp"
+#include "analyzer/advice/verdict.hpp"
+#include "analyzer/measures/lock_order.hpp"
+#include "analyzer/measures/metrics.hpp"
+#include "analyzer/model/projection.hpp"
 #include "profiler/store/profile.hpp"
 #include "thresholds/machine.hpp"
 

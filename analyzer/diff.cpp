@@ -5,12 +5,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include "analyzer/wording.hpp"
+#include "analyzer/wording/wording.hpp"
 #include "profiler/store/lock_pairs.hpp"
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
-#include "support/files.hpp"
-#include "support/say.hpp"
+#include "support/files/files.hpp"
+#include "support/terminal/say.hpp"
 
 namespace rclprof {
 namespace {

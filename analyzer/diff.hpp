@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "analyzer/metrics.hpp"
+#include "analyzer/measures/metrics.hpp"
 
 namespace rclprof {
 

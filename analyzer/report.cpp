@@ -4,17 +4,17 @@
 
 #include <array>
 
+#include "analyzer/advice/plan_builder.hpp"
 #include "analyzer/analysis.hpp"
 #include "analyzer/formats/format.hpp"
-#include "analyzer/plan_builder.hpp"
 #include "analyzer/selection.hpp"
-#include "analyzer/wording.hpp"
+#include "analyzer/wording/wording.hpp"
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 #include "support/huge_pages.hpp"
-#include "support/say.hpp"
-#include "support/text.hpp"
+#include "support/terminal/say.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "support/terminal.hpp"
+#include "support/terminal/terminal.hpp"
 
 namespace rclprof {
 

@@ -6,10 +6,10 @@
 #include <array>
 #include <functional>
 
-#include "analyzer/wording.hpp"
+#include "analyzer/wording/wording.hpp"
 #include "support/error.hpp"
-#include "support/readable_names.hpp"
-#include "support/text.hpp"
+#include "support/text/readable_names.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "analyzer/wording.hpp"
-#include "support/text.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

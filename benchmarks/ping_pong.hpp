@@ -9,7 +9,7 @@
 #include <thread>
 #include <vector>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 #include "runtime/server/cpus.hpp"
 #include "support/statistics.hpp"
 

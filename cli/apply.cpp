@@ -1,4 +1,4 @@
-#include "runtime/apply/apply.hpp"
+#include "commands/apply/apply.hpp"
 
 #include "cli/verb.hpp"
 

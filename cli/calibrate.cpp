@@ -1,4 +1,4 @@
-#include "thresholds/calibrate/calibrate.hpp"
+#include "commands/calibrate/calibrate.hpp"
 
 #include "cli/verb.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "cli/verb.hpp"
-#include "support/terminal.hpp"
+#include "support/terminal/terminal.hpp"
 
 namespace rclprof::cli {
 

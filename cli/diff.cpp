@@ -4,7 +4,7 @@
 
 #include "cli/color.hpp"
 #include "cli/verb.hpp"
-#include "support/terminal.hpp"
+#include "support/terminal/terminal.hpp"
 
 namespace rclprof::cli {
 namespace {

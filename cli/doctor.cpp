@@ -1,4 +1,4 @@
-#include "doctor/doctor.hpp"
+#include "commands/doctor/doctor.hpp"
 
 #include "cli/verb.hpp"
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <sstream>
 
-#include "support/layout.hpp"
+#include "support/terminal/layout.hpp"
 
 namespace rclprof::cli {
 namespace {

@@ -6,7 +6,7 @@
 #include "cli/help.hpp"
 #include "cli/verb.hpp"
 #include "launcher/program.hpp"
-#include "support/say.hpp"
+#include "support/terminal/say.hpp"
 
 namespace rclprof::cli {
 namespace {

@@ -1,6 +1,6 @@
 #include "analyzer/report.hpp"
 
-#include "analyzer/projection.hpp"
+#include "analyzer/model/projection.hpp"
 #include "cli/color.hpp"
 #include "cli/number.hpp"
 #include "cli/verb.hpp"

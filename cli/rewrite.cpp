@@ -4,7 +4,7 @@
 #include <cstring>
 
 #include "cli/verb.hpp"
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 
 namespace rclprof::cli {
 namespace {

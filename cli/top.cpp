@@ -1,4 +1,4 @@
-#include "profiler/live/top.hpp"
+#include "commands/top/top.hpp"
 
 #include <algorithm>
 

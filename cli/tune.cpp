@@ -1,4 +1,4 @@
-#include "tuner/tune.hpp"
+#include "commands/tune/tune.hpp"
 
 #include "cli/number.hpp"
 #include "cli/verb.hpp"

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "common/arena_format.hpp"
-#include "support/descriptor.hpp"
+#include "in_target/memory/arena_format.hpp"
+#include "support/files/descriptor.hpp"
 
 namespace rclprof {
 

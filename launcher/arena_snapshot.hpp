@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/arena_format.hpp"
+#include "in_target/memory/arena_format.hpp"
 
 namespace rclprof {
 

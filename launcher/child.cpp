@@ -8,8 +8,8 @@
 #include <fstream>
 
 #include "launcher/program.hpp"
-#include "support/descriptor.hpp"
-#include "support/files.hpp"
+#include "support/files/descriptor.hpp"
+#include "support/files/files.hpp"
 
 namespace rclprof {
 namespace {

@@ -9,7 +9,7 @@
 #include <cstring>
 #include <memory>
 
-#include "support/descriptor.hpp"
+#include "support/files/descriptor.hpp"
 
 namespace rclprof {
 namespace {

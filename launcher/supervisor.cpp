@@ -14,8 +14,8 @@
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
 #include "launcher/program.hpp"
-#include "support/layout.hpp"
-#include "support/say.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/terminal/say.hpp"
 
 namespace rclprof {
 namespace {

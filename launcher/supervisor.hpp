@@ -12,7 +12,7 @@
 #include <string>
 #include <vector>
 
-#include "support/descriptor.hpp"
+#include "support/files/descriptor.hpp"
 
 namespace rclprof {
 

@@ -1,3 +1,3 @@
-foreach(part store recorder collector run live)
+foreach(part store recorder collector run)
   add_subdirectory(${part})
 endforeach()

@@ -1,15 +1,15 @@
 #pragma once
 
 // The recording: what the recorder writes and the collector reads, in an arena (see
-// common/arena_format.hpp). Times are ticks. Unless it is atomic, a field has one writer.
+// in_target/memory/arena_format.hpp). Times are ticks. Unless it is atomic, a field has one writer.
 
 #include <bit>
 #include <cstdint>
 
-#include "common/arena_format.hpp"
-#include "common/clock.hpp"
-#include "common/lock_tag.hpp"
-#include "common/site_key.hpp"
+#include "in_target/identity/lock_tag.hpp"
+#include "in_target/identity/site_key.hpp"
+#include "in_target/memory/arena_format.hpp"
+#include "in_target/system/clock.hpp"
 
 namespace rcl::recording {
 

@@ -11,7 +11,7 @@
 #include "rewriter/render.hpp"
 #include "rewriter/scan.hpp"
 #include "support/error.hpp"
-#include "support/say.hpp"
+#include "support/terminal/say.hpp"
 
 namespace rclprof::rewriter {
 namespace {

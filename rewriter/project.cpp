@@ -10,7 +10,7 @@
 #include <list>
 
 #include "support/error.hpp"
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 
 namespace rclprof::rewriter {
 namespace {

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <span>
 
-#include "common/hash.hpp"
+#include "in_target/identity/hash.hpp"
 
 namespace rcl::session {
 

@@ -1,13 +1,13 @@
 #pragma once
 
-// What `rclprof apply` and the preloaded runtime share, in an arena (see common/arena_format.hpp):
-// the plan in a form that needs no parser, and what came of it.
+// What `rclprof apply` and the preloaded runtime share, in an arena (see
+// in_target/memory/arena_format.hpp): the plan in a form that needs no parser, and what came of it.
 
 #include <cstdint>
 
-#include "common/arena_format.hpp"
-#include "common/lock_tag.hpp"
-#include "common/site_key.hpp"
+#include "in_target/identity/lock_tag.hpp"
+#include "in_target/identity/site_key.hpp"
+#include "in_target/memory/arena_format.hpp"
 #include "runtime/algorithm.hpp"
 #include "runtime/places.hpp"
 #include "runtime/server/load.hpp"

@@ -1,8 +1,8 @@
 # These two go into librcl as well, so they link no other library.
-add_library(rclprof_basics STATIC encoding.cpp files.cpp text.cpp)
+add_library(rclprof_basics STATIC text/encoding.cpp files/files.cpp text/text.cpp)
 
 # toml++ is compiled in rather than linked, so that reading a plan needs no further shared library.
-add_library(rclprof_toml STATIC toml_table.cpp)
+add_library(rclprof_toml STATIC files/toml_table.cpp)
 target_link_libraries(rclprof_toml PUBLIC rclprof_basics)
 target_include_directories(rclprof_toml SYSTEM PRIVATE
   $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)
@@ -12,6 +12,6 @@ if(RCLPROF_LIBRARY_ONLY)
 endif()
 
 add_library(rclprof_support STATIC
-  huge_pages.cpp layout.cpp names.cpp readable_names.cpp shell.cpp statistics.cpp table.cpp
-  terminal.cpp)
+  huge_pages.cpp terminal/layout.cpp text/names.cpp text/readable_names.cpp text/shell.cpp statistics.cpp terminal/table.cpp
+  terminal/terminal.cpp)
 target_link_libraries(rclprof_support PUBLIC rclprof_basics fmt::fmt)

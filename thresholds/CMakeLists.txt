@@ -2,7 +2,6 @@ add_library(rclprof_thresholds STATIC catalogue.cpp machine_file.cpp machine_for
 target_link_libraries(rclprof_thresholds PUBLIC rcl_plan rclprof_support PRIVATE rclprof_toml)
 
 add_subdirectory(bench)
-add_subdirectory(calibrate)
 
 foreach(machine magnycours magnycours-atc12 magnycours-half niagara2 niagara2-half)
   configure_file(machines/${machine}.toml

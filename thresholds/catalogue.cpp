@@ -4,10 +4,10 @@
 #include <cstdlib>
 
 #include "support/error.hpp"
-#include "support/files.hpp"
-#include "support/layout.hpp"
-#include "support/text.hpp"
-#include "support/toml_table.hpp"
+#include "support/files/files.hpp"
+#include "support/files/toml_table.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/text/text.hpp"
 #include "thresholds/machine.hpp"
 
 namespace rclprof {

@@ -6,8 +6,8 @@
 
 #include "runtime/plan/plan.hpp"
 #include "support/error.hpp"
-#include "support/text.hpp"
-#include "support/toml_table.hpp"
+#include "support/files/toml_table.hpp"
+#include "support/text/text.hpp"
 #include "thresholds/machine.hpp"
 
 namespace rclprof {

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 #include "thresholds/machine.hpp"
 
 namespace rclprof {

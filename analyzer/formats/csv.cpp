@@ -5,8 +5,8 @@
 #include <ostream>
 
 #include "analyzer/formats/format.hpp"
-#include "analyzer/statistics.hpp"
-#include "support/text.hpp"
+#include "analyzer/measures/statistics.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

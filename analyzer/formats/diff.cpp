@@ -10,10 +10,10 @@
 #include <ostream>
 
 #include "analyzer/formats/json_writer.hpp"
-#include "analyzer/formats/text_parts.hpp"
-#include "analyzer/wording.hpp"
-#include "support/layout.hpp"
-#include "support/text.hpp"
+#include "analyzer/formats/text/parts.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

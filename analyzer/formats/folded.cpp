@@ -4,7 +4,7 @@
 #include <ostream>
 
 #include "analyzer/formats/stack_samples.hpp"
-#include "analyzer/wording.hpp"
+#include "analyzer/wording/wording.hpp"
 
 namespace rclprof {
 namespace {

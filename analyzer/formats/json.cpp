@@ -2,9 +2,9 @@
 
 #include "analyzer/formats/format.hpp"
 #include "analyzer/formats/json_writer.hpp"
-#include "analyzer/statistics.hpp"
-#include "analyzer/wording.hpp"
-#include "support/text.hpp"
+#include "analyzer/measures/statistics.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

@@ -8,7 +8,7 @@
 #include <cmath>
 #include <ostream>
 
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

@@ -12,10 +12,10 @@
 #include <unordered_map>
 
 #include "analyzer/formats/stack_samples.hpp"
-#include "analyzer/wording.hpp"
+#include "analyzer/wording/wording.hpp"
 #include "support/error.hpp"
-#include "support/shell.hpp"
-#include "support/text.hpp"
+#include "support/text/shell.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "analyzer/formats/format.hpp"
-#include "analyzer/own_frames.hpp"
+#include "analyzer/wording/own_frames.hpp"
 
 namespace rclprof {
 

@@ -6,9 +6,9 @@
 
 #include "analyzer/formats/json_writer.hpp"
 #include "analyzer/formats/stack_samples.hpp"
-#include "analyzer/wording.hpp"
-#include "support/shell.hpp"
-#include "support/text.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/text/shell.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

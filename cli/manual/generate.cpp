@@ -1,8 +1,8 @@
 // Run by the build: fills in the @NAMES@ of a template in this folder.
 
 #include "cli/manual/parts.hpp"
-#include "support/files.hpp"
-#include "support/say.hpp"
+#include "support/files/files.hpp"
+#include "support/terminal/say.hpp"
 
 namespace rclprof::cli {
 

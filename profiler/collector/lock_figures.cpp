@@ -1,6 +1,6 @@
 // Locks, with their counts and times by thread and by instance.
 
-#include "common/settle_ids.hpp"
+#include "in_target/identity/settle_ids.hpp"
 #include "profiler/collector/collection.hpp"
 
 namespace rclprof::collection {

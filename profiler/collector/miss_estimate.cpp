@@ -7,7 +7,7 @@
 #include <numeric>
 
 #include "profiler/collector/collection.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof::collection {
 namespace {

@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "profiler/collector/function_names.hpp"
-#include "support/names.hpp"
+#include "support/text/names.hpp"
 
 namespace rclprof {
 namespace {

@@ -27,6 +27,6 @@ add_library(rclprof_recorder SHARED
 target_include_directories(rclprof_recorder PRIVATE ${PROJECT_SOURCE_DIR}/runtime/include)
 # Pairing two stores in a vector register only slows the hooks' fast paths.
 target_compile_options(rclprof_recorder PRIVATE -fno-tree-vectorize -fno-tree-slp-vectorize)
-target_link_libraries(rclprof_recorder PRIVATE rcl_common rclprof_papi)
+target_link_libraries(rclprof_recorder PRIVATE rcl_preload_base rclprof_papi)
 set_target_properties(rclprof_recorder PROPERTIES OUTPUT_NAME rclprof)
 install(TARGETS rclprof_recorder LIBRARY DESTINATION lib)

@@ -2,7 +2,7 @@
 
 #include <rcl/annotate.h>
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
 #include "profiler/recorder/section.hpp"
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/arena.hpp"
-#include "common/grow_only_map.hpp"
-#include "common/unwind_rules.hpp"
+#include "in_target/memory/arena.hpp"
+#include "in_target/memory/grow_only_map.hpp"
+#include "in_target/unwind/unwind_rules.hpp"
 #include "profiler/recorder/records.hpp"
 
 namespace rcl::recorder {

@@ -1,6 +1,6 @@
 // Hooks for waits that are idleness and not contention: semaphores, barriers and joins.
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "profiler/recorder/details.hpp"
 
 namespace rcl::recorder {

@@ -1,6 +1,6 @@
 #include "profiler/recorder/lock_words.hpp"
 
-#include "common/address_table.hpp"
+#include "in_target/memory/address_table.hpp"
 
 namespace rcl::recorder {
 namespace {

@@ -8,8 +8,8 @@
 #include <cstdio>
 #include <cstring>
 
-#include "common/memory.hpp"
-#include "common/process.hpp"
+#include "in_target/memory/memory.hpp"
+#include "in_target/startup/process.hpp"
 #include "profiler/papi_library.hpp"
 #include "profiler/recorder/settings.hpp"
 

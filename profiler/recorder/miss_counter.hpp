@@ -4,7 +4,7 @@
 
 #include <sys/resource.h>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 
 namespace rcl::recorder {
 

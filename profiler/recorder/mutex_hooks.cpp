@@ -1,9 +1,9 @@
 // Hooks for mutexes and condition variables. glibc's C11 functions bypass the pthread symbols, so
 // they are hooked too.
 
-#include "common/c11.hpp"
-#include "common/deadline.hpp"
-#include "common/real.hpp"
+#include "in_target/glibc/c11.hpp"
+#include "in_target/glibc/deadline.hpp"
+#include "in_target/glibc/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
 #include "profiler/recorder/plain_mutex.hpp"
 #include "profiler/recorder/section.hpp"

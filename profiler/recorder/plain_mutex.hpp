@@ -5,9 +5,9 @@
 
 #include <sys/single_threaded.h>
 
-#include "common/lock_tag.hpp"
-#include "common/modules.hpp"
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
+#include "in_target/identity/lock_tag.hpp"
+#include "in_target/unwind/modules.hpp"
 
 namespace rcl::recorder::plain_mutex {
 

@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "common/arena.hpp"
+#include "in_target/memory/arena.hpp"
 
 namespace rcl {
 namespace recorder {

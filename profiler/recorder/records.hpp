@@ -2,7 +2,7 @@
 
 // The records of sites, instances and traces, and a thread's way to its figures for a lock.
 
-#include "common/sites.hpp"
+#include "in_target/identity/sites.hpp"
 #include "profiler/recorder/thread_state.hpp"
 
 namespace rcl {

@@ -1,7 +1,7 @@
 // Hooks for reader-writer locks.
 
-#include "common/deadline.hpp"
-#include "common/real.hpp"
+#include "in_target/glibc/deadline.hpp"
+#include "in_target/glibc/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
 #include "profiler/recorder/section.hpp"
 

@@ -1,6 +1,6 @@
 // Hooks for spinlocks.
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
 #include "profiler/recorder/section.hpp"
 

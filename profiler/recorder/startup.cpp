@@ -4,8 +4,8 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "common/arena.hpp"
-#include "common/message.hpp"
+#include "in_target/memory/arena.hpp"
+#include "in_target/system/message.hpp"
 #include "profiler/recorder/blocking_calls.hpp"
 #include "profiler/recorder/miss_counter.hpp"
 #include "profiler/recorder/plain_mutex.hpp"

@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/arena.hpp"
-#include "common/retired.hpp"
+#include "in_target/memory/arena.hpp"
+#include "in_target/memory/retired.hpp"
 #include "profiler/recorder/details.hpp"
 #include "profiler/recorder/miss_counter.hpp"
 

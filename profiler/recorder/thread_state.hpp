@@ -4,9 +4,9 @@
 
 #include <cstdint>
 
-#include "common/memory.hpp"
-#include "common/process.hpp"
-#include "common/unwind.hpp"
+#include "in_target/memory/memory.hpp"
+#include "in_target/startup/process.hpp"
+#include "in_target/unwind/unwind.hpp"
 #include "profiler/recorder/settings.hpp"
 
 namespace rcl::recorder {

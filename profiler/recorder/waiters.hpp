@@ -2,8 +2,8 @@
 
 // How much waiting a lock has caused since its last release, so that the holder can be blamed.
 
-#include "common/clock.hpp"
-#include "common/memory.hpp"
+#include "in_target/memory/memory.hpp"
+#include "in_target/system/clock.hpp"
 
 namespace rcl::recorder {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "profiler/papi_library.hpp"
-#include "support/descriptor.hpp"
+#include "support/files/descriptor.hpp"
 
 namespace rclprof {
 namespace {

@@ -8,9 +8,9 @@
 #include "profiler/run/transfer_cost.hpp"
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
-#include "support/files.hpp"
-#include "support/say.hpp"
-#include "support/shell.hpp"
+#include "support/files/files.hpp"
+#include "support/terminal/say.hpp"
+#include "support/text/shell.hpp"
 
 namespace rclprof {
 namespace {

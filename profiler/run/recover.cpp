@@ -5,7 +5,7 @@
 #include "profiler/run/output.hpp"
 #include "profiler/run/run.hpp"
 #include "support/error.hpp"
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 
 namespace rclprof {
 

@@ -12,8 +12,8 @@
 #include "profiler/run/output.hpp"
 #include "profiler/run/time_base.hpp"
 #include "profiler/run/watcher.hpp"
-#include "support/say.hpp"
-#include "support/shell.hpp"
+#include "support/terminal/say.hpp"
+#include "support/text/shell.hpp"
 
 namespace rclprof {
 namespace {

@@ -11,8 +11,8 @@
 #include <thread>
 #include <vector>
 
-#include "common/clock.hpp"
-#include "common/kernel.hpp"
+#include "in_target/system/clock.hpp"
+#include "in_target/system/kernel.hpp"
 
 namespace rclprof {
 namespace {

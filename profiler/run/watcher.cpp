@@ -5,7 +5,7 @@
 
 #include <csignal>
 
-#include "support/descriptor.hpp"
+#include "support/files/descriptor.hpp"
 
 namespace rclprof {
 namespace {

@@ -7,7 +7,7 @@
 #include "profiler/store/sqlite.hpp"
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {

@@ -6,7 +6,7 @@
 #include <map>
 #include <unordered_map>
 
-#include "support/names.hpp"
+#include "support/text/names.hpp"
 
 namespace rclprof {
 namespace {

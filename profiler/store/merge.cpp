@@ -8,8 +8,8 @@
 #include "profiler/store/lock_pairs.hpp"
 #include "profiler/store/merge_figures.hpp"
 #include "profiler/store/schema.hpp"
-#include "support/shell.hpp"
-#include "support/text.hpp"
+#include "support/text/shell.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 

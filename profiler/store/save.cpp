@@ -8,7 +8,7 @@
 #include "profiler/store/store.hpp"
 #include "profiler/store/views.hpp"
 #include "support/error.hpp"
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 
 namespace rclprof {
 namespace {

@@ -11,7 +11,7 @@
 #include <cstdio>
 #include <cstring>
 
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof::store {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <cstdint>
 
-#include "common/clock.hpp"
+#include "in_target/system/clock.hpp"
 
 namespace rcl::adaptive {
 

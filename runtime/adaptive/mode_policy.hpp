@@ -12,7 +12,7 @@
 #include <cstdint>
 #include <iterator>
 
-#include "common/clock.hpp"
+#include "in_target/system/clock.hpp"
 
 namespace rcl::adaptive {
 

@@ -4,7 +4,6 @@ add_library(rcl_objects OBJECT
   condition.cpp
   engines.cpp
   fiber.cpp
-  fiber_x86_64.S
   in_place_engine.cpp
   manager.cpp
   pool.cpp
@@ -16,7 +15,8 @@ add_library(rcl_objects OBJECT
   server.cpp
   servers.cpp
   settings.cpp
-  stats.cpp)
+  stats.cpp
+  ${RCL_FIBER_SWITCH})
 target_include_directories(rcl_objects PUBLIC ${PROJECT_SOURCE_DIR}/runtime/include)
 target_compile_options(rcl_objects PRIVATE
   -fvisibility=hidden -ftls-model=initial-exec -fno-strict-aliasing -fno-plt -g1)

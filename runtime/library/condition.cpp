@@ -3,7 +3,7 @@
 #include <cerrno>
 #include <mutex>
 
-#include "common/deadline.hpp"
+#include "in_target/glibc/deadline.hpp"
 #include "runtime/library/engines.hpp"
 #include "runtime/library/pool.hpp"
 #include "runtime/library/registry.hpp"

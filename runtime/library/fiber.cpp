@@ -7,7 +7,7 @@
 #include <new>
 #include <utility>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 
 #ifdef __SANITIZE_THREAD__
 #include <sanitizer/tsan_interface.h>

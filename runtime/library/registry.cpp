@@ -12,7 +12,7 @@
 #include "runtime/library/server.hpp"
 #include "runtime/library/settings.hpp"
 #include "support/error.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rcl::library {
 

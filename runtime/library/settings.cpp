@@ -5,7 +5,7 @@
 #include <cstdlib>
 
 #include "runtime/library/pool.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rcl::library {
 namespace {

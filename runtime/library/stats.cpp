@@ -6,8 +6,8 @@
 #include "runtime/library/registry.hpp"
 #include "runtime/library/server.hpp"
 #include "runtime/library/settings.hpp"
-#include "support/files.hpp"
-#include "support/text.hpp"
+#include "support/files/files.hpp"
+#include "support/text/text.hpp"
 
 namespace rcl::library {
 namespace {

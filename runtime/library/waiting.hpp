@@ -5,8 +5,8 @@
 #include <atomic>
 #include <utility>
 
-#include "common/clock.hpp"
-#include "common/kernel.hpp"
+#include "in_target/system/clock.hpp"
+#include "in_target/system/kernel.hpp"
 
 namespace rcl::library {
 

@@ -4,7 +4,7 @@
 #include <charconv>
 
 #include "support/error.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rcl {
 namespace {

@@ -1,8 +1,8 @@
 #include <algorithm>
 
 #include "runtime/plan/plan.hpp"
-#include "support/layout.hpp"
-#include "support/text.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/text/text.hpp"
 
 namespace rcl {
 namespace {

@@ -3,9 +3,9 @@
 
 #include "runtime/plan/plan.hpp"
 #include "support/error.hpp"
-#include "support/files.hpp"
-#include "support/text.hpp"
-#include "support/toml_table.hpp"
+#include "support/files/files.hpp"
+#include "support/files/toml_table.hpp"
+#include "support/text/text.hpp"
 
 namespace rcl {
 namespace {

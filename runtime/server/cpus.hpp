@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <span>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 #include "runtime/algorithm.hpp"
 
 namespace rcl {

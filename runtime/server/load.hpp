@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <span>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 
 namespace rcl {
 

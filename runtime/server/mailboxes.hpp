@@ -10,7 +10,7 @@
 #include <cerrno>
 #include <cstdint>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 #include "runtime/server/ids.hpp"
 
 namespace rcl {

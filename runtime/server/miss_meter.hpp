@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 
 namespace rcl {
 

@@ -11,8 +11,8 @@
 #include <optional>
 #include <span>
 
-#include "common/clock.hpp"
-#include "common/kernel.hpp"
+#include "in_target/system/clock.hpp"
+#include "in_target/system/kernel.hpp"
 #include "runtime/server/load.hpp"
 
 namespace rcl {

@@ -2,7 +2,6 @@ add_library(rcl_preload SHARED
   adapting.cpp
   affinity_hooks.cpp
   client.cpp
-  context_x86_64.S
   credential_hooks.cpp
   delegation.cpp
   gate.cpp
@@ -17,7 +16,8 @@ add_library(rcl_preload SHARED
   signal_hooks.cpp
   startup.cpp
   traps.cpp
-  waiting.cpp)
-target_link_libraries(rcl_preload PRIVATE rcl_common rcl_algorithms)
+  waiting.cpp
+  ${RCL_CONTEXT_SWITCH})
+target_link_libraries(rcl_preload PRIVATE rcl_preload_base rcl_algorithms)
 set_target_properties(rcl_preload PROPERTIES OUTPUT_NAME rcl-preload)
 install(TARGETS rcl_preload LIBRARY DESTINATION lib)

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/adaptive/tuner.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/gate.hpp"

@@ -3,7 +3,7 @@
 // `auto` for unmodified programs. The mutex stays the lock in every mode, so its holder changes
 // mode by changing the tag, and threads that set out in the old one finish in it.
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/adaptive/mark.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/policy.hpp"

@@ -3,7 +3,7 @@
 
 #include "runtime/shim/affinity_hooks.hpp"
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/traps.hpp"
 

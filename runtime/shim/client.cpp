@@ -1,7 +1,7 @@
 #include "runtime/shim/client.hpp"
 
-#include "common/arena.hpp"
-#include "common/retired.hpp"
+#include "in_target/memory/arena.hpp"
+#include "in_target/memory/retired.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/server.hpp"

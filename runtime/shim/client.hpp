@@ -6,13 +6,13 @@
 #include <csignal>
 #include <cstdint>
 
-#include "common/memory.hpp"
-#include "common/process.hpp"
+#include "in_target/memory/memory.hpp"
+#include "in_target/startup/process.hpp"
 #include "runtime/algorithms/parts/thread.hpp"
 #include "runtime/algorithms/sanl/voting.hpp"
 #include "runtime/server/mailboxes.hpp"
 #include "runtime/session.hpp"
-#include "runtime/shim/pacer.hpp"
+#include "runtime/shim/first_look.hpp"
 
 namespace rcl::shim {
 

@@ -6,7 +6,7 @@
 #include <sched.h>
 #include <unistd.h>
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/shim/delegation.hpp"
 
 namespace {

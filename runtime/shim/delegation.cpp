@@ -3,10 +3,10 @@
 
 #include "runtime/shim/delegation.hpp"
 
-#include "common/real.hpp"
-#include "common/stacks.hpp"
+#include "in_target/arch/context.hpp"
+#include "in_target/glibc/real.hpp"
+#include "in_target/unwind/stacks.hpp"
 #include "runtime/shim/affinity_hooks.hpp"
-#include "runtime/shim/context.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/traps.hpp"

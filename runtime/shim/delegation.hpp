@@ -6,7 +6,7 @@
 #include <pthread.h>
 #include <sys/prctl.h>
 
-#include "common/unwind.hpp"
+#include "in_target/unwind/unwind.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/server.hpp"
 

@@ -1,6 +1,6 @@
 #include "runtime/shim/gate.hpp"
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/shim/loitering.hpp"
 #include "runtime/shim/policy.hpp"
 

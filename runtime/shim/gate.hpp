@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-#include "common/lock_tag.hpp"
+#include "in_target/identity/lock_tag.hpp"
 #include "runtime/shim/client.hpp"
 
 namespace rcl::shim {

@@ -1,6 +1,6 @@
 #include "runtime/shim/lifo_waits.hpp"
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/shim/delegation.hpp"
 
 // The clean-up handlers that glibc's own waits use. They run on cancellation, and also when a

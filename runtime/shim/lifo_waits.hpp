@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-#include "common/deadline.hpp"
+#include "in_target/glibc/deadline.hpp"
 #include "runtime/shim/policy.hpp"
 
 namespace rcl::shim {

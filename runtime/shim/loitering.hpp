@@ -2,7 +2,7 @@
 
 // LOITER on the program's mutex, with its queue in the gate.
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/algorithms/parts/loitering_on_mutex.hpp"
 #include "runtime/shim/gate.hpp"
 

@@ -1,7 +1,7 @@
 // Hooks for mutexes and condition variables, and for their C11 twins.
 
-#include "common/c11.hpp"
-#include "common/real.hpp"
+#include "in_target/glibc/c11.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/shim/adapting.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/gate.hpp"

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "common/arena.hpp"
-#include "common/heap_blocks.hpp"
-#include "common/message.hpp"
-#include "common/process.hpp"
+#include "in_target/identity/heap_blocks.hpp"
+#include "in_target/memory/arena.hpp"
+#include "in_target/startup/process.hpp"
+#include "in_target/system/message.hpp"
 #include "runtime/shim/adapting.hpp"
 #include "runtime/shim/matching.hpp"
 

@@ -2,7 +2,7 @@
 
 // The plan in force, and what it means for each mutex.
 
-#include "common/sites.hpp"
+#include "in_target/identity/sites.hpp"
 #include "runtime/server/cpus.hpp"
 #include "runtime/session.hpp"
 

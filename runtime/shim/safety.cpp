@@ -7,7 +7,7 @@
 
 #include <cstring>
 
-#include "common/imports.hpp"
+#include "in_target/unwind/imports.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/signal_hooks.hpp"
 

@@ -1,6 +1,6 @@
 #include "runtime/shim/sanl.hpp"
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/algorithms/sanl/serving.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/safety.hpp"

@@ -4,7 +4,7 @@
 #include <sched.h>
 #include <sys/auxv.h>
 
-#include "common/arena.hpp"
+#include "in_target/memory/arena.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/serving.hpp"

@@ -8,8 +8,8 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
+#include "in_target/arch/context.hpp"
 #include "runtime/algorithms/parts/topology.hpp"
-#include "runtime/shim/context.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/server.hpp"

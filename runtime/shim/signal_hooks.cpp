@@ -2,7 +2,7 @@
 
 #include "runtime/shim/signal_hooks.hpp"
 
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/traps.hpp"

@@ -5,11 +5,11 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "common/arena.hpp"
-#include "common/heap_blocks.hpp"
-#include "common/message.hpp"
-#include "common/process.hpp"
-#include "common/real.hpp"
+#include "in_target/glibc/real.hpp"
+#include "in_target/identity/heap_blocks.hpp"
+#include "in_target/memory/arena.hpp"
+#include "in_target/startup/process.hpp"
+#include "in_target/system/message.hpp"
 #include "runtime/shim/adapting.hpp"
 #include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/client.hpp"

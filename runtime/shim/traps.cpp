@@ -5,7 +5,7 @@
 
 #include <iterator>
 
-#include "runtime/shim/context.hpp"
+#include "in_target/arch/context.hpp"
 #include "runtime/shim/serving.hpp"
 
 // From the linker: the bounds of this library's code.

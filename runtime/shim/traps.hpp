@@ -7,7 +7,7 @@
 #include <csignal>
 #include <cstdint>
 
-#include "common/stacks.hpp"
+#include "in_target/unwind/stacks.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/server.hpp"
 

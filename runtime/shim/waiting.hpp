@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/shim/context.hpp"
+#include "in_target/arch/context.hpp"
 
 namespace rcl::shim {
 

@@ -5,9 +5,9 @@
 #include <cmath>
 #include <random>
 
-#include "thresholds/calibrate/conclusions.hpp"
-#include "thresholds/calibrate/distances.hpp"
-#include "thresholds/calibrate/sanl.hpp"
+#include "commands/calibrate/conclusions.hpp"
+#include "commands/calibrate/distances.hpp"
+#include "commands/calibrate/sanl.hpp"
 
 namespace rclprof::calibration {
 namespace {

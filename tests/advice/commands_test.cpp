@@ -7,7 +7,7 @@
 #include <sstream>
 
 #include "runtime/plan/plan.hpp"
-#include "support/descriptor.hpp"
+#include "support/files/descriptor.hpp"
 #include "tests/support/system_test.hpp"
 #include "thresholds/machine.hpp"
 

@@ -3,11 +3,11 @@
 #include <cmath>
 #include <random>
 
+#include "commands/tune/candidates.hpp"
+#include "commands/tune/contest.hpp"
+#include "commands/tune/metric.hpp"
 #include "support/error.hpp"
 #include "tests/unit/samples.hpp"
-#include "tuner/candidates.hpp"
-#include "tuner/contest.hpp"
-#include "tuner/metric.hpp"
 
 namespace rclprof::tuner {
 namespace {

@@ -30,7 +30,7 @@ add_executable(sanl_probe sanl_probe.cpp)
 target_link_libraries(sanl_probe PRIVATE program_harness)
 target_compile_options(sanl_probe PRIVATE -O0)
 add_library(preload_on_named_nodes SHARED named_nodes.cpp $<TARGET_OBJECTS:rcl_preload>)
-target_link_libraries(preload_on_named_nodes PRIVATE rcl_common rcl_algorithms)
+target_link_libraries(preload_on_named_nodes PRIVATE rcl_preload_base rcl_algorithms)
 set_target_properties(sanl_probe preload_on_named_nodes PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)

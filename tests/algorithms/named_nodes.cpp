@@ -4,7 +4,7 @@
 
 #include <cstring>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 #include "runtime/algorithms/parts/topology.hpp"
 
 namespace {

@@ -3,7 +3,7 @@
 
 #include "analyzer/report.hpp"
 #include "profiler/store/store.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 #include "tests/support/system_test.hpp"
 #include "tests/unit/samples.hpp"
 

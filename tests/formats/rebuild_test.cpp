@@ -1,6 +1,6 @@
-#include "analyzer/plan_sources.hpp"
+#include "analyzer/advice/plan_sources.hpp"
 #include "profiler/store/store.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 #include "tests/support/system_test.hpp"
 
 namespace rclprof::test {

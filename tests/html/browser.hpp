@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "support/descriptor.hpp"
+#include "support/files/descriptor.hpp"
 #include "tests/support/process.hpp"
 #include "tests/support/temp_dir.hpp"
 

@@ -3,10 +3,10 @@
 #include <memory>
 
 #include "analyzer/report.hpp"
-#include "analyzer/wording.hpp"
+#include "analyzer/wording/wording.hpp"
 #include "profiler/store/merge.hpp"
 #include "profiler/store/store.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 #include "tests/html/browser.hpp"
 #include "tests/html/crowded_profile.hpp"
 #include "tests/unit/samples.hpp"

@@ -31,7 +31,7 @@ function(precompile)
 endfunction()
 
 function(shorten_build)
-  precompile(TARGETS rcl_common rcl_algorithms rcl_preload rclprof_recorder
+  precompile(TARGETS rcl_preload_base rcl_algorithms rcl_preload rclprof_recorder
     HEADERS <algorithm> <array> <atomic> <bit> <cmath> <optional> <span> <string_view> <utility>)
   precompile(TARGETS rcl_objects
     HEADERS <algorithm> <array> <atomic> <filesystem> <functional> <map> <memory> <mutex>

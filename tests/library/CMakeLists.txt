@@ -3,7 +3,7 @@ target_link_libraries(library_stress PRIVATE rcl::rcl)
 
 # The library once more, under ThreadSanitizer. The linter has already seen its sources.
 get_target_property(sources rcl_objects SOURCES)
-list(TRANSFORM sources PREPEND ${PROJECT_SOURCE_DIR}/runtime/library/)
+list(TRANSFORM sources PREPEND ${PROJECT_SOURCE_DIR}/runtime/library/ REGEX "^[^/]")
 get_target_property(algorithms rcl_algorithms SOURCES)
 add_library(rcl_tsan STATIC ${sources} ${algorithms})
 target_include_directories(rcl_tsan PUBLIC ${PROJECT_SOURCE_DIR}/runtime/include)

@@ -8,9 +8,9 @@
 #include "analyzer/report.hpp"
 #include "profiler/collector/collector.hpp"
 #include "profiler/store/store.hpp"
-#include "support/descriptor.hpp"
 #include "support/error.hpp"
-#include "support/text.hpp"
+#include "support/files/descriptor.hpp"
+#include "support/text/text.hpp"
 #include "tests/support/system_test.hpp"
 
 namespace rclprof::test {

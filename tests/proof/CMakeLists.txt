@@ -21,20 +21,20 @@ model_test(SleepingOnTheStateLosesAWakeUp "invalid end state" 2 0 -DBROKEN_SLEEP
 model_test(SleepingWithoutASecondLookDeadlocks "invalid end state" 2 0
   -DBROKEN_SLEEPS_WITHOUT_LOOKING)
 
-set(shim ${PROJECT_SOURCE_DIR}/runtime/shim)
+set(arch ${PROJECT_SOURCE_DIR}/in_target/arch)
 set(context_options -O2 -fomit-frame-pointer -fasynchronous-unwind-tables)
 
-add_executable(context_x86_64 context_test.c ${shim}/context_x86_64.S)
+add_executable(context_x86_64 context_test.c ${arch}/context_x86_64.S)
 target_compile_options(context_x86_64 PRIVATE ${context_options})
 target_link_libraries(context_x86_64 PRIVATE Threads::Threads m)
 set_target_properties(context_x86_64 PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 add_test(NAME Context.SwitchesOnX86_64 COMMAND context_x86_64)
 
-set(aarch64_sources ${CMAKE_CURRENT_SOURCE_DIR}/context_test.c ${shim}/context_aarch64.S)
+set(aarch64_sources ${CMAKE_CURRENT_SOURCE_DIR}/context_test.c ${arch}/context_aarch64.S)
 add_custom_command(OUTPUT context_aarch64
   COMMAND ${AARCH64_COMPILER} ${context_options} -Wall -Wextra -static -I${PROJECT_SOURCE_DIR}
     ${aarch64_sources} -o context_aarch64 -pthread -lm
-  DEPENDS ${aarch64_sources} ${shim}/context.hpp ${PROJECT_SOURCE_DIR}/common/assembly.inc
+  DEPENDS ${aarch64_sources} ${arch}/context.hpp ${arch}/assembly.inc
   VERBATIM)
 add_custom_target(cross_context ALL DEPENDS context_aarch64)
 add_test(NAME Context.SwitchesOnAArch64 COMMAND ${QEMU_AARCH64} context_aarch64)

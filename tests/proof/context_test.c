@@ -11,7 +11,7 @@
 #include <unistd.h>
 #include <unwind.h>
 
-#include "runtime/shim/context.hpp"
+#include "in_target/arch/context.hpp"
 
 #ifdef __x86_64__
 #include <asm/hwcap2.h>

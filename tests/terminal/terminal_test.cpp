@@ -8,9 +8,9 @@
 #include <sstream>
 
 #include "profiler/store/store.hpp"
-#include "support/descriptor.hpp"
-#include "support/files.hpp"
-#include "support/text.hpp"
+#include "support/files/descriptor.hpp"
+#include "support/files/files.hpp"
+#include "support/text/text.hpp"
 #include "tests/support/process.hpp"
 #include "tests/unit/samples.hpp"
 

@@ -3,7 +3,7 @@
 #include <sstream>
 
 #include "cli/help.hpp"
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 #include "tests/support/system_test.hpp"
 #include "tests/top/tmux.hpp"
 

@@ -5,11 +5,11 @@
 #include <fstream>
 #include <random>
 
-#include "profiler/live/frame.hpp"
-#include "profiler/live/reader.hpp"
-#include "profiler/live/source.hpp"
-#include "support/layout.hpp"
-#include "support/text.hpp"
+#include "commands/top/frame.hpp"
+#include "commands/top/reader.hpp"
+#include "commands/top/source.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/text/text.hpp"
 #include "tests/support/system_test.hpp"
 #include "tests/top/tmux.hpp"
 

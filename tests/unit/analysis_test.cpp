@@ -1,6 +1,6 @@
 #include "analyzer/analysis.hpp"
 
-#include "analyzer/plan_builder.hpp"
+#include "analyzer/advice/plan_builder.hpp"
 #include "analyzer/selection.hpp"
 #include "tests/unit/samples.hpp"
 

@@ -1,6 +1,6 @@
-#include "analyzer/metrics.hpp"
+#include "analyzer/measures/metrics.hpp"
 
-#include "analyzer/statistics.hpp"
+#include "analyzer/measures/statistics.hpp"
 #include "tests/unit/samples.hpp"
 
 namespace rclprof::testing {

@@ -1,7 +1,7 @@
-#include "analyzer/placement.hpp"
+#include "analyzer/advice/placement.hpp"
 
-#include "analyzer/plan_builder.hpp"
-#include "analyzer/topology.hpp"
+#include "analyzer/advice/plan_builder.hpp"
+#include "analyzer/advice/topology.hpp"
 #include "tests/unit/samples.hpp"
 
 namespace rclprof::testing {

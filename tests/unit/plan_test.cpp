@@ -1,6 +1,6 @@
 #include "runtime/plan/plan.hpp"
 
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 #include "tests/unit/samples.hpp"
 
 namespace rclprof::testing {

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "analyzer/plan_builder.hpp"
+#include "analyzer/advice/plan_builder.hpp"
 #include "tests/unit/samples.hpp"
 
 namespace rclprof::testing {

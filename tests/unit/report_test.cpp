@@ -6,9 +6,9 @@
 
 #include "profiler/store/store.hpp"
 #include "runtime/plan/plan.hpp"
-#include "support/files.hpp"
-#include "support/layout.hpp"
-#include "support/text.hpp"
+#include "support/files/files.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/text/text.hpp"
 #include "tests/unit/samples.hpp"
 
 namespace rclprof::testing {

@@ -4,7 +4,7 @@
 #include <cstdlib>
 
 #include "support/error.hpp"
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 
 namespace rclprof::testing {
 namespace {

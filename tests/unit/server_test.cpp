@@ -8,7 +8,7 @@
 #include "runtime/server/cpus.hpp"
 #include "runtime/server/miss_meter.hpp"
 #include "runtime/server/rebalance.hpp"
-#include "runtime/shim/pacer.hpp"
+#include "runtime/shim/first_look.hpp"
 
 namespace rcl {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <random>
 
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 #include "tests/unit/samples.hpp"
 
 namespace rclprof::testing {

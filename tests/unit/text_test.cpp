@@ -1,12 +1,12 @@
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 #include <cstdlib>
 
-#include "analyzer/wording.hpp"
-#include "support/files.hpp"
-#include "support/layout.hpp"
-#include "support/readable_names.hpp"
-#include "support/shell.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/files/files.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/text/readable_names.hpp"
+#include "support/text/shell.hpp"
 #include "tests/unit/samples.hpp"
 
 namespace rclprof::testing {

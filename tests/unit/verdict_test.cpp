@@ -1,4 +1,4 @@
-#include "analyzer/verdict.hpp"
+#include "analyzer/advice/verdict.hpp"
 
 #include "analyzer/analysis.hpp"
 #include "tests/unit/samples.hpp"

@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "runtime/server/cpus.hpp"
-#include "support/layout.hpp"
+#include "support/terminal/layout.hpp"
 #include "thresholds/bench/grid.hpp"
 
 namespace rclprof::bench {

@@ -8,7 +8,7 @@
 #include "runtime/plan/choice.hpp"
 #include "runtime/server/cpus.hpp"
 #include "support/error.hpp"
-#include "support/text.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof::bench {
 namespace {

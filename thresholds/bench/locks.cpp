@@ -7,10 +7,10 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 #include "runtime/plan/choice.hpp"
 #include "support/error.hpp"
-#include "support/files.hpp"
+#include "support/files/files.hpp"
 
 namespace rclprof::bench {
 namespace {

@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 
 namespace rclprof::bench {
 namespace {

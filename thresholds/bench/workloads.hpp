@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "common/clock.hpp"
+#include "in_target/system/clock.hpp"
 #include "thresholds/bench/locks.hpp"
 
 namespace rclprof::bench {

@@ -2,10 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "analyzer/formats/text_parts.hpp"
-#include "analyzer/statistics.hpp"
-#include "analyzer/wording.hpp"
-#include "support/text.hpp"
+#include "analyzer/formats/text/parts.hpp"
+#include "analyzer/measures/statistics.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof::html {
 namespace {

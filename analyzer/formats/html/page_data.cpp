@@ -5,11 +5,11 @@
 #include <unordered_set>
 
 #include "analyzer/formats/html/lock_data.hpp"
-#include "analyzer/formats/text_parts.hpp"
-#include "analyzer/statistics.hpp"
-#include "analyzer/wording.hpp"
-#include "support/shell.hpp"
-#include "support/text.hpp"
+#include "analyzer/formats/text/parts.hpp"
+#include "analyzer/measures/statistics.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/text/shell.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof::html {
 namespace {

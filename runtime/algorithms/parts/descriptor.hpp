@@ -5,7 +5,7 @@
 
 #include <cstdint>
 
-#include "common/kernel.hpp"
+#include "in_target/system/kernel.hpp"
 #include "runtime/algorithms/parts/parameters.hpp"
 
 namespace rcl::algorithms {

@@ -4,7 +4,7 @@
 // thread that finds the mutex free then pays for no second lock, which would outweigh a short
 // section. Threads that know nothing of the word may use the mutex too.
 
-#include "common/lock_tag.hpp"
+#include "in_target/identity/lock_tag.hpp"
 #include "runtime/algorithms/parts/loitering.hpp"
 
 namespace rcl::algorithms::loitering {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "common/clock.hpp"
+#include "in_target/system/clock.hpp"
 
 namespace rcl::algorithms {
 

@@ -3,7 +3,7 @@
 #include <atomic>
 #include <cstdint>
 
-#include "common/clock.hpp"
+#include "in_target/system/clock.hpp"
 #include "runtime/algorithms/parts/node.hpp"
 #include "runtime/algorithms/parts/surplus.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <cstdint>
 
-#include "common/clock.hpp"
+#include "in_target/system/clock.hpp"
 #include "runtime/algorithms/parts/node.hpp"
 
 namespace rcl::algorithms {

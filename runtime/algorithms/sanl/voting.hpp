@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "common/clock.hpp"
+#include "in_target/system/clock.hpp"
 #include "runtime/algorithms/parts/parameters.hpp"
 #include "runtime/algorithms/sanl/ballot.hpp"
 

@@ -1,4 +1,4 @@
-// Figures as people read them, rounded as in analyzer/wording.cpp.
+// Figures as people read them, rounded as in analyzer/wording/wording.cpp.
 
 const UNKNOWN = '?';
 const thousands = new Intl.NumberFormat('en-US', {maximumFractionDigits: 0});

@@ -1,0 +1,94 @@
+#include "analyzer/advice/plan_builder.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "analyzer/advice/plan_sources.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/text/shell.hpp"
+
+namespace rclprof {
+namespace {
+
+std::string introduction(const Analysis& analysis) {
+  const Machine& machine = analysis.machine;
+  std::string algorithms;
+  for (const char* name : rcl::kAlgorithmNames) {
+    algorithms.append(algorithms.empty() ? "" : ", ").append(name);
+  }
+  return fmt::format(
+      "A plan for: {}\nThresholds for {}: {} and {}.\n"
+      "Use it with `rclprof apply PLAN -- COMMAND`, and edit it freely.\n"
+      "Algorithms: {}. A lock that is not listed stays as it is.",
+      fit(shell_join(analysis.profile.command), 2 * kPageWidth), machine.name,
+      threshold_text(machine.lower_percent), threshold_text(machine.upper_percent), algorithms);
+}
+
+std::string explanation(const Finding& finding) {
+  const Lock& lock = *finding.lock;
+  std::string text = lock_label(lock);
+  if (const std::string place = lock_place(lock); place != kUnknown) text += ", " + place;
+  if (lock.instance_count > 1) text += ", " + count_of(lock.instance_count, "instance");
+  text += "\n" + finding.advice.reason;
+  if (lock.origin == "first-use") {
+    text += "\nThis id comes from the stack of the first acquisition, and may differ between runs.";
+  }
+  return text;
+}
+
+/// In a plan 0 means always, even for a lone thread, and 100 means never.
+std::uint32_t sanl_threshold(double percent) {
+  if (percent == kNever) return 100;
+  return static_cast<std::uint32_t>(std::clamp(std::lround(percent), 1L, 99L));
+}
+
+/// Gives locks that delegate only at times a server that RCL's do not load, and SANL's locks the
+/// machine's parameters.
+void equip_adaptive_locks(rcl::Plan& plan, const Machine& machine) {
+  const std::size_t server = std::min(plan.servers.size(), rcl::kMaxServers - 1);
+  for (rcl::Plan::Lock& lock : plan.locks) {
+    if (!rcl::uses_server(lock.algorithm) || lock.algorithm == rcl::Algorithm::kRcl) continue;
+    lock.server = static_cast<int>(server);
+    if (server == plan.servers.size()) {
+      plan.servers.push_back({.id = lock.server, .comment = "For locks that delegate at times."});
+    }
+    if (lock.algorithm != rcl::Algorithm::kSanl || !machine.sanl) continue;
+    lock.parameters.set(rcl::Parameter::kThetaL, sanl_threshold(machine.sanl->theta_l_percent));
+    lock.parameters.set(rcl::Parameter::kThetaF, sanl_threshold(machine.sanl->theta_f_percent));
+    lock.parameters.set(rcl::Parameter::kIdleScans, machine.sanl->idle_scans);
+  }
+}
+
+}  // namespace
+
+rcl::Plan build_plan(const Analysis& analysis) {
+  rcl::Plan plan{.comment = introduction(analysis)};
+  for (const Analysis::Server& server : analysis.servers) {
+    plan.servers.push_back(
+        {.id = static_cast<int>(plan.servers.size()),
+         .cpu = server.cpu,
+         .comment = fmt::format(
+             "Busy {:.0f}% of the time, by the model. `cpu` is \"auto\" or a CPU's number.",
+             100 * server.busy)});
+  }
+  const PlanSources sources(analysis.profile);
+  for (const Finding& finding : analysis.findings) {
+    if (!finding.changes()) continue;
+    plan.locks.push_back(
+        {.id = finding.lock->id,
+         .algorithm = algorithm_for(finding.advice.verdict, *finding.lock, analysis.machine),
+         .server = finding.servers.empty() ? 0 : finding.servers[0],
+         .comment = explanation(finding)});
+    sources.describe(*finding.lock, plan.locks.back());
+    if (finding.servers.size() > 1) plan.locks.back().servers = finding.servers;
+  }
+  equip_adaptive_locks(plan, analysis.machine);
+  if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
+  if (!plan.locks.empty()) plan.modules = sources.modules();
+  return plan;
+}
+
+}  // namespace rclprof

@@ -1,0 +1,3 @@
+foreach(command apply calibrate doctor top tune)
+  add_subdirectory(${command})
+endforeach()

@@ -1,0 +1,138 @@
+#include "commands/apply/apply.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <bitset>
+#include <memory>
+
+#include "commands/apply/placing.hpp"
+#include "commands/apply/stats.hpp"
+#include "launcher/arena_file.hpp"
+#include "launcher/child.hpp"
+#include "launcher/program.hpp"
+#include "runtime/plan/flatten.hpp"
+#include "runtime/server/cpus.hpp"
+#include "support/files/files.hpp"
+#include "support/terminal/say.hpp"
+#include "support/text/shell.hpp"
+
+namespace rclprof {
+namespace {
+
+namespace session = rcl::session;
+using namespace std::chrono_literals;
+using session::Notice;
+
+constexpr const char* kSessionSuffix = ".session";
+
+rcl::Plan plan_of(const ApplyRequest& request) {
+  if (request.plan) return rcl::read_plan(*request.plan);
+  rcl::Plan plan;
+  plan.servers.emplace_back();
+  const rcl::AlgorithmChoice choice = rcl::parse_choice(request.algorithm_for_all.value_or(""));
+  plan.locks.push_back({.algorithm = choice.algorithm, .parameters = choice.parameters});
+  plan.semaphore_order = choice.parameters.wake_order();
+  return plan;
+}
+
+/// Passes on what the runtime has to tell, each thing once.
+class Notices {
+ public:
+  explicit Notices(const session::Header& header) : header_(header) {}
+
+  /// The runtime fits the plan for itself. This says so beforehand, with the details.
+  void announce_fitting(const session::FlatPlan& plan) {
+    const cpu_set_t cpus = rcl::own_cpus();
+    const rcl::Fitting fitting = rcl::fit_servers({plan.server_cpus, plan.server_count}, cpus);
+    if (!fitting.changed) return;
+    if (fitting.servers == 0) return tell(Notice::kOneCpu);
+    std::vector<std::string> places;
+    for (std::uint32_t server = 0; server < plan.server_count; ++server) {
+      places.push_back(fmt::format("server {} on CPU {}", plan.server_ids[server],
+                                   fitting.cpu[fitting.fitted[server]]));
+    }
+    told_[static_cast<unsigned>(Notice::kFitted)] = true;
+    say(
+        fmt::format("the plan was fitted to the {} CPUs available, one of which stays with the "
+                    "program's threads: {}.",
+                    CPU_COUNT(&cpus), fmt::join(places, ", ")));
+  }
+
+  void pass_on() {
+    for (unsigned notice = 0; notice < told_.size(); ++notice) {
+      if (header_.notices[notice]) tell(Notice{notice});
+    }
+  }
+
+ private:
+  void tell(Notice notice) {
+    const auto index = static_cast<unsigned>(notice);
+    if (!told_[index]) say(session::kNoticeTexts[index]);
+    told_[index] = true;
+  }
+
+  const session::Header& header_;
+  std::bitset<static_cast<unsigned>(Notice::kCount)> told_;
+};
+
+/// A killed rclprof leaves its file behind. It is of no use to anyone after a day.
+void remove_old_sessions() {
+  namespace fs = std::filesystem;
+  std::error_code ignored;
+  for (const fs::path& orphan : ArenaFile::orphans(kSessionSuffix)) {
+    if (fs::last_write_time(orphan, ignored) < fs::file_time_type::clock::now() - 24h) {
+      fs::remove(orphan, ignored);
+    }
+  }
+}
+
+}  // namespace
+
+int apply(const ApplyRequest& request) {
+  const rcl::Plan plan = plan_of(request);
+  const std::filesystem::path program = find_program(request.command.front());
+  if (request.stats) {
+    if (request.plan && same_file(*request.plan, *request.stats)) {
+      throw Error("--stats would overwrite the plan, " + request.plan->string() +
+                  ". Name another file.");
+    }
+    require_writable(*request.stats);
+  }
+  const auto flat = std::make_unique<session::FlatPlan>();  // the program can change the shared one
+  rcl::flatten(plan, *flat);
+  flat->for_all = !request.plan;
+
+  remove_old_sessions();
+  const ArenaFile file(kSessionSuffix, session::kMagic, sizeof(session::Header));
+  auto& header = file.header<session::Header>();
+  const Placing placing(plan, program, request.command, *flat, header.places);
+  header.plan = *flat;
+  header.wants_stats = request.stats.has_value();
+  Notices notices(header);
+  notices.announce_fitting(*flat);
+  const std::optional<std::string> obstacle = obstacle_in(program);
+  if (obstacle) say(*obstacle);
+
+  Child child(program, request.command, {"librcl-preload.so", session::kPathVariable, file.path()});
+  // The statistics of a daemon are complete only when it ends.
+  for (bool interrupted = false;
+       !child.status() || (request.stats && child.has_survivors() && !interrupted);) {
+    const bool was_running = !child.status();
+    interrupted = child.wait(500ms).interrupted || (interrupted && was_running);
+    notices.pass_on();
+  }
+  if (!header.loaded && !obstacle) {
+    say("the program never loaded the runtime. Try: rclprof doctor " +
+        shell_quote(request.command.front()));
+  } else if (request.plan && !child.has_survivors()) {
+    placing.report(header);
+  }
+  if (request.stats) {
+    write_file(*request.stats,
+               format_stats({file.fd(), file.path(), session::kMagic, sizeof(header)}, *flat));
+  }
+  return *child.status();
+}
+
+}  // namespace rclprof

@@ -1,0 +1,157 @@
+#include "commands/doctor/doctor.hpp"
+
+#include <asm/hwcap2.h>
+#include <fmt/format.h>
+#include <sys/auxv.h>
+#include <sys/prctl.h>
+#include <sys/statvfs.h>
+
+#include <vector>
+
+#include "launcher/arena_file.hpp"
+#include "launcher/child.hpp"
+#include "launcher/program.hpp"
+#include "profiler/recording.hpp"
+#include "profiler/run/miss_source.hpp"
+#include "profiler/run/run.hpp"
+#include "profiler/run/time_base.hpp"
+#include "runtime/server/cpus.hpp"
+#include "support/files/files.hpp"
+#include "support/terminal/layout.hpp"
+#include "support/text/text.hpp"
+
+namespace rclprof {
+namespace {
+
+enum class Grade { kFine, kLimited, kBroken };
+
+struct Finding {
+  Grade grade;
+  std::string text;
+};
+
+Finding check_installation() {
+  try {
+    for (const char* name : {"librclprof.so", "librcl-preload.so", "librcl-plan-reader.so"}) {
+      find_own_library(name);
+    }
+  } catch (const Error& error) {
+    return {Grade::kBroken, std::string("No program can be run: ") + error.what()};
+  }
+  return {Grade::kFine,
+          "The preloaded libraries are in " + (install_prefix() / "lib").string() + "."};
+}
+
+Finding check_recordings() {
+  try {
+    const ArenaFile file(".probe", 0, sizeof(rcl::recording::Header));
+    struct statvfs filesystem {};
+    fstatvfs(file.fd(), &filesystem);
+    const std::uint64_t mebibytes = filesystem.f_bavail * filesystem.f_frsize >> 20;
+    const std::string place = fmt::format("Recordings go to {}, which has {} MiB free.",
+                                          file.path().parent_path().string(), mebibytes);
+    if (mebibytes >= 32) return {Grade::kFine, place};
+    return {Grade::kLimited,
+            fmt::format("{} Set {} to a roomier directory.", place, ArenaFile::kDirectoryVariable)};
+  } catch (const Error& error) {
+    return {Grade::kBroken, std::string("No recording can be made: ") + error.what()};
+  }
+}
+
+Finding check_clock() {
+  if (has_steady_ticks()) return {Grade::kFine, "The time-stamp counter runs at a constant rate."};
+  return {Grade::kLimited,
+          "The time-stamp counter may change its rate, which would distort times. Fix the CPU's "
+          "frequency, or have the hypervisor expose an invariant counter."};
+}
+
+Finding check_counters() {
+  const auto obstacle = counter_obstacle();
+  const EventChoice choice = obstacle ? EventChoice{{}, *obstacle} : choose_event({});
+  if (choice.event) {
+    return {Grade::kFine, "Cache misses come from hardware counters, as " + *choice.event + "."};
+  }
+  return {Grade::kLimited, "Without hardware counters, cache misses are estimated from timing: " +
+                               choice.obstacle + "."};
+}
+
+Finding check_cpus() {
+  const cpu_set_t cpus = rcl::own_cpus();
+  const int count = CPU_COUNT(&cpus);
+  if (count < 2) {
+    return {Grade::kLimited,
+            "With 1 CPU there is none for an RCL server, and no cache misses can be estimated. "
+            "Allow more CPUs."};
+  }
+  return {Grade::kFine, fmt::format("{} CPUs are available, so a plan can have {} server{}.", count,
+                                    count - 1, count == 2 ? "" : "s")};
+}
+
+Finding check_dispatch() {
+  if (prctl(PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_OFF, 0, 0, 0) == 0) {
+    return {Grade::kFine, "The kernel has syscall user dispatch, so sections can be delegated."};
+  }
+  return {Grade::kLimited,
+          "The kernel refuses syscall user dispatch, so apply runs RCL locks in place. Use Linux "
+          "5.11 or later, without a seccomp filter against it."};
+}
+
+Finding check_thread_pointer() {
+  if ((getauxval(AT_HWCAP2) & HWCAP2_FSGSBASE) != 0) {
+    return {Grade::kFine,
+            "FSGSBASE is available, so a server changes client without a system call."};
+  }
+  return {Grade::kLimited,
+          "FSGSBASE is not available, so a server makes a system call whenever it changes client. "
+          "Use Linux 5.9 or later, booted without nofsgsbase."};
+}
+
+void check_program(const std::filesystem::path& program, std::vector<Finding>& findings) {
+  const std::string name = program.string();
+  if (const auto obstacle = obstacle_in(program)) {
+    findings.push_back({Grade::kBroken, *obstacle});
+  } else if (!is_elf(program)) {
+    findings.push_back(
+        {Grade::kFine, name + " is a script. The programs that it starts are profiled."});
+  } else {
+    findings.push_back(
+        {Grade::kFine, name + " is dynamically linked, so its locks can be intercepted."});
+    if (!has_debug_information(program)) {
+      findings.push_back({Grade::kLimited,
+                          name + " holds no debug information, so locks may lack names and lines. "
+                                 "Build it with -g, or install its debug package."});
+    }
+  }
+  if (const auto language = futex_language_of(program)) {
+    findings.push_back(
+        {Grade::kLimited, fmt::format("{} has {} code, whose locks are raw futexes and will not be "
+                                      "seen. Use that language's own profiler for them.",
+                                      name, *language)});
+  }
+}
+
+}  // namespace
+
+bool doctor(const std::optional<std::string>& program) {
+  const auto path = program ? std::optional(find_program(*program)) : std::nullopt;
+  std::vector<Finding> findings = {check_installation(),  check_recordings(), check_clock(),
+                                   check_counters(),      check_cpus(),       check_dispatch(),
+                                   check_thread_pointer()};
+  for (const auto& orphan : ArenaFile::orphans(kRecordingSuffix)) {
+    findings.push_back({Grade::kLimited, "A killed rclprof left " + orphan.string() +
+                                             " behind. Remove it, or run rclprof collect."});
+  }
+  if (path) check_program(*path, findings);
+
+  bool usable = true;
+  for (const auto& [grade, text] : findings) {
+    const char* lead = grade == Grade::kFine      ? "ok       "
+                       : grade == Grade::kLimited ? "limited  "
+                                                  : "PROBLEM  ";
+    fmt::print("{}", wrap(printable(text), lead, "         "));
+    usable = usable && grade != Grade::kBroken;
+  }
+  return usable;
+}
+
+}  // namespace rclprof

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "support/terminal/terminal.hpp"
+
+namespace rclprof::live {
+
+/// As the columns come.
+enum class Order : std::uint8_t { kCs, kAcquisitions, kContended, kWait, kName };
+inline constexpr std::array kOrderNames = {"cs", "acquisitions", "contended", "wait", "name"};
+
+struct TopRequest {
+  std::optional<std::string> target;  // a process id, or the path of a recording
+  double interval_seconds = 1;
+  std::optional<int> count;
+  Order order = Order::kCs;
+  std::string filter;
+  ColorMode color = ColorMode::kAuto;
+};
+
+/// Shows a program under `rclprof run` as it goes. Throws Error.
+void top(const TopRequest& request);
+
+}  // namespace rclprof::live

@@ -1,0 +1,118 @@
+#include "commands/tune/candidates.hpp"
+
+#include <algorithm>
+#include <set>
+#include <sstream>
+
+#include "analyzer/advice/plan_builder.hpp"
+#include "analyzer/advice/servers.hpp"
+#include "analyzer/wording/wording.hpp"
+#include "support/error.hpp"
+
+namespace rclprof::tuner {
+namespace {
+
+using rcl::Algorithm;
+
+constexpr double kLeastPercentEach = 0.05;  // an array of global mutexes is many small locks
+
+bool is_worth_changing(const Finding& finding) {
+  return replaceable(*finding.lock) && finding.lock->shared &&
+         finding.metrics.cs_percent >= kLeastPercentEach;
+}
+
+/// `choice` for the hottest `most` locks that are worth it, whatever the advice.
+rcl::Plan plan_with(Analysis analysis, const rcl::AlgorithmChoice& choice, std::size_t most) {
+  const bool delegated = choice.algorithm == Algorithm::kRcl;
+  analysis.servers.clear();
+  analysis.machine.replacement = choice.algorithm;  // so that it gets the machine's parameters
+  for (Finding& finding : analysis.findings) {
+    const Lock& lock = *finding.lock;
+    const bool chosen =
+        most > 0 && is_worth_changing(finding) && !(delegated && blocks(lock).value_or(false));
+    most -= chosen ? 1 : 0;
+    finding.servers.clear();
+    finding.advice.verdict = !chosen     ? Verdict::kKeep
+                             : delegated ? Verdict::kRcl
+                                         : Verdict::kReplace;
+  }
+  assign_servers(analysis);
+  rcl::Plan plan = build_plan(analysis);
+  for (rcl::Plan::Lock& lock : plan.locks) {
+    lock.algorithm = choice.algorithm;
+    for (const rcl::Parameter parameter : rcl::kAllParameters) {
+      if (choice.parameters.has(parameter))
+        lock.parameters.set(parameter, choice.parameters[parameter]);
+    }
+  }
+  return plan;
+}
+
+std::vector<rcl::AlgorithmChoice> every_algorithm(Algorithm first) {
+  std::vector<rcl::AlgorithmChoice> choices = {{first}, {Algorithm::kRcl}, {Algorithm::kLoiter}};
+  // The registry ends with the subtler ones.
+  for (std::size_t i = rcl::kAlgorithmNames.size(); i-- > 0;) {
+    choices.push_back({static_cast<Algorithm>(i)});
+  }
+  std::erase_if(choices, [](const rcl::AlgorithmChoice& choice) {
+    return choice.algorithm == Algorithm::kPosix || !rcl::can_be_applied(choice.algorithm);
+  });
+  return choices;
+}
+
+}  // namespace
+
+std::vector<rcl::AlgorithmChoice> parse_algorithms(const std::string& list) {
+  std::vector<rcl::AlgorithmChoice> choices;
+  std::istringstream items(list + ",");
+  for (std::string item; std::getline(items, item, ',');) {
+    std::erase(item, ' ');
+    choices.push_back(rcl::parse_choice(item));
+    if (!rcl::can_be_applied(choices.back().algorithm)) {
+      throw Error(item + " needs a program linked with librcl, so tune cannot try it.");
+    }
+  }
+  return choices;
+}
+
+std::vector<Candidate> make_candidates(const Profile& profile, const Machine& machine,
+                                       std::vector<rcl::AlgorithmChoice> algorithms) {
+  Machine here = machine;  // its thresholds may be borrowed, but the runs are on these CPUs
+  here.threads = std::max(profile.cpus, 1);
+  if (!machine.calibration) here.topology.clear();
+  if (!here.costs) here.costs = find_machine(kDefaultMachine).costs;
+  Analysis analysis = analyse(profile, here);
+  analysis.costs = std::make_shared<const Machine::Costs>(here.costs.value_or(Machine::Costs()));
+
+  double percent = 0;
+  for (const Finding& finding : analysis.findings) {
+    if (is_worth_changing(finding)) percent += finding.metrics.cs_percent.value_or(0);
+  }
+  if (percent < kLeastPercent) return {};
+
+  std::vector<Candidate> candidates;
+  std::set<std::string> seen;
+  const auto add = [&](const std::string& name, rcl::Plan plan) {
+    if (plan.locks.empty() || (profile.cpus < 2 && !plan.servers.empty())) return;
+    plan.comment.clear();
+    for (rcl::Plan::Server& server : plan.servers) server.comment.clear();
+    for (rcl::Plan::Lock& lock : plan.locks) lock.comment.clear();
+    if (seen.insert(rcl::format_plan(plan)).second) candidates.push_back({name, std::move(plan)});
+  };
+  const auto add_choice = [&](const rcl::AlgorithmChoice& choice, std::size_t most) {
+    const rcl::Plan plan = plan_with(analysis, choice, most);
+    add(rcl::format_choice(choice) + " for " +
+            (plan.locks.size() == 1 ? plan.locks[0].name : count_of(plan.locks.size(), "lock")),
+        plan);
+  };
+  const bool advised = algorithms.empty();
+  if (advised) algorithms = every_algorithm(machine.replacement);
+  for (std::size_t i = 0; i < algorithms.size(); ++i) {
+    add_choice(algorithms[i], rcl::kMaxPlanLocks);
+    if (advised && i == 1) add("the report's advice", build_plan(analysis));
+    if (i < 2) add_choice(algorithms[i], 1);
+  }
+  return candidates;
+}
+
+}  // namespace rclprof::tuner

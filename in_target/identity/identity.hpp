@@ -1,0 +1,26 @@
+#pragma once
+
+// Lock identity. The recorder and the runtime share this code, so their ids agree.
+
+#include <optional>
+
+#include "in_target/identity/site_key.hpp"
+#include "in_target/unwind/unwind.hpp"
+
+namespace rcl {
+
+struct Identity {
+  SiteKey key;
+  const Trace* made_at;  // may be null
+  Location variable;     // of a global
+};
+
+// Call these Inside. They give nothing when a table is full.
+
+/// For a lock that `caller` is initialising.
+std::optional<Identity> identify_initialised(const void* lock, Caller caller);
+
+/// For a lock that was never initialised by a call, and that `caller` is about to take.
+std::optional<Identity> identify_at_first_use(const void* lock, Caller caller);
+
+}  // namespace rcl
