@@ -14,7 +14,6 @@ add_library(rclprof_analyzer STATIC
   formats/diff.cpp
   formats/folded.cpp
   formats/json.cpp
-  formats/json_writer.cpp
   formats/pprof.cpp
   formats/text/charts.cpp
   formats/text/lock.cpp

@@ -18,7 +18,7 @@ double points_in(const std::string& text) {
   return points;
 }
 
-int perform(const Arguments& arguments) {
+int perform_diff(const Arguments& arguments) {
   if (!arguments.has("after")) throw UsageError("name two profiles: the earlier, then the later.");
   DiffRequest request{arguments.given.at("before"), arguments.given.at("after")};
   request.json = arguments.get("--format") == "json";
@@ -42,7 +42,7 @@ Verb diff_verb() {
        {"--format", "FORMAT", "The kind of report (default: text)", {"text", "json"}},
        color_option(),
        {"-o,--output", "OUT", "Write the comparison here instead of to standard output"}},
-      perform};
+      perform_diff};
 }
 
 }  // namespace rclprof::cli

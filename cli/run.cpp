@@ -16,7 +16,7 @@ double seconds_in(const std::string& text) {
   return seconds;
 }
 
-int perform(const Arguments& arguments) {
+int perform_run(const Arguments& arguments) {
   RunRequest request;
   request.command = arguments.command;
   request.output = arguments.get("--output").value_or(request.output);
@@ -54,7 +54,7 @@ Verb run_verb() {
            {"--event", "NAME", "The PAPI event to count as a cache miss"},
            {"--duration", "SECONDS", "Write the profile after this long, then send SIGTERM"},
            {"--keep-running", "", "With --duration: send nothing, and let the program go on"}},
-          perform};
+          perform_run};
 }
 
 }  // namespace rclprof::cli

@@ -9,7 +9,7 @@
 namespace rclprof::cli {
 namespace {
 
-int perform(const Arguments& arguments) {
+int perform_top(const Arguments& arguments) {
   live::TopRequest request{.target = arguments.get("target")};
   if (const auto text = arguments.get("--interval")) {
     request.interval_seconds =
@@ -46,7 +46,7 @@ Verb top_verb() {
             "The order of the locks (default: cs)",
             {live::kOrderNames.begin(), live::kOrderNames.end()}},
            color_option()},
-          perform};
+          perform_top};
 }
 
 }  // namespace rclprof::cli

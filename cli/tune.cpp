@@ -15,7 +15,7 @@ std::optional<Number> number(const Arguments& arguments, const std::string& opti
                            option + " needs " + what + " up to " + std::to_string(most));
 }
 
-int perform(const Arguments& arguments) {
+int perform_tune(const Arguments& arguments) {
   if (arguments.has("--metric") != arguments.has("--better")) {
     throw UsageError("--metric goes with --better higher or --better lower.");
   }
@@ -75,7 +75,7 @@ Verb tune_verb() {
         {},
         applicable_algorithms()},
        {"--machine", "NAME|FILE", "Whose advice to try first (see: rclprof machines)"}},
-      perform,
+      perform_tune,
       false};
 }
 

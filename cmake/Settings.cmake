@@ -12,7 +12,7 @@ set(CMAKE_C_STANDARD 11)
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-set(CMAKE_UNITY_BUILD OFF)  # files reuse private names
+set(CMAKE_UNITY_BUILD OFF)  # BuildTime.cmake chooses the targets that can bear it
 
 # The build tree has the shape of an installation, so that rclprof finds its parts in both.
 if(PROJECT_IS_TOP_LEVEL OR NOT RCLPROF_LIBRARY_ONLY)

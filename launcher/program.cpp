@@ -9,6 +9,7 @@
 #include <cstring>
 #include <memory>
 
+#include "in_target/arch/elf.hpp"
 #include "support/files/descriptor.hpp"
 
 namespace rclprof {
@@ -112,11 +113,12 @@ fs::path find_program(const std::string& name) {
 std::optional<std::string> obstacle_in(const fs::path& program) {
   const ElfFile elf(program);
   const std::string because = ", so its locks cannot be intercepted. ";
+  const std::string rebuild = std::string("Build it for ") + rcl::arch::kName + ".";
   if (elf && elf.header().e_ident[EI_CLASS] != ELFCLASS64) {
-    return program.string() + " is a 32-bit program" + because + "Build it for x86-64.";
+    return program.string() + " is a 32-bit program" + because + rebuild;
   }
-  if (elf && elf.header().e_machine != EM_X86_64) {
-    return program.string() + " is for another processor" + because + "Build it for x86-64.";
+  if (elf && elf.header().e_machine != rcl::arch::kElfMachine) {
+    return program.string() + " is for another processor" + because + rebuild;
   }
   if (elf && !elf.has_segment(PT_INTERP) && !program.filename().string().starts_with("ld-")) {
     return program.string() + " is statically linked" + because + "Link it dynamically.";

@@ -6,8 +6,8 @@
 #include <bit>
 #include <cstdint>
 
-#include "in_target/identity/lock_tag.hpp"
 #include "in_target/identity/site_key.hpp"
+#include "in_target/lock_bits.hpp"
 #include "in_target/memory/arena_format.hpp"
 #include "in_target/system/clock.hpp"
 
@@ -150,7 +150,7 @@ struct Site {
   Address variable;
   Reference made_at;
   Kind kind;
-  Restriction restriction;
+  Exemption exemption;
   std::atomic<std::uint64_t> instances;
   char label[64];
 };

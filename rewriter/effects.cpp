@@ -1,5 +1,6 @@
 // What code does that would come out differently on another thread, and whom it calls.
 
+#include "in_target/arch/thread_pointer.hpp"
 #include "rewriter/scan.hpp"
 
 namespace rclprof::rewriter {
@@ -96,7 +97,8 @@ void add_effects(const Scan& scan, const Node& node, Effects& effects) {
   if (node.is(CXCursor_CXXThrowExpr) && node.children.empty()) {
     tie("throws the thread's current exception again");
   } else if (node.is(CXCursor_AsmStmt) &&
-             source.slice(node.range).find("%fs") != std::string::npos) {
+             source.slice(node.range).find(rcl::arch::kThreadPointerRegister) !=
+                 std::string::npos) {
     tie("uses thread-local state in assembly");
   } else if (node.is(CXCursor_StringLiteral) && node.name().find("%m") != std::string::npos) {
     scan.program.reads_errno = true;

@@ -1,4 +1,4 @@
-foreach(part algorithms plan library)
+foreach(part algorithms plan statistics library)
   add_subdirectory(${part})
 endforeach()
 if(NOT RCLPROF_LIBRARY_ONLY)

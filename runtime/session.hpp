@@ -5,8 +5,8 @@
 
 #include <cstdint>
 
-#include "in_target/identity/lock_tag.hpp"
 #include "in_target/identity/site_key.hpp"
+#include "in_target/lock_bits.hpp"
 #include "in_target/memory/arena_format.hpp"
 #include "runtime/algorithm.hpp"
 #include "runtime/places.hpp"
@@ -75,7 +75,7 @@ enum class Notice : unsigned {
   kUsesProtectionKeys,
   kNoServer,
   kNoRealtime,
-  kRobust,  // these four are in the order of Restriction
+  kRobust,  // these four are in the order of Exemption
   kPriorityInheriting,
   kPriorityProtected,
   kProcessShared,
@@ -142,7 +142,7 @@ struct Site {
   RecordHeader header;
   SiteKey key;
   std::uint32_t entry;  // of the plan
-  Restriction restriction;
+  Exemption exemption;
   std::atomic<std::uint64_t> instances;
   std::atomic<std::uint64_t> moves;
   std::atomic<std::uint64_t> switches;  // these two are of `auto`

@@ -130,7 +130,7 @@ std::optional<std::string> obstacle(const Lock& lock) {
     return because("a spinlock", "Make it a mutex and profile again, or shorten its sections.");
   }
   if (lock.kind != "mutex") return because("a " + printable(lock.kind) + " lock", kSplit);
-  if (lock.restriction) return because("a " + printable(*lock.restriction) + " mutex", kSplit);
+  if (lock.exemption) return because("a " + printable(*lock.exemption) + " mutex", kSplit);
   return std::nullopt;
 }
 

@@ -37,7 +37,7 @@ Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machi
               std::uint64_t peak_threads, const Pressure* projected = nullptr);
 
 /// Whether `rclprof apply` can give it another algorithm.
-inline bool replaceable(const Lock& lock) { return lock.kind == "mutex" && !lock.restriction; }
+inline bool replaceable(const Lock& lock) { return lock.kind == "mutex" && !lock.exemption; }
 
 /// Cache misses over all sections, as counters give them. The estimate from timing is for those
 /// that follow one on another CPU.

@@ -9,10 +9,10 @@
 #include <cmath>
 #include <ostream>
 
-#include "analyzer/formats/json_writer.hpp"
 #include "analyzer/formats/text/parts.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "support/terminal/layout.hpp"
+#include "support/text/json_writer.hpp"
 #include "support/text/text.hpp"
 
 namespace rclprof {
@@ -21,7 +21,7 @@ namespace {
 using Match = LockChange::Match;
 using Side = LockChange::Side;
 
-constexpr int kSchema = 1;
+constexpr int kDiffSchema = 1;
 constexpr std::size_t kRows = 20;     // and every lock over the limit
 constexpr double kNotablePoints = 1;  // a smaller change is not coloured
 constexpr std::array kMatchNames = {"id", "source", "added", "removed", "ambiguous"};
@@ -149,7 +149,7 @@ void write_diff_json(const Comparison& comparison, const DiffRequest& request, s
     });
   };
   json.object([&] {
-    json.field("schema", kSchema);
+    json.field("schema", kDiffSchema);
     json.key("before");
     run(request.before, comparison.before, comparison.before_percent);
     json.key("after");

@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
 #include "analyzer/formats/format.hpp"
-#include "analyzer/formats/json_writer.hpp"
 #include "analyzer/measures/statistics.hpp"
 #include "analyzer/wording/wording.hpp"
+#include "support/text/json_writer.hpp"
 #include "support/text/text.hpp"
 
 namespace rclprof {
@@ -113,7 +113,7 @@ class JsonReport {
     json_.field("file", lock.file);
     json_.field("line", lock.line);
     json_.field("origin", lock.origin);
-    json_.field("restriction", lock.restriction);
+    json_.field("restriction", lock.exemption);
     json_.field("instances", lock.instance_count);
   }
 

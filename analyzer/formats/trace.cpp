@@ -4,9 +4,9 @@
 
 #include <map>
 
-#include "analyzer/formats/json_writer.hpp"
 #include "analyzer/formats/stack_samples.hpp"
 #include "analyzer/wording/wording.hpp"
+#include "support/text/json_writer.hpp"
 #include "support/text/shell.hpp"
 #include "support/text/text.hpp"
 

@@ -1,12 +1,12 @@
 // Plain pthread code for transparent_benchmark to run under `rclprof apply`. Each scenario times
 // its subject and the peer in turn, and prints the medians.
 
-#include <asm/prctl.h>
 #include <dlfcn.h>
 
 #include <cstdio>
 
 #include "benchmarks/ping_pong.hpp"
+#include "in_target/arch/thread_pointer.hpp"
 #include "tests/programs/harness/cpu.hpp"
 #include "tests/programs/harness/threads.hpp"
 #include "tests/programs/harness/time.hpp"
@@ -133,9 +133,10 @@ void many_pending() {
     if (each == 0) continue;  // most of them gave up on the server
     ++measured;
     to_limit.add(each, rcl::benchmark::ping_pong_ns(kClientCpu, kServerCpu, 16'000));
-    to_switch.add(each, time_each(2000, [] {
-                    rcl::system_call(SYS_arch_prctl, ARCH_SET_FS, __builtin_thread_pointer());
-                  }));
+    to_switch.add(
+        each, time_each(2000, [] {
+          rcl::arch::ask_kernel_for_thread_pointer(rcl::address_of(__builtin_thread_pointer()));
+        }));
   }
   CHECK(measured > kRounds / 2);
   to_limit.print("server's time a request, 32 pending", "cache-line ping-pong", "");

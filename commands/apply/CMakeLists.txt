@@ -1,4 +1,4 @@
 add_library(rclprof_apply STATIC apply.cpp entry_search.cpp module_files.cpp placing.cpp stats.cpp)
 target_link_libraries(rclprof_apply
   PUBLIC rclprof_launcher
-  PRIVATE rcl_flatten rclprof_collector PkgConfig::dw nlohmann_json::nlohmann_json)
+  PRIVATE rcl_flatten rcl_statistics rclprof_collector PkgConfig::dw)

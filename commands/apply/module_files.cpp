@@ -8,7 +8,8 @@
 #include <memory>
 #include <sstream>
 
-#include "in_target/unwind/system_modules.hpp"
+#include "in_target/arch/elf.hpp"
+#include "in_target/glibc/system_modules.hpp"
 #include "launcher/program.hpp"
 #include "support/files/descriptor.hpp"
 #include "support/text/names.hpp"
@@ -19,8 +20,6 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::size_t kMaxFiles = 256;
-constexpr const char* kUsualFolders =
-    "/usr/local/lib:/usr/local/lib64:/usr/lib/x86_64-linux-gnu:/usr/lib64:/usr/lib";
 
 bool is_module(const fs::path& path) {
   std::error_code ignored;
@@ -59,7 +58,7 @@ Needs needs_of(const fs::path& module) {
 fs::path find_library(const std::string& name, const fs::path& user, const Needs& needs) {
   const char* variable = std::getenv("LD_LIBRARY_PATH");
   std::istringstream folders(needs.rpath + ':' + (variable != nullptr ? variable : "") + ':' +
-                             needs.runpath + ":$ORIGIN:" + kUsualFolders);
+                             needs.runpath + ":$ORIGIN:" + rcl::arch::kLibraryFolders);
   for (std::string folder; std::getline(folders, folder, ':');) {
     for (const std::string_view origin : {"$ORIGIN", "${ORIGIN}"}) {
       if (folder.starts_with(origin)) folder.replace(0, origin.size(), user.parent_path());

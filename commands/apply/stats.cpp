@@ -1,32 +1,28 @@
 #include "commands/apply/stats.hpp"
 
+#include <cmath>
 #include <map>
-#include <nlohmann/json.hpp>
 
 #include "in_target/identity/settle_ids.hpp"
+#include "runtime/statistics/statistics.hpp"
 #include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {
 
 namespace session = rcl::session;
-using Json = nlohmann::ordered_json;
 
 constexpr std::size_t kHomecomings = std::size(session::kHomecomingNames);
 
 struct LockTotals {
   rcl::Algorithm algorithm = rcl::Algorithm::kPosix;
-  rcl::Restriction restriction = rcl::Restriction::kNone;
+  rcl::Exemption exemption = rcl::Exemption::kNone;
   std::optional<std::uint64_t> current_id;  // if it is not the plan's
   std::uint64_t instances = 0;
-  std::uint64_t acquisitions = 0;
-  std::uint64_t delegated = 0;
+  rcl::LockCounts counts;
   std::uint64_t refused = 0;
   std::uint64_t withdrawn = 0;
   std::uint64_t moves = 0;
-  std::uint64_t restricted = 0;
-  std::uint64_t switches = 0;
-  std::uint64_t trials = 0;
   std::uint64_t went_home[kHomecomings] = {};
 };
 
@@ -39,17 +35,12 @@ struct ServerTotals {
   rcl::ServerLoad load{};
 };
 
-/// Null if nothing was measured.
-Json ratio(std::uint64_t part, std::uint64_t whole) {
-  return whole == 0 ? Json() : Json(static_cast<double>(part) / static_cast<double>(whole));
-}
-
 std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
                                                 const session::FlatPlan& plan) {
   std::vector<rcl::Reference> references;
   std::vector<rcl::SiteKey> keys;
   snapshot.for_each<session::Site>([&](rcl::Reference reference, const session::Site& site) {
-    if (site.entry >= plan.lock_count || site.restriction > rcl::Restriction::kProcessShared) {
+    if (site.entry >= plan.lock_count || site.exemption > rcl::Exemption::kProcessShared) {
       return;
     }
     references.push_back(reference);
@@ -71,19 +62,19 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     if (planned != 0 && planned != site.key.own && planned != site.key.family)
       lock.current_id = ids[i];
     lock.algorithm = plan.locks[site.entry].algorithm;
-    lock.restriction = std::max(lock.restriction, site.restriction);
+    lock.exemption = std::max(lock.exemption, site.exemption);
     lock.instances += site.instances;
     lock.moves += site.moves;
-    lock.switches += site.switches;
-    lock.trials += site.trials;
+    lock.counts.switches += site.switches;
+    lock.counts.trials += site.trials;
     by_site[references[i]] = &lock;
   }
   snapshot.for_each<session::Counts>([&](rcl::Reference, const session::Counts& counts) {
     const auto lock = by_site.find(counts.site);
     if (lock == by_site.end()) return;
-    lock->second->acquisitions += counts.acquisitions;
-    lock->second->delegated += counts.delegated;
-    lock->second->restricted += counts.restricted;
+    lock->second->counts.acquisitions += counts.acquisitions;
+    lock->second->counts.delegated += counts.delegated;
+    lock->second->counts.restricted += counts.restricted;
     lock->second->refused += counts.refused;
     lock->second->withdrawn += counts.withdrawn;
     for (std::size_t i = 0; i < kHomecomings; ++i) {
@@ -93,39 +84,33 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
   return totals;
 }
 
-Json auto_json(const LockTotals& lock) {
-  const std::uint64_t others = std::min(lock.restricted + lock.delegated, lock.acquisitions);
-  return {{"posix", lock.acquisitions - others},
-          {"loiter", lock.restricted},
-          {"rcl", lock.delegated},
-          {"switches", lock.switches},
-          {"trials", lock.trials}};
-}
-
-Json lock_json(std::uint64_t id, const LockTotals& lock) {
-  Json json = {{"id", format_id(id)},         {"algorithm", rcl::name_of(lock.algorithm)},
-               {"instances", lock.instances}, {"acquisitions", lock.acquisitions},
-               {"delegated", lock.delegated}, {"restriction", nullptr}};
-  if (lock.restriction != rcl::Restriction::kNone) {  // it was left alone, and not counted either
-    json["restriction"] = rcl::kRestrictionNames[static_cast<std::size_t>(lock.restriction)];
-    if (lock.acquisitions == 0) {
-      json["algorithm"] = rcl::name_of(rcl::Algorithm::kPosix);
-      json["acquisitions"] = nullptr;
+void write_own_fields(JsonWriter& json, const LockTotals& lock) {
+  const char* exemption = rcl::kExemptionNames[static_cast<std::size_t>(lock.exemption)];
+  json.field("restriction",
+             lock.exemption != rcl::Exemption::kNone ? std::optional(exemption) : std::nullopt);
+  if (lock.current_id) json.field("current_id", format_id(*lock.current_id));
+  json.field("refused", lock.refused);
+  json.field("withdrawn", lock.withdrawn);
+  json.field("moves", lock.moves);
+  json.key("went_home").object([&] {
+    for (std::size_t i = 0; i < kHomecomings; ++i) {
+      json.field(session::kHomecomingNames[i], lock.went_home[i]);
     }
-  }
-  if (lock.current_id) json["current_id"] = format_id(*lock.current_id);
-  json["refused"] = lock.refused;
-  json["withdrawn"] = lock.withdrawn;
-  json["moves"] = lock.moves;
-  json["auto"] =
-      json["algorithm"] == rcl::name_of(rcl::Algorithm::kAuto) ? auto_json(lock) : Json();
-  for (std::size_t i = 0; i < kHomecomings; ++i) {
-    json["went_home"][session::kHomecomingNames[i]] = lock.went_home[i];
-  }
-  return json;
+  });
 }
 
-Json servers_json(const ArenaSnapshot& snapshot) {
+rcl::LockStatistics lock_statistics(std::uint64_t id, const LockTotals& lock) {
+  // An exempt mutex is left to glibc, and not counted either.
+  const bool left_alone = lock.exemption != rcl::Exemption::kNone && lock.counts.acquisitions == 0;
+  return {.id = id,
+          .algorithm = left_alone ? rcl::Algorithm::kPosix : lock.algorithm,
+          .instances = lock.instances,
+          .counts = lock.counts,
+          .counted = !left_alone,
+          .own_fields = [lock](JsonWriter& json) { write_own_fields(json, lock); }};
+}
+
+std::vector<rcl::ServerStatistics> server_statistics(const ArenaSnapshot& snapshot) {
   std::map<std::pair<int, int>, ServerTotals> totals;
   snapshot.for_each<session::Server>([&](rcl::Reference, const session::Server& record) {
     ServerTotals& server = totals[{record.id, record.cpu}];
@@ -136,20 +121,21 @@ Json servers_json(const ArenaSnapshot& snapshot) {
     server.misses += record.misses;
     server.load += record.load;
   });
-  Json servers = Json::array();
+  std::vector<rcl::ServerStatistics> servers;
   for (const auto& [key, server] : totals) {
-    const auto rate = [known = server.load.client_scans != 0](double value) {
-      return known ? Json(value) : Json();
-    };
-    servers.push_back({{"id", key.first},
-                       {"cpu", key.second},
-                       {"realtime", server.realtime},
-                       {"sections", server.sections},
-                       {"use_rate", rate(server.load.use_rate())},
-                       {"false_serialization_rate", rate(server.load.false_serialization_rate())},
-                       {"misses_per_cs", ratio(server.misses.misses, server.misses.sections)},
-                       {"slow_path_rate", ratio(server.went_home, server.sections)},
-                       {"manager_wakeups", server.interventions}});
+    const bool scanned = server.load.client_scans != 0;
+    servers.push_back(
+        {.id = key.first,
+         .cpu = key.second,
+         .realtime = server.realtime,
+         .sections = server.sections,
+         .use_rate = scanned ? server.load.use_rate() : NAN,
+         .false_serialization_rate = scanned ? server.load.false_serialization_rate() : NAN,
+         .misses_per_cs = server.misses.per_section().value_or(NAN),
+         .slow_path_rate = server.sections != 0 ? static_cast<double>(server.went_home) /
+                                                      static_cast<double>(server.sections)
+                                                : NAN,
+         .manager_wakeups = server.interventions});
   }
   return servers;
 }
@@ -157,15 +143,13 @@ Json servers_json(const ArenaSnapshot& snapshot) {
 }  // namespace
 
 std::string format_stats(const ArenaSnapshot& session, const session::FlatPlan& plan) {
-  Json locks = Json::array();
+  rcl::Statistics statistics{.complete = !session.header<session::Header>().lost_stats,
+                             .servers = server_statistics(session)};
   for (const auto& [id, totals] : lock_totals(session, plan)) {
-    if (!plan.for_all || totals.instances != 0) locks.push_back(lock_json(id, totals));
+    if (!plan.for_all || totals.instances != 0)
+      statistics.locks.push_back(lock_statistics(id, totals));
   }
-  const Json stats = {{"schema", 1},
-                      {"complete", !session.header<session::Header>().lost_stats},
-                      {"locks", std::move(locks)},
-                      {"servers", servers_json(session)}};
-  return stats.dump(2) + "\n";
+  return rcl::format_json(statistics);
 }
 
 }  // namespace rclprof

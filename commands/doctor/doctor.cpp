@@ -1,13 +1,12 @@
 #include "commands/doctor/doctor.hpp"
 
-#include <asm/hwcap2.h>
 #include <fmt/format.h>
-#include <sys/auxv.h>
 #include <sys/prctl.h>
 #include <sys/statvfs.h>
 
 #include <vector>
 
+#include "in_target/arch/thread_pointer.hpp"
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
 #include "launcher/program.hpp"
@@ -97,7 +96,7 @@ Finding check_dispatch() {
 }
 
 Finding check_thread_pointer() {
-  if ((getauxval(AT_HWCAP2) & HWCAP2_FSGSBASE) != 0) {
+  if (rcl::arch::can_write_thread_pointer()) {
     return {Grade::kFine,
             "FSGSBASE is available, so a server changes client without a system call."};
   }

@@ -1,4 +1,4 @@
-// See fiber.cpp. A context is a stack pointer, with the callee-saved registers stored at it.
+// See fiber.hpp. A context is a stack pointer, with the callee-saved registers stored at it.
 
 #include "in_target/arch/assembly.inc"
 

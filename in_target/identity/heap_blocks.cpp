@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "in_target/identity/lock_tag.hpp"
+#include "in_target/lock_bits.hpp"
 #include "in_target/memory/grow_only_map.hpp"
 #include "in_target/startup/process.hpp"
 #include "in_target/unwind/unwind_rules.hpp"

@@ -16,7 +16,7 @@ constinit GrowOnlyMap<std::atomic<std::uint32_t>, 10, kLostSite, LockName::kSite
 std::uint32_t last_index = 0;  // guarded by kSites
 
 std::uint64_t map_key(std::uint64_t id, const SiteTraits& traits) {
-  return id ^ scramble(traits.kind << 8 | static_cast<unsigned>(traits.restriction));
+  return id ^ scramble(traits.kind << 8 | static_cast<unsigned>(traits.exemption));
 }
 
 }  // namespace

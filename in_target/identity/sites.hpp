@@ -5,7 +5,7 @@
 #include <cstdint>
 
 #include "in_target/identity/identity.hpp"
-#include "in_target/identity/lock_tag.hpp"
+#include "in_target/lock_bits.hpp"
 
 namespace rcl {
 
@@ -15,7 +15,7 @@ struct Site;
 /// What a site's locks are, in the library's own terms. Locks that differ in it share no site.
 struct SiteTraits {
   std::uint8_t kind = 0;
-  Restriction restriction = Restriction::kNone;
+  Exemption exemption = Exemption::kNone;
   const char* label = nullptr;
 };
 

@@ -54,7 +54,7 @@ ArenaHeader* fail(long error) {
 }  // namespace
 
 ArenaHeader* open_arena(const char* path, std::uint64_t magic, std::size_t header_bytes) {
-  const long fd = system_call(SYS_open, path, O_RDWR | O_CLOEXEC | O_NOFOLLOW);
+  const long fd = system_call(SYS_openat, AT_FDCWD, path, O_RDWR | O_CLOEXEC | O_NOFOLLOW);
   if (fd < 0) return fail(fd);
   struct stat status {};
   system_call(SYS_fstat, fd, &status);

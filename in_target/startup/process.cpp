@@ -6,7 +6,7 @@
 
 #include "in_target/glibc/real.hpp"
 #include "in_target/identity/heap_blocks.hpp"
-#include "in_target/identity/lock_tag.hpp"
+#include "in_target/lock_bits.hpp"
 #include "in_target/memory/memory.hpp"
 #include "in_target/system/message.hpp"
 #include "in_target/unwind/stacks.hpp"

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "in_target/glibc/real.hpp"
+#include "in_target/glibc/thread.hpp"
 #include "in_target/identity/hash.hpp"
 #include "in_target/memory/memory.hpp"
 #include "in_target/startup/process.hpp"
@@ -107,8 +108,7 @@ template <class Result>
 Result run_thread(void* prepared) {
   const Launch launch = *static_cast<Launch*>(prepared);
   recycle(static_cast<Launch*>(prepared));
-  // The thread's descriptor lies within a page of the stack's upper end.
-  const std::uintptr_t low = pthread_self() + kPage - launch.stack_size;
+  const std::uintptr_t low = glibc::end_of_own_stack() - launch.stack_size;
   return run_on_aligned_stack(low, launch.lineage, [&] {
     return reinterpret_cast<Result (*)(void*)>(launch.routine)(launch.argument);
   });

@@ -1,43 +1,22 @@
 #pragma once
 
-// System calls that leave errno alone, are no cancellation points and cannot be interposed.
+// The system calls and the arithmetic that all code in the target uses.
 
 #include <linux/futex.h>
-#include <sys/syscall.h>
 
 #include <atomic>
 #include <climits>
 #include <cstdint>
 #include <ctime>
 
+#include "in_target/arch/cpu.hpp"
+#include "in_target/arch/system_call.hpp"
+
 namespace rcl {
-
-inline constexpr std::size_t kCacheLine = 64;
-inline constexpr std::size_t kPage = 4096;
-
-/// Returns -errno on failure.
-template <class... Arguments>
-long system_call(long number, Arguments... arguments) {
-  const long words[6] = {(long)arguments...};
-  register long fourth asm("r10") = words[3];
-  register long fifth asm("r8") = words[4];
-  register long sixth asm("r9") = words[5];
-  asm volatile("syscall"
-               : "+a"(number)
-               : "D"(words[0]), "S"(words[1]), "d"(words[2]), "r"(fourth), "r"(fifth), "r"(sixth)
-               : "rcx", "r11", "memory");
-  return number;
-}
 
 inline int kernel_tid() { return static_cast<int>(system_call(SYS_gettid)); }
 inline int kernel_pid() { return static_cast<int>(system_call(SYS_getpid)); }
 inline void yield_cpu() { system_call(SYS_sched_yield); }
-inline void relax_cpu() { __builtin_ia32_pause(); }
-
-/// Reading a line before writing it would fetch it twice: to share, and then to own.
-inline void prefetch_to_write(const void* address) {
-  asm volatile("prefetchw %0" : : "m"(*static_cast<const char*>(address)));
-}
 
 using FutexWord = std::atomic<std::uint32_t>;
 

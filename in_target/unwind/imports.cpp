@@ -6,6 +6,7 @@
 #include <span>
 #include <utility>
 
+#include "in_target/arch/elf.hpp"
 #include "in_target/system/kernel.hpp"
 
 namespace rcl {
@@ -34,8 +35,8 @@ int visit_module(dl_phdr_info* module, std::size_t /*size*/, void* visit) {
     const auto* relocations = reinterpret_cast<const Elf64_Rela*>(values[table]);
     for (const Elf64_Rela& relocation : std::span(relocations, values[size] / sizeof(Elf64_Rela))) {
       const auto type = ELF64_R_TYPE(relocation.r_info);
-      const bool is_slot = type == R_X86_64_JUMP_SLOT || type == R_X86_64_GLOB_DAT;
-      if (!is_slot && type != R_X86_64_COPY) continue;
+      const bool is_slot = arch::stores_address(type);
+      if (!is_slot && !arch::copies_variable(type)) continue;
       const std::uintptr_t address = base + relocation.r_offset;
       reinterpret_cast<void (*)(const Import&)>(visit)(
           {names + symbols[ELF64_R_SYM(relocation.r_info)].st_name, address, is_slot,

@@ -1,14 +1,15 @@
 #include "in_target/unwind/modules.hpp"
 
 #include <elf.h>
+#include <fcntl.h>
 #include <link.h>
 #include <sys/auxv.h>
 
 #include <cstring>
 
+#include "in_target/glibc/system_modules.hpp"
 #include "in_target/identity/hash.hpp"
 #include "in_target/memory/grow_only_map.hpp"
-#include "in_target/unwind/system_modules.hpp"
 
 namespace rcl {
 namespace {
@@ -22,7 +23,7 @@ char scratch[2 * PATH_MAX];    // guarded by kModules
 const char* copy_path(const char* name) {
   long length = 0;
   if (name[0] == '\0') {
-    length = system_call(SYS_readlink, "/proc/self/exe", scratch, PATH_MAX);
+    length = system_call(SYS_readlinkat, AT_FDCWD, "/proc/self/exe", scratch, PATH_MAX);
     if (length > 0) name = "";
     if (length <= 0) name = reinterpret_cast<const char*>(getauxval(AT_EXECFN));
   } else if (name[0] != '/') {

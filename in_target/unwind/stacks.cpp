@@ -24,7 +24,8 @@ KnownStack* spare_stacks = nullptr;
 constinit thread_local KnownStack* own_entry = nullptr;
 
 std::uintptr_t return_address_of(const Backtrace& walk, std::uint32_t frame) {
-  return reinterpret_cast<const volatile std::uintptr_t*>(walk.bottoms[frame + 1])[-1];
+  return *reinterpret_cast<const volatile std::uintptr_t*>(
+      return_address_slot(walk.bottoms[frame + 1]));
 }
 
 /// Reads only above `address`, which is in use.

@@ -44,7 +44,7 @@ class Cursor {
       default:
         return false;
     }
-    if (!read(caller_sp - sizeof(pc_), pc_)) return false;
+    if (!read(return_address_slot(caller_sp), pc_)) return false;
     if (rule.frame_pointer != Rule::Saved::kUnchanged) {
       const bool below_caller = rule.frame_pointer == Rule::Saved::kBelowCaller;
       if (!read((below_caller ? caller_sp : bp_) + rule.saved_offset, bp_)) return false;

@@ -3,26 +3,10 @@
 #include <cstdint>
 #include <span>
 
+#include "in_target/arch/frames.hpp"
 #include "in_target/unwind/modules.hpp"
 
 namespace rcl {
-
-/// The registers of the function that called a hook, as they will be when the hook returns.
-struct Caller {
-  std::uintptr_t sp;
-  std::uintptr_t bp;
-  std::uintptr_t return_address() const { return reinterpret_cast<std::uintptr_t*>(sp)[-1]; }
-};
-
-/// A hook's own frame. A fast path carries this, which costs nothing, in place of a Caller.
-struct HookFrame {
-  const std::uintptr_t* address;
-  Caller caller() const { return {reinterpret_cast<std::uintptr_t>(address + 2), address[0]}; }
-};
-
-/// Use these in the hook itself.
-#define RCL_FRAME() (::rcl::HookFrame{static_cast<std::uintptr_t*>(__builtin_frame_address(0))})
-#define RCL_CALLER() (RCL_FRAME().caller())
 
 inline constexpr std::uint32_t kMaxFrames = 24;
 

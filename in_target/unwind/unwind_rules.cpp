@@ -5,6 +5,8 @@
 
 #include <cstring>
 
+#include "in_target/arch/frames.hpp"
+#include "in_target/arch/unwind_registers.hpp"
 #include "in_target/startup/process.hpp"
 
 // libunwind's local unwinding takes the loader's lock, and checks memory through a pipe whose
@@ -83,10 +85,10 @@ int access_register(unw_addr_space_t /*as*/, unw_regnum_t which, unw_word_t* val
                     void* arg) {
   if (write != 0) return -UNW_EREADONLYREG;
   // One byte back is inside the call, even where that is a function's last instruction.
-  *value = which == UNW_X86_64_RIP   ? static_cast<Probe*>(arg)->return_address - 1
-           : which == UNW_X86_64_RSP ? kStackPointer
-           : which == UNW_X86_64_RBP ? kFramePointer
-                                     : kOtherRegister;
+  *value = which == arch::kProgramCounter ? static_cast<Probe*>(arg)->return_address - 1
+           : which == arch::kStackPointer ? kStackPointer
+           : which == arch::kFramePointer ? kFramePointer
+                                          : kOtherRegister;
   return 0;
 }
 
@@ -103,9 +105,10 @@ Rule::Base decode(Probe& probe, Rule& rule) {
   unw_word_t sp = 0;
   unw_word_t bp = 0;
   if (unw_init_remote(&cursor, space(), &probe) != 0 || unw_step(&cursor) <= 0 ||
-      !probe.described || unw_get_reg(&cursor, UNW_X86_64_RIP, &ip) != 0 ||
-      unw_get_reg(&cursor, UNW_X86_64_RSP, &sp) != 0 ||
-      unw_get_reg(&cursor, UNW_X86_64_RBP, &bp) != 0 || ip != sp - sizeof(ip) + kLoaded) {
+      !probe.described || unw_get_reg(&cursor, arch::kProgramCounter, &ip) != 0 ||
+      unw_get_reg(&cursor, arch::kStackPointer, &sp) != 0 ||
+      unw_get_reg(&cursor, arch::kFramePointer, &bp) != 0 ||
+      ip != return_address_slot(sp) + kLoaded) {
     return Rule::Base::kNone;
   }
   if (bp == kFramePointer) {

@@ -62,7 +62,7 @@ void collect_histograms(Collection& collection) {
     Lock& lock = locks[index];
     const auto [all, after_another, working_set_sum] = admissions[index];
     if (all == 0 || after_another != lock.thread_changes || after_another > all ||
-        lock.restriction == "process-shared") {
+        lock.exemption == "process-shared") {
       continue;  // some admissions were not seen
     }
     std::uint64_t users = 0;

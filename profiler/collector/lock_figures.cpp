@@ -25,7 +25,7 @@ void make_locks(Collection& collection) {
       [&](Reference reference, const recording::Site& site) {
         if (is_named(recording::kKindNames, site.kind) &&
             is_named(rcl::kOriginNames, site.key.origin) &&
-            is_named(rcl::kRestrictionNames, site.restriction)) {
+            is_named(rcl::kExemptionNames, site.exemption)) {
           sites.emplace_back(reference, &site);
           keys.push_back(site.key);
         }
@@ -50,8 +50,8 @@ void make_locks(Collection& collection) {
       collection.sites_of_lock.emplace_back();
     }
     Lock& lock = locks[entry->second];
-    if (site->restriction != rcl::Restriction::kNone) {
-      lock.restriction = rcl::kRestrictionNames[static_cast<std::size_t>(site->restriction)];
+    if (site->exemption != rcl::Exemption::kNone) {
+      lock.exemption = rcl::kExemptionNames[static_cast<std::size_t>(site->exemption)];
     }
     add(lock.instance_count, site->instances);
     collection.lock_of_site[reference] = entry->second;
@@ -214,7 +214,7 @@ void collect_lock_figures(Collection& collection) {
     lock.instance_count = std::max<std::uint64_t>(lock.instance_count, 1);
     const auto any = [&](auto has) { return std::ranges::any_of(lock.usage, has); };
     // Readers leave no mark on a lock. Nor do other processes on one that they share.
-    const bool unmarked = lock.restriction || any([](const Usage& row) { return row.reader; });
+    const bool unmarked = lock.exemption || any([](const Usage& row) { return row.reader; });
     lock.shared = lock.thread_changes != 0 || (unmarked && one_instance_two_threads[index]) ||
                   any([](const Usage& row) { return row.wait_ns != 0; });
   }

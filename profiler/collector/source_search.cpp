@@ -11,7 +11,7 @@
 namespace rclprof {
 namespace {
 
-constexpr int kMaxDepth = 64;
+constexpr int kMaxScopeDepth = 64;
 constexpr std::size_t kKeyBytes = 24;  // a short name keeps at least this much of its end
 
 /// What a function's symbol, its debug entry and its short name all end in.
@@ -25,7 +25,7 @@ std::string name_key(std::string_view function) {
 template <class Visit>
 void for_each_function(Dwarf_Die& parent, int depth, const Visit& visit) {
   Dwarf_Die die;
-  if (depth == kMaxDepth || dwarf_child(&parent, &die) != 0) return;
+  if (depth == kMaxScopeDepth || dwarf_child(&parent, &die) != 0) return;
   do {
     const int tag = dwarf_tag(&die);
     if (tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine) visit(die);

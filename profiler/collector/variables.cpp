@@ -10,7 +10,7 @@
 namespace rclprof {
 namespace {
 
-constexpr int kMaxDepth = 32;
+constexpr int kMaxTypeDepth = 32;
 
 std::optional<Dwarf_Die> type_of(Dwarf_Die& die) {
   Dwarf_Attribute attribute;
@@ -84,7 +84,7 @@ std::optional<Variables::Part> retrace(std::optional<Dwarf_Die> type, std::strin
   }
   if (path.empty())
     return Variables::Part{offset, type ? std::optional(size_of(*type)) : std::nullopt};
-  if (!type || depth == kMaxDepth) return {};
+  if (!type || depth == kMaxTypeDepth) return {};
   const std::string_view step = path.substr(0, path.find_first_of(".[+", 1));
   if (dwarf_tag(&*type) == DW_TAG_array_type) {
     const auto element = type_of(*type);
@@ -111,7 +111,7 @@ std::optional<Variables::Part> retrace(std::optional<Dwarf_Die> type, std::strin
 
 void Variables::index(Dwarf_Die& parent, int depth) {
   Dwarf_Die die;
-  if (depth == kMaxDepth || dwarf_child(&parent, &die) != 0) return;
+  if (depth == kMaxTypeDepth || dwarf_child(&parent, &die) != 0) return;
   do {
     const int tag = dwarf_tag(&die);
     if (tag == DW_TAG_namespace || tag == DW_TAG_subprogram || tag == DW_TAG_lexical_block) {
@@ -168,7 +168,7 @@ std::optional<Variable> Variables::holding(std::uint64_t address, std::uint64_t 
   if (Dwarf_Die* die = die_of(*symbol)) {
     variable.declared_at = declaration_of(*die);
     auto type = type_of(*die);
-    for (int depth = 0; type && depth < kMaxDepth && (offset != 0 || size_of(*type) > size);
+    for (int depth = 0; type && depth < kMaxTypeDepth && (offset != 0 || size_of(*type) > size);
          ++depth) {
       type = descend(*type, offset, variable.path);
     }

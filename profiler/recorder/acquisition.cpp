@@ -60,23 +60,20 @@ void end_wait(ThreadState& self, Section& section, Ticks now) {
 
 /// Marks the exclusive holder in the lock's admission word, and counts what changed.
 void admit(ThreadState& self, LockWord& admission, Section& section) {
-  const auto serial = [](std::uint64_t word) { return word >> 44; };
-  const auto cpu = [](std::uint64_t word) { return word >> 32 & 0xfff; };
-  const std::uint64_t before = admission.load(std::memory_order_relaxed);
-  const std::uint64_t holder = self.serial << 12 | (current_cpu() & 0xfff);
-  const std::uint64_t after = holder << 32 | static_cast<std::uint32_t>(before + 1);
-  admission.store(after, std::memory_order_relaxed);
-  const std::uint64_t previous = std::exchange(section.hot().last_admission, after);
-  if (before == 0) return;
+  const Admission before(admission.load(std::memory_order_relaxed));
+  const Admission after = before.followed_by(self.serial, current_cpu());
+  admission.store(after.bits(), std::memory_order_relaxed);
+  const Admission own_last(std::exchange(section.hot().last_admission, after.bits()));
+  if (before.bits() == 0) return;
   recording::Usage& usage = *section.cell->usage;
-  section.flags |= cpu(before) != cpu(after) ? Section::kRemote : Section::kLocal;
-  usage.cpu_changes += cpu(before) != cpu(after) ? 1 : 0;
-  if (serial(before) == serial(after)) return;
+  section.flags |= before.cpu() != after.cpu() ? Section::kRemote : Section::kLocal;
+  usage.cpu_changes += before.cpu() != after.cpu() ? 1 : 0;
+  if (before.serial() == after.serial()) return;
   usage.thread_changes += 1;
 
   if (section.instance == kUnfollowed) return;
-  const bool returning = serial(previous) == serial(after);
-  const auto distance = static_cast<std::uint32_t>(after - (returning ? previous : 0));
+  const bool returning = own_last.serial() == after.serial();
+  const std::uint32_t distance = after.count() - (returning ? own_last.count() : 0);
   usage.working_set_sum += std::min(distance, recording::kWorkingSetWindow);
   usage.reacquisitions += 1;
   if (returning) add_to_histogram(*section.cell, recording::Measure::kReacquire, distance, 1);
@@ -95,7 +92,7 @@ void note_nesting(ThreadState& self, bool may_wait) {
 /// Whether a thread that holds the target has just locked it recursively.
 bool is_reentry(const Target& target) {
   return target.kind == recording::Kind::kMutex &&
-         static_cast<const pthread_mutex_t*>(target.lock)->__data.__count > 1;
+         recursion_depth(static_cast<const pthread_mutex_t*>(target.lock)) > 1;
 }
 
 /// Pushes the section, and starts whatever measures it. The clock is read last. `may_wait` is

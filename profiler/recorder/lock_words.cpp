@@ -18,7 +18,7 @@ bool any(const Words& /*unused*/) { return true; }
 
 }  // namespace
 
-Target target_in_table(const volatile void* lock, recording::Kind kind, Restriction restriction) {
+Target target_in_table(const volatile void* lock, recording::Kind kind, Exemption exemption) {
   const void* address = const_cast<const void*>(lock);
   Words* words = table.peek(key_of(lock));
   if (words == nullptr) {
@@ -30,7 +30,7 @@ Target target_in_table(const volatile void* lock, recording::Kind kind, Restrict
     }
   }
   return {address, reinterpret_cast<LockWord*>(&words->tag),
-          reinterpret_cast<LockWord*>(&words->admission), kind, restriction};
+          reinterpret_cast<LockWord*>(&words->admission), kind, exemption};
 }
 
 void remove_from_table(const volatile void* lock) {

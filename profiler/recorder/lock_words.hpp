@@ -8,7 +8,7 @@ namespace rcl::recorder {
 
 /// If the table is full, the target's tag says that the lock is lost.
 Target target_in_table(const volatile void* lock, recording::Kind kind,
-                       Restriction restriction = Restriction::kNone);
+                       Exemption exemption = Exemption::kNone);
 
 void remove_from_table(const volatile void* lock);
 

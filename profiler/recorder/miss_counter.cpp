@@ -62,7 +62,7 @@ bool is_perf_event(int fd) {
   char path[32];
   char target[64] = {};
   std::snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
-  system_call(SYS_readlink, path, target, sizeof(target) - 1);
+  system_call(SYS_readlinkat, AT_FDCWD, path, target, sizeof(target) - 1);
   return std::strstr(target, "perf_event") != nullptr;
 }
 
@@ -95,7 +95,7 @@ bool start_library() {
 int next_descriptor() {
   rlimit files{};
   getrlimit(RLIMIT_NOFILE, &files);
-  const long fd = system_call(SYS_open, "/", O_PATH | O_CLOEXEC);
+  const long fd = system_call(SYS_openat, AT_FDCWD, "/", O_PATH | O_CLOEXEC);
   if (fd < 0) return -1;
   system_call(SYS_close, fd);
   return static_cast<rlim_t>(fd) < files.rlim_cur / 4 ? static_cast<int>(fd) : -1;

@@ -3,9 +3,9 @@
 
 #include "in_target/glibc/c11.hpp"
 #include "in_target/glibc/deadline.hpp"
+#include "in_target/glibc/plain_mutex.hpp"
 #include "in_target/glibc/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
-#include "profiler/recorder/plain_mutex.hpp"
 #include "profiler/recorder/section.hpp"
 
 namespace rcl::recorder {
@@ -28,9 +28,8 @@ int wait_until(void* lock, const void* deadline) {
 /// In some glibc versions a try-lock leaves a robust mutex that is beyond recovery locked.
 int lock_if_free(void* lock) {
   const pthread_mutex_t* mutex = as_mutex(lock);
-  if (restriction_of(mutex) != Restriction::kRobust) return try_lock(lock);
-  constexpr int kNotRecoverable = INT_MAX - 1;
-  return owner_of(mutex) == kNotRecoverable ? EBUSY : try_lock(lock);
+  if (exemption_of(mutex) != Exemption::kRobust) return try_lock(lock);
+  return is_beyond_recovery(mutex) ? EBUSY : try_lock(lock);
 }
 
 constexpr Taking kTry{try_lock, nullptr};
@@ -43,7 +42,7 @@ Target ordinary_target(pthread_mutex_t* mutex) {
 
 Target target_of(pthread_mutex_t* mutex) {
   return is_ordinary(mutex) ? ordinary_target(mutex)
-                            : target_in_table(mutex, Kind::kMutex, restriction_of(mutex));
+                            : target_in_table(mutex, Kind::kMutex, exemption_of(mutex));
 }
 
 [[gnu::noinline]] int take_slowly(pthread_mutex_t* mutex, const Taking& taking,

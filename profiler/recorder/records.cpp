@@ -152,7 +152,7 @@ Site* on_new_site(const Identity& identity, const SiteTraits& traits) {
     fresh.variable = record_address(identity.variable);
     fresh.made_at = record_trace(identity.made_at);
     fresh.kind = static_cast<recording::Kind>(traits.kind);
-    fresh.restriction = traits.restriction;
+    fresh.exemption = traits.exemption;
     if (traits.label != nullptr) std::strncpy(fresh.label, traits.label, sizeof(fresh.label) - 1);
   });
   Site* site = record != nullptr ? create<Site>() : nullptr;

@@ -22,13 +22,12 @@ inline constexpr std::uint32_t kUnfollowed = 1;
 struct Target {
   const void* lock;
   LockWord* tag;
-  /// Serial of the last exclusive holder, its CPU, and a count of admissions. The lock guards it.
-  LockWord* admission;
+  LockWord* admission;  // holds an Admission
   recording::Kind kind;
-  Restriction restriction = Restriction::kNone;
+  Exemption exemption = Exemption::kNone;
   bool reader = false;
 
-  SiteTraits traits() const { return {static_cast<std::uint8_t>(kind), restriction, nullptr}; }
+  SiteTraits traits() const { return {static_cast<std::uint8_t>(kind), exemption, nullptr}; }
 };
 
 /// Where a thread keeps its figures for a lock.

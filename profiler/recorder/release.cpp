@@ -88,7 +88,7 @@ int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord*
   Section* section = find_section(self, lock);
   if (section == nullptr) {
     // The announcement comes first: once the lock is free, its holder may take it again.
-    const auto serial = static_cast<std::uint32_t>(holder != nullptr ? *holder >> 44 : 0);
+    const std::uint32_t serial = holder != nullptr ? Admission(*holder).serial() : 0;
     if (serial != 0 && serial != self.serial) announce_foreign_release(lock, serial);
     return unlock != nullptr ? unlock(lock) : 0;
   }

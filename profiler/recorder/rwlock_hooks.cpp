@@ -2,6 +2,7 @@
 
 #include "in_target/glibc/deadline.hpp"
 #include "in_target/glibc/real.hpp"
+#include "in_target/glibc/rwlock.hpp"
 #include "profiler/recorder/lock_words.hpp"
 #include "profiler/recorder/section.hpp"
 
@@ -34,20 +35,13 @@ constexpr Taking kTryWrite{try_write, nullptr};
 constexpr Taking kRead{try_read, wait_to_read};
 constexpr Taking kWrite{try_write, wait_to_write};
 
-bool is_shared(const pthread_rwlock_t* lock) { return lock->__data.__shared != 0; }
-
-/// A private lock's words are in glibc's padding.
 Target private_target(pthread_rwlock_t* lock, bool reader) {
-  return {lock,
-          &word_at(&lock->__data.__pad2),
-          &word_at(&lock->__data.__pad3),
-          recording::Kind::kRwlock,
-          Restriction::kNone,
+  return {lock,  &tag_word(lock), &spare_word(lock), recording::Kind::kRwlock, Exemption::kNone,
           reader};
 }
 
 Target shared_target(pthread_rwlock_t* lock, bool reader) {
-  Target target = target_in_table(lock, recording::Kind::kRwlock, Restriction::kProcessShared);
+  Target target = target_in_table(lock, recording::Kind::kRwlock, Exemption::kProcessShared);
   target.reader = reader;
   return target;
 }
@@ -59,7 +53,7 @@ Target shared_target(pthread_rwlock_t* lock, bool reader) {
     return taking.wait != nullptr ? taking.wait(lock, deadline) : taking.attempt(lock);
   }
   return acquire_slowly(
-      is_shared(lock) ? shared_target(lock, reader) : private_target(lock, reader), taking,
+      is_process_shared(lock) ? shared_target(lock, reader) : private_target(lock, reader), taking,
       deadline, caller);
 }
 
@@ -86,14 +80,15 @@ RCL_HOOK int pthread_rwlock_init(pthread_rwlock_t* lock,
                                  const pthread_rwlockattr_t* attributes) noexcept {
   const int result = real::pthread_rwlock_init(lock, attributes);
   if (result == 0 && may_intercept()) {
-    tag_initialised(is_shared(lock) ? shared_target(lock, false) : private_target(lock, false),
-                    RCL_CALLER());
+    tag_initialised(
+        is_process_shared(lock) ? shared_target(lock, false) : private_target(lock, false),
+        RCL_CALLER());
   }
   return result;
 }
 
 RCL_HOOK int pthread_rwlock_destroy(pthread_rwlock_t* lock) noexcept {
-  if (is_shared(lock)) remove_from_table(lock);
+  if (is_process_shared(lock)) remove_from_table(lock);
   return real::pthread_rwlock_destroy(lock);
 }
 

@@ -124,12 +124,12 @@ template <class Attempt, class Slowly>
     }
   }
   if (!target.reader) {
-    const std::uint64_t after = admission->load(std::memory_order_relaxed) + 1;
-    if (after >> 32 != (self->serial << 12 ^ *self->cpu)) [[unlikely]] {  // see admit()
+    const Admission after = Admission(admission->load(std::memory_order_relaxed)).repeated();
+    if (!after.is_by(self->serial, *self->cpu)) [[unlikely]] {
       return detail::finish_acquiring(*self, admission, may_wait);
     }
-    admission->store(after, std::memory_order_relaxed);
-    counts.last_admission = after;
+    admission->store(after.bits(), std::memory_order_relaxed);
+    counts.last_admission = after.bits();
   }
   if (depth != 0) detail::count_nesting(*cell.last_nesting, may_wait);
   return 0;

@@ -4,11 +4,11 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "in_target/glibc/plain_mutex.hpp"
 #include "in_target/memory/arena.hpp"
 #include "in_target/system/message.hpp"
 #include "profiler/recorder/blocking_calls.hpp"
 #include "profiler/recorder/miss_counter.hpp"
-#include "profiler/recorder/plain_mutex.hpp"
 #include "profiler/recorder/thread_state.hpp"
 #include "profiler/recorder/waiters.hpp"
 

@@ -28,7 +28,7 @@ constinit thread_local ThreadState* suspended = nullptr;
 constinit thread_local bool refused = false;
 
 std::uint32_t read_proc(const char* path, char* buffer, std::size_t size) {
-  const long fd = system_call(SYS_open, path, O_RDONLY | O_CLOEXEC);
+  const long fd = system_call(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
   if (fd < 0) return 0;
   const long length = system_call(SYS_read, fd, buffer, size);
   system_call(SYS_close, fd);
@@ -94,11 +94,9 @@ ThreadState* attach_thread() {
     refused = true;
     return this_thread = nullptr;
   }
-  self->serial = last_serial.fetch_add(1, std::memory_order_relaxed) % 0xfffff + 1;
+  self->serial = last_serial.fetch_add(1, std::memory_order_relaxed) % Admission::kLastSerial + 1;
   self->random = static_cast<std::uint32_t>(scramble(ticks()) >> 32) | 1;
-  self->cpu =
-      &reinterpret_cast<const rseq*>(static_cast<char*>(__builtin_thread_pointer()) + __rseq_offset)
-           ->cpu_id;
+  self->cpu = glibc::registered_cpu_word();
   recording::Thread& record = *self->record;
   record.tid = self->tid = kernel_tid();
   system_call(SYS_prctl, PR_GET_NAME, record.name);

@@ -75,7 +75,8 @@ double ticks_per_ns(const rcl::recording::Header& header) {
 bool has_steady_ticks() {
   std::ifstream cpuinfo("/proc/cpuinfo");
   for (std::string line; std::getline(cpuinfo, line);) {
-    if (line.starts_with("flags")) return line.find(" constant_tsc") != std::string::npos;
+    if (line.starts_with("flags"))
+      return line.find(std::string(" ") + rcl::arch::kSteadyTimerFlag) != std::string::npos;
   }
   return false;
 }

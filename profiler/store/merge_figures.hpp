@@ -71,8 +71,8 @@ inline void tidy(Histogram& histogram) {
   fold(histogram.buckets, bounds, &Bucket::count);
 }
 
-inline constexpr std::array kHistograms = {&Lock::wait_histogram, &Lock::hold_histogram,
-                                           &Lock::reacquire_histogram};
+inline constexpr std::array kLockHistograms = {&Lock::wait_histogram, &Lock::hold_histogram,
+                                               &Lock::reacquire_histogram};
 
 /// Leaves out the means, which need weights. Call tidy() after the last.
 inline void join(Lock& total, Lock& more) {
@@ -80,13 +80,13 @@ inline void join(Lock& total, Lock& more) {
     std::tie(total.name, total.function, total.file, total.line, total.created_at) =
         std::tie(more.name, more.function, more.file, more.line, more.created_at);
   }
-  if (!total.restriction) total.restriction = more.restriction;
+  if (!total.exemption) total.exemption = more.exemption;
   total.shared = total.shared || more.shared;
   for (const auto count :
        {&Lock::instance_count, &Lock::thread_changes, &Lock::cpu_changes, &Lock::condition_waits}) {
     add_to(total.*count, more.*count);
   }
-  for (const auto histogram : kHistograms) {
+  for (const auto histogram : kLockHistograms) {
     (total.*histogram).max = std::max((total.*histogram).max, (more.*histogram).max);
     append((total.*histogram).buckets, (more.*histogram).buckets);
   }
@@ -103,7 +103,7 @@ inline void join(Lock& total, Lock& more) {
 }
 
 inline void tidy(Lock& lock) {
-  for (const auto histogram : kHistograms) tidy(lock.*histogram);
+  for (const auto histogram : kLockHistograms) tidy(lock.*histogram);
   for (auto* stacks : {&lock.waiters, &lock.holders}) {
     fold(*stacks, &WeightedStack::stack, &WeightedStack::count, &WeightedStack::wait_ns);
   }

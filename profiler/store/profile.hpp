@@ -106,7 +106,7 @@ struct Lock {
   std::string origin;  // what the id derives from: init, global, heap, stack or first-use
   /// Why no other algorithm may stand in for this mutex: robust, priority-inheriting,
   /// priority-protected or process-shared.
-  std::optional<std::string> restriction;
+  std::optional<std::string> exemption;  // stored and shown as `restriction`
   std::string name;
   std::optional<std::string> function;
   std::optional<std::string> file;

@@ -146,7 +146,7 @@ inline constexpr Table kLocks{"locks", R"(
   block_offset INTEGER,
   block_size INTEGER)"};
 auto fields(Is<Lock> auto& l) {
-  return std::tie(l.kind, l.origin, l.restriction, l.name, l.function, l.file, l.line,
+  return std::tie(l.kind, l.origin, l.exemption, l.name, l.function, l.file, l.line,
                   l.instance_count, l.shared, l.thread_changes, l.cpu_changes, l.condition_waits,
                   l.blocking_sections, l.blocking_time, l.misses_per_cs, l.misses_source,
                   l.wait_histogram.max, l.hold_histogram.max, l.reacquire_histogram.max, l.lwss,

@@ -57,6 +57,7 @@ class Mark {
     unsigned shift;
     unsigned width;
   };
+  // in_target/lock_bits.hpp says what each field means.
   static constexpr Field kCpu{0, 4};
   static constexpr Field kHeat{4, 5};  // while quiet
   static constexpr Field kEpoch{9, 7};

@@ -42,49 +42,35 @@ bool spin_on_outer(FutexWord& word, const Parameters& parameters, Thread& thread
   return false;
 }
 
-void sleep_until_release(FutexWord& word, std::uint32_t seen, const timespec* limit) {
-  if (word.compare_exchange_strong(seen, seen | kAsleep)) futex_wait(word, seen | kAsleep, limit);
-}
+/// The spinlock, as stand_by() sees it.
+struct OuterSpinlock {
+  static constexpr std::uint32_t kAsleep = algorithms::kAsleep;
 
-void demand_hand_over(FutexWord& word, const Parameters& parameters) {
-  word.fetch_add(kClaim);
-  for (Pacer pacer(parameters);;) {
-    const std::uint32_t seen = word.load();
-    if ((seen & kClaims) == kClaim) break;
-    if (!pacer.pause([] { return true; })) sleep_until_release(word, seen, nullptr);
+  std::uint32_t watch() { return word.load(std::memory_order_relaxed); }
+  static bool was_released(std::uint32_t before, std::uint32_t seen) {
+    return ((seen ^ before) & ~kNameMask) != 0;
   }
-  word.fetch_and(~kAsleep);
-}
+  bool take_idle(std::uint32_t seen) { return try_take(word, seen); }
 
-/// Takes the outer lock once it has been free for `grace`.
-void stand_by(FutexWord& word, Ticks grace, const Parameters& parameters) {
-  int still = 0;  // looks in a row that found one section running
-  int busy = 0;   // looks that found sections coming and going
-  const Ticks started = ticks();
-  while (ticks() - started < parameters[Parameter::kPatienceTicks]) {
-    const std::uint32_t before = word.load(std::memory_order_relaxed);
-    spin_for(grace);
-    const std::uint32_t seen = word.load(std::memory_order_relaxed);
-    if (((seen ^ before) & ~kNameMask) != 0) {
-      still = 0;
-      if (++busy >= kLooksBeforeNapping) nap();
-    } else if (is_free(seen)) {
-      if (try_take(word, seen)) return;
-    } else if (++still >= kLooksAtOneSection) {
-      sleep_until_release(word, seen, &kLongSection);
+  void demand(const Parameters& parameters) {
+    word.fetch_add(kClaim);
+    for (Pacer pacer(parameters);;) {
+      const std::uint32_t seen = word.load();
+      if ((seen & kClaims) == kClaim) break;
+      if (!pacer.pause([] { return true; })) sleep_until_release(word, seen, kAsleep, nullptr);
     }
+    word.fetch_and(~kAsleep);
   }
-  demand_hand_over(word, parameters);
-}
+
+  FutexWord& word;
+};
 
 [[gnu::noinline]] Token acquire_slowly(FutexWord& word, bool surplus, const Parameters& parameters,
                                        Thread& thread) {
   if (!surplus && spin_on_outer(word, parameters, thread)) return kPlainToken;
   Node* node = fresh_node(thread);
   if (node == nullptr) return kNoToken;
-  const bool queued = join_inner(word, *node, parameters);
-  stand_by(word, surplus || queued ? parameters[Parameter::kGraceTicks] : 0, parameters);
-  return node->name;
+  return wait_in_queue(OuterSpinlock{word}, word, *node, surplus, parameters);
 }
 
 Token acquire(FutexWord& word, const Parameters& parameters, Thread& thread) {

@@ -21,11 +21,11 @@ target_include_directories(rcl_objects PUBLIC ${PROJECT_SOURCE_DIR}/runtime/incl
 target_compile_options(rcl_objects PRIVATE
   -fvisibility=hidden -ftls-model=initial-exec -fno-strict-aliasing -fno-plt -g1)
 
-# The plan parser goes in as objects, so that librcl.a is complete.
-add_library(rcl_parser_objects INTERFACE)
-foreach(part rcl_plan_parser rclprof_toml rclprof_basics)
-  target_sources(rcl_parser_objects INTERFACE $<TARGET_OBJECTS:${part}>)
-  add_dependencies(rcl_parser_objects ${part})
+# The plan parser and the statistics go in as objects, so that librcl.a is complete.
+add_library(rcl_shared_objects INTERFACE)
+foreach(part rcl_plan_parser rcl_statistics rclprof_toml rclprof_basics)
+  target_sources(rcl_shared_objects INTERFACE $<TARGET_OBJECTS:${part}>)
+  add_dependencies(rcl_shared_objects ${part})
 endforeach()
 
 add_library(rcl SHARED $<TARGET_OBJECTS:rcl_objects> $<TARGET_OBJECTS:rcl_algorithms>)
@@ -33,7 +33,7 @@ add_library(rcl_static STATIC $<TARGET_OBJECTS:rcl_objects> $<TARGET_OBJECTS:rcl
 foreach(library rcl rcl_static)
   target_include_directories(${library} INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include> $<INSTALL_INTERFACE:include>)
-  target_link_libraries(${library} PRIVATE $<BUILD_INTERFACE:rcl_parser_objects> PUBLIC -pthread)
+  target_link_libraries(${library} PRIVATE $<BUILD_INTERFACE:rcl_shared_objects> PUBLIC -pthread)
 endforeach()
 
 # Its threads may outlive a dlclose().

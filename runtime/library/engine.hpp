@@ -12,6 +12,7 @@
 #include <optional>
 
 #include "runtime/plan/plan.hpp"
+#include "runtime/statistics/statistics.hpp"
 
 namespace rcl::library {
 
@@ -25,22 +26,7 @@ class Counter {
   std::atomic<std::uint64_t> value_{0};
 };
 
-struct Counts {
-  std::uint64_t acquisitions = 0;  // sections begun; the end of a condition wait is not one
-  std::uint64_t delegated = 0;     // those that began on a server or combiner
-  // Of `auto`:
-  std::uint64_t restricted = 0;
-  std::uint64_t switches = 0;
-  std::uint64_t trials = 0;
-
-  void operator+=(const Counts& other) {
-    acquisitions += other.acquisitions;
-    delegated += other.delegated;
-    restricted += other.restricted;
-    switches += other.switches;
-    trials += other.trials;
-  }
-};
+using Counts = LockCounts;
 
 /// A thread that has joined a condition variable's queue.
 class Sleeper {

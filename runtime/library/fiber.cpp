@@ -7,21 +7,12 @@
 #include <new>
 #include <utility>
 
+#include "in_target/arch/fiber.hpp"
 #include "in_target/system/kernel.hpp"
 
 #ifdef __SANITIZE_THREAD__
 #include <sanitizer/tsan_interface.h>
 #endif
-
-extern "C" {
-#pragma GCC visibility push(hidden)
-/// Saves the caller's context at `*host`, and calls `body(argument)` on the stack that ends at
-/// `top`. Then resumes whatever context `*host` holds by then.
-void rcl_fiber_start(void** host, void* top, void (*body)(void*), void* argument);
-/// Saves the caller's context at `*saved`, and resumes `context`.
-void rcl_fiber_switch(void** saved, void* context);
-#pragma GCC visibility pop
-}
 
 namespace rcl::library {
 namespace {

@@ -1,90 +1,40 @@
-// Statistics, for the program and as JSON in the shape of `rclprof apply --stats`.
-
-#include <charconv>
-#include <cmath>
+// Statistics, for the program and as a file.
 
 #include "runtime/library/registry.hpp"
 #include "runtime/library/server.hpp"
 #include "runtime/library/settings.hpp"
+#include "runtime/statistics/statistics.hpp"
 #include "support/files/files.hpp"
 #include "support/text/text.hpp"
 
 namespace rcl::library {
 namespace {
 
-using Fields = std::initializer_list<std::pair<const char*, std::string>>;
-using std::to_string;
-
-/// `text` must be printable().
-std::string json_string(std::string_view text) {
-  std::string json = "\"";
-  for (const char character : text) {
-    if (character == '"' || character == '\\') json += '\\';
-    json += character;
-  }
-  return json + '"';
-}
-
-/// Whatever the program's locale.
-std::string json_rate(double rate) {
-  if (std::isnan(rate)) return "null";
-  char text[32];
-  return {text, std::to_chars(text, text + sizeof(text), rate, std::chars_format::general, 6).ptr};
-}
-
-std::string json_object(Fields fields) {
-  std::string json;
-  for (const auto& [key, value] : fields) {
-    json += (json.empty() ? "{" : ", ") + json_string(key) + ": " + value;
-  }
-  return json + "}";
-}
-
-void add_object(std::string& list, Fields fields) {
-  list += (list.empty() ? "\n    " : ",\n    ") + json_object(fields);
-}
-
-std::string auto_json(const Counts& counts) {
-  return json_object(
-      {{"posix", to_string(counts.acquisitions - counts.restricted - counts.delegated)},
-       {"loiter", to_string(counts.restricted)},
-       {"rcl", to_string(counts.delegated)},
-       {"switches", to_string(counts.switches)},
-       {"trials", to_string(counts.trials)}});
-}
-
 std::string format_stats() {
   const Census census = take_census();
-  std::string locks;
+  Statistics statistics{.complete = census.complete};
   for (const LockFamily& lock : census.families) {
-    add_object(locks,
-               {{"id", lock.id != 0 ? json_string(rclprof::format_id(lock.id)) : "null"},
-                {"name", lock.name.empty() ? "null" : json_string(lock.name)},
-                {"algorithm", json_string(name_of(lock.algorithm))},
-                {"instances", to_string(lock.instances)},
-                {"acquisitions", to_string(lock.counts.acquisitions)},
-                {"delegated", to_string(lock.counts.delegated)},
-                {"auto", lock.algorithm == Algorithm::kAuto ? auto_json(lock.counts) : "null"}});
+    statistics.locks.push_back({.id = lock.id != 0 ? std::optional(lock.id) : std::nullopt,
+                                .algorithm = lock.algorithm,
+                                .instances = lock.instances,
+                                .counts = lock.counts,
+                                .own_fields = [&lock](rclprof::JsonWriter& json) {
+                                  json.field("name", lock.name.empty() ? std::nullopt
+                                                                       : std::optional(lock.name));
+                                }});
   }
-  std::string used;
   for (const Server* server : servers()) {
     const rcl_server_stats_t stats = server->stats();
     if (stats.sections == 0 && stats.locks_moved == 0) continue;
-    add_object(used, {{"id", to_string(stats.id)},
-                      {"cpu", to_string(stats.cpu)},
-                      {"realtime", stats.realtime != 0 ? "true" : "false"},
-                      {"sections", to_string(stats.sections)},
-                      {"use_rate", json_rate(stats.use_rate)},
-                      {"false_serialization_rate", json_rate(stats.false_serialization_rate)},
-                      {"misses_per_cs", json_rate(stats.misses_per_cs)},
-                      {"slow_path_rate", json_rate(stats.slow_path_rate)},
-                      {"manager_wakeups", to_string(stats.manager_wakeups)},
-                      {"takeovers", to_string(stats.takeovers)},
-                      {"locks_moved", to_string(stats.locks_moved)}});
+    statistics.servers.push_back({stats.id, stats.cpu, stats.realtime != 0, stats.sections,
+                                  stats.use_rate, stats.false_serialization_rate,
+                                  stats.misses_per_cs, stats.slow_path_rate, stats.manager_wakeups,
+                                  [stats](rclprof::JsonWriter& json) {
+                                    json.field("takeovers", stats.takeovers);
+                                    json.field("locks_moved", stats.locks_moved);
+                                  }});
   }
-  return std::string("{\n  \"schema\": 1,\n  \"complete\": ") +
-         (census.complete ? "true" : "false") + ",\n  \"locks\": [" + locks +
-         "\n  ],\n  \"servers\": [" + used + "\n  ]\n}\n";
+  return format_json(statistics);
 }
 
 }  // namespace
@@ -94,7 +44,7 @@ void write_stats_at_exit() {
     std::string path = settings().stats_path;
     const std::size_t mark = path.rfind("%p");
     if (path.empty() || (mark == std::string::npos && fork_depth != 0)) return;
-    if (mark != std::string::npos) path.replace(mark, 2, to_string(kernel_pid()));
+    if (mark != std::string::npos) path.replace(mark, 2, std::to_string(kernel_pid()));
     rclprof::write_file(path, format_stats());
   } catch (const std::exception& error) {
     notice("RCL_STATS: " + rclprof::printable(error.what()));

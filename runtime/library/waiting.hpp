@@ -13,7 +13,7 @@ namespace rcl::library {
 /// Orders earlier stores before later loads.
 inline void store_load_fence() {
 #ifdef __SANITIZE_THREAD__  // which has no fences
-  asm volatile("mfence" ::: "memory");
+  arch::full_fence();
 #else
   std::atomic_thread_fence(std::memory_order_seq_cst);
 #endif

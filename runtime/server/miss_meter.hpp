@@ -77,20 +77,14 @@ class MissMeter {
       const std::uint32_t counter = page_->index;
       if (page_->cap_user_rdpmc == 0 || counter == 0) return std::nullopt;
       const int unused_bits = 64 - page_->pmc_width;
-      const auto raw = static_cast<std::int64_t>(read_counter(counter - 1) << unused_bits);
+      const auto raw =
+          static_cast<std::int64_t>(arch::read_event_counter(counter - 1) << unused_bits);
       const std::int64_t count = page_->offset + (raw >> unused_bits);
       if (page_->lock == version) return static_cast<std::uint64_t>(count);
     }
   }
 
  private:
-  static std::uint64_t read_counter(std::uint32_t counter) {
-    std::uint32_t low = 0;
-    std::uint32_t high = 0;
-    asm volatile("rdpmc" : "=a"(low), "=d"(high) : "c"(counter) : "memory");
-    return std::uint64_t{high} << 32 | low;
-  }
-
   const volatile perf_event_mmap_page* page_ = nullptr;
 };
 

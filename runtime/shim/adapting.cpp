@@ -79,7 +79,7 @@ Stage stage_for(Mode mode) {
 void set_stage(pthread_mutex_t* mutex, Stage stage) {
   const Tag old(tag_word(mutex).load(std::memory_order_relaxed));
   const Tag tag(mutex, old.site(),
-                static_cast<unsigned>(stage) << kServerBits | (server_in(old) + 1));
+                Placement{static_cast<unsigned>(stage), server_in(old)}.instance());
   if (tag.bits() != old.bits()) tag_word(mutex).store(tag.bits(), std::memory_order_release);
 }
 
@@ -132,7 +132,7 @@ int lock_and_watch(pthread_mutex_t* mutex) {
   const bool waits = futex_of(mutex) != 0;
   const bool stirs = waits || would_stir(mutex);
   if (const int error = real::pthread_mutex_lock(mutex)) return error;
-  if (mutex->__data.__count > 1) return 0;
+  if (recursion_depth(mutex) > 1) return 0;
   Mark mark = mark_of(mutex);
   const Stage stage = stage_of(mutex);  // which may have changed during the wait
   if (stage >= Stage::kPosix) {
@@ -156,7 +156,9 @@ int lock_adaptively(Client& client, pthread_mutex_t* mutex, const Site& site,
       return result;
     }
     case Stage::kDelegated:
-      client.route_for(mutex).distrust = 0;  // which the end of the last trial has earned
+      // When the last trial of RCL ended, the tag changed under this thread's route, which made
+      // it distrust routes to this mutex. That says nothing about the trial that is on now.
+      client.route_for(mutex).distrust = 0;
       return lock_on_server(client, mutex, counts, caller);
     case Stage::kResting:
       return lock_resting(mutex);

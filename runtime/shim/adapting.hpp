@@ -10,7 +10,7 @@
 
 namespace rcl::shim {
 
-/// Kept in a tag's instance, above the server.
+/// Which path the hooks take for a mutex. It is kept in the Placement of the mutex's tag.
 enum class Stage : std::uint8_t {
   kNone,             // another algorithm's mutex, or one that has not been locked yet
   kLoitering,        // LOITER's, for good
@@ -24,17 +24,15 @@ enum class Stage : std::uint8_t {
 
 inline Stage stage_of(pthread_mutex_t* mutex) {
   const Tag tag(tag_word(mutex).load(std::memory_order_relaxed));
-  return tag.belongs_to(mutex) ? static_cast<Stage>(tag.instance() >> kServerBits) : Stage::kNone;
+  return tag.belongs_to(mutex) ? static_cast<Stage>(Placement::in(tag).stage) : Stage::kNone;
 }
 
-/// glibc uses this field only with lock elision switched on, and then only as a hint.
 inline adaptive::Mark mark_of(const pthread_mutex_t* mutex) {
-  return adaptive::Mark(
-      static_cast<std::uint16_t>(__atomic_load_n(&mutex->__data.__elision, __ATOMIC_RELAXED)));
+  return adaptive::Mark(spare_bits(mutex));
 }
 
 inline void set_mark(pthread_mutex_t* mutex, adaptive::Mark mark) {
-  __atomic_store_n(&mutex->__data.__elision, static_cast<short>(mark.bits()), __ATOMIC_RELAXED);
+  set_spare_bits(mutex, mark.bits());
 }
 
 inline bool would_stir(const pthread_mutex_t* mutex) {
@@ -61,7 +59,7 @@ void review(pthread_mutex_t* mutex);
 
 /// For a measured mutex that is about to be unlocked, at home or on a server.
 inline void count_section(pthread_mutex_t* mutex) {
-  if (!is_ordinary(mutex) || mutex->__data.__count > 1) return;
+  if (!is_ordinary(mutex) || recursion_depth(mutex) > 1) return;
   adaptive::Mark mark = mark_of(mutex);
   if (mark.is_due()) return review(mutex);
   mark.count_section();

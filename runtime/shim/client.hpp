@@ -96,7 +96,7 @@ struct alignas(kCacheLine) Client {
   std::uint32_t random;
   Ticks last_step_aside;
   std::uint64_t mask_before_deferring;
-  Pacer pacer;
+  FirstLook first_look;
 
   alignas(kCacheLine) algorithms::Thread thread;
   algorithms::sanl::Voters voters;

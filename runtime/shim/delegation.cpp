@@ -159,7 +159,7 @@ int lock_by_route(pthread_mutex_t* mutex, Caller caller,
 }
 
 int unlock_on_server(Client& client, pthread_mutex_t* mutex) {
-  const bool last = client.request->lock == mutex && mutex->__data.__count <= 1;
+  const bool last = client.request->lock == mutex && recursion_depth(mutex) <= 1;
   const int result = call_from_anywhere([=] { return real::pthread_mutex_unlock(mutex); });
   // A tail call, so that the thread resumes in the program's code: see return_by_jump.
   return last && result == 0 && client.is_away() ? leave_server(client, Outcome::kFinished)

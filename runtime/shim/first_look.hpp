@@ -13,7 +13,7 @@ namespace rcl::shim {
 /// row. One that waits until the section has just ended can fetch both at once. Too early a look
 /// takes the stack from the server, so the delay is found by trial, again and again, and is used
 /// only if it clearly beats polling. All-zero bytes are its first state.
-class Pacer {
+class FirstLook {
  public:
   static constexpr std::uint32_t kPeriod = 16 * 1024;  // trips from one trial to the next
   /// Longer waits are spent in a queue or in a long section, and have little to gain.

@@ -20,8 +20,8 @@ std::uint32_t epoch_of(const pthread_mutex_t* mutex) {
 
 void enter_epoch(pthread_mutex_t* mutex, std::uint32_t epoch) {
   std::uint64_t seen = spare_word(mutex).load(std::memory_order_relaxed);
-  if ((seen >> 32 & ~kNameMask) != epoch) {
-    spare_word(mutex).compare_exchange_strong(seen, std::uint64_t{epoch} << 32);
+  if ((Gate::holder_in(seen) & ~kNameMask) != epoch) {
+    spare_word(mutex).compare_exchange_strong(seen, Gate::open_in(epoch));
   }
 }
 
@@ -71,7 +71,7 @@ algorithms::Wakeup leave_gate(pthread_mutex_t* mutex) {
   if (!loiters(*entry) && (algorithm.release == nullptr || token == algorithms::kNoToken))
     return {};
   if (checks_owner(mutex) && (owner_of(mutex) != (client != nullptr ? client->tid : kernel_tid()) ||
-                              mutex->__data.__count > 1)) {
+                              recursion_depth(mutex) > 1)) {
     return {};
   }
   gate.holder.store(epoch, std::memory_order_relaxed);

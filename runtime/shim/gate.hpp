@@ -6,17 +6,24 @@
 
 #include <pthread.h>
 
-#include "in_target/identity/lock_tag.hpp"
+#include "in_target/lock_bits.hpp"
 #include "runtime/shim/client.hpp"
 
 namespace rcl::shim {
 
-/// The mutex's spare word.
+/// The mutex's spare word. Its bits are listed in in_target/lock_bits.hpp.
 struct Gate {
   FutexWord word;  // the algorithm's
   /// The epoch, over the holder's token or 0. The token is guarded by the mutex, and is kept here
   /// since another thread may unlock a normal mutex.
   std::atomic<std::uint32_t> holder;
+
+  // For reading and writing both halves at once.
+  static constexpr unsigned kHolderShift = 32;
+  static std::uint32_t holder_in(std::uint64_t both) {
+    return static_cast<std::uint32_t>(both >> kHolderShift);
+  }
+  static std::uint64_t open_in(std::uint32_t epoch) { return std::uint64_t{epoch} << kHolderShift; }
 };
 
 inline Gate& gate_of(pthread_mutex_t* mutex) { return reinterpret_cast<Gate&>(spare_word(mutex)); }
@@ -30,7 +37,8 @@ inline bool may_hold_gate(pthread_mutex_t* mutex) {
 
 /// The same, and exact, for an algorithm that the mutex's holder may or may not have used.
 inline bool has_gate_token(pthread_mutex_t* mutex) {
-  return (spare_word(mutex).load(std::memory_order_relaxed) >> 32 & algorithms::kNameMask) != 0;
+  return (Gate::holder_in(spare_word(mutex).load(std::memory_order_relaxed)) &
+          algorithms::kNameMask) != 0;
 }
 
 /// Whether any thread holds the gate or waits at it.

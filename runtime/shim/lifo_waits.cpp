@@ -1,23 +1,12 @@
 #include "runtime/shim/lifo_waits.hpp"
 
+#include "in_target/glibc/condition.hpp"
 #include "in_target/glibc/real.hpp"
+#include "in_target/glibc/thread.hpp"
 #include "runtime/shim/delegation.hpp"
-
-// The clean-up handlers that glibc's own waits use. They run on cancellation, and also when a
-// signal handler jumps out of the wait.
-extern "C" void _pthread_cleanup_push(_pthread_cleanup_buffer*, void (*)(void*), void*);
-extern "C" void _pthread_cleanup_pop(_pthread_cleanup_buffer*, int execute);
 
 namespace rcl::shim {
 namespace {
-
-// Bits of a condition variable's `__wrefs`.
-constexpr unsigned kProcessShared = 1;
-constexpr unsigned kMonotonic = 2;
-
-unsigned flags_of(const pthread_cond_t* condition) {
-  return __atomic_load_n(&condition->__data.__wrefs, __ATOMIC_RELAXED);
-}
 
 /// On its thread's stack. It sleeps on a semaphore of its own, which gives it glibc's clocks,
 /// cancellation and EINTR.
@@ -156,14 +145,10 @@ int wait_as_planned(sem_t* semaphore, Deadline deadline, bool valid, const Usual
 
 bool arm_lifo_waits() { return table.arm(); }
 
-clockid_t clock_of(const pthread_cond_t* condition) {
-  return (flags_of(condition) & kMonotonic) != 0 ? CLOCK_MONOTONIC : CLOCK_REALTIME;
-}
-
 bool waits_lifo(const pthread_cond_t* condition, pthread_mutex_t* mutex, Deadline deadline) {
   const session::FlatPlan::Lock* entry = policy.lifo_conditions ? entry_of_held(mutex) : nullptr;
   return entry != nullptr && entry->parameters.wake_order() == WakeOrder::kLifo &&
-         (flags_of(condition) & kProcessShared) == 0 &&
+         !glibc::is_process_shared(condition) &&
          (deadline.time == nullptr || deadline.is_valid()) && current_client() != nullptr;
 }
 

@@ -16,8 +16,6 @@ bool arm_lifo_waits();
 /// The deadline of a wait that has none.
 inline constexpr Deadline kNoDeadline{CLOCK_REALTIME, nullptr};
 
-clockid_t clock_of(const pthread_cond_t* condition);
-
 /// Whether the plan asks for it, and it can be done: not for a process-shared condition variable.
 bool waits_lifo(const pthread_cond_t* condition, pthread_mutex_t* mutex, Deadline deadline);
 

@@ -1,6 +1,12 @@
 // Hooks for mutexes and condition variables, and for their C11 twins.
+//
+// The program's mutex stays the lock under every algorithm, so any path here may fall back on
+// glibc. lock() and unlock() choose a path from as little as they can read: first from the thread's
+// own memory, then from the tag in the mutex (in_target/lock_bits.hpp), and only then from the
+// plan.
 
 #include "in_target/glibc/c11.hpp"
+#include "in_target/glibc/condition.hpp"
 #include "in_target/glibc/real.hpp"
 #include "runtime/shim/adapting.hpp"
 #include "runtime/shim/delegation.hpp"
@@ -20,6 +26,8 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
              : make_counts(client, site);
 }
 
+/// The general path. It finds the mutex's entry in the plan, tags the mutex if this is its first
+/// use, counts the acquisition, and calls the algorithm. Every other path is a short cut past it.
 [[gnu::noinline]] int lock_as_planned(pthread_mutex_t* mutex, Caller caller) {
   const std::uint32_t index = planned_site(mutex, caller);
   Client* client = index != 0 ? current_client() : nullptr;
@@ -39,6 +47,8 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
 }
 
 [[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
+  // A mutex that this thread has sent to a server before goes there again. This comes first because
+  // reading the mutex would take its cache line from the server. SANL votes on each section.
   if (has_route(mutex) && (!policy.votes || is_voted_to_server(mutex))) {
     return lock_by_route(mutex, caller, lock_as_planned);
   }
@@ -46,12 +56,15 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   prefetch_to_write(mutex);
   if (is_unplanned(mutex)) return real::pthread_mutex_lock(mutex);
   const Stage stage = stage_of(mutex);
+  // Under `auto` most mutexes are quiet, and cost only a look for signs of contention.
   if (stage == Stage::kQuiet) [[likely]] {
     return would_stir(mutex) ? lock_and_watch(mutex) : real::pthread_mutex_lock(mutex);
   }
+  // The remaining short cuts count nothing, so statistics do without them.
   if (policy.wants_stats) return lock_as_planned(mutex, caller);
   if (stage == Stage::kResting) return lock_resting(mutex);
   if (stage == Stage::kPosix) return lock_and_watch(mutex);
+  // LOITER takes a free mutex directly, and needs its queue only to wait.
   const bool loiters = stage == Stage::kLoitering || stage == Stage::kRestricted;
   if (loiters && loitering::on(mutex).barge()) return 0;
   return lock_as_planned(mutex, caller);
@@ -72,6 +85,8 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return count_if_taken(real::pthread_mutex_clocklock(mutex, clock, time), mutex, caller);
 }
 
+/// The general path. It opens the gate if the holder came through one, and unlocks wherever the
+/// section runs. Sleepers are woken last, when the mutex is free for them.
 [[gnu::noinline]] int unlock_as_planned(pthread_mutex_t* mutex) {
   const algorithms::Wakeup wakeup = may_hold_gate(mutex) ? leave_gate(mutex) : algorithms::Wakeup{};
   Client* client = this_client;
@@ -88,6 +103,7 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return result;
 }
 
+/// A section that ends on the server it left for came through no gate, and need not look for one.
 [[gnu::always_inline]] inline int unlock_here_or_away(pthread_mutex_t* mutex) {
   if (policy.votes) return unlock_among_voters(mutex);
   Client* client = this_client;
@@ -102,6 +118,7 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return result;
 }
 
+/// For `auto` while it compares its modes. The section may have begun in any of them.
 [[gnu::noinline]] int unlock_measured(pthread_mutex_t* mutex) {
   count_section(mutex);
   const Client* client = this_client;
@@ -111,6 +128,8 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
 
 [[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
   const Stage stage = stage_of(mutex);
+  // glibc is enough for a mutex outside the plan, and for one that `auto` is not measuring, unless
+  // its holder set out while `auto` was still using LOITER.
   const bool unmeasured = stage == Stage::kQuiet || stage == Stage::kResting;
   if (unmeasured ? !has_gate_token(mutex) : is_unplanned(mutex)) [[likely]] {
     return real::pthread_mutex_unlock(mutex);
@@ -119,6 +138,7 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return stage >= Stage::kPosix ? unlock_measured(mutex) : unlock_here_or_away(mutex);
 }
 
+/// glibc releases the mutex inside a condition wait, so our part of the unlock comes beforehand.
 void prepare_to_wait(pthread_mutex_t* mutex) {
   come_home(session::Homecoming::kConditionWait);
   if (policy.votes) end_voted_section(mutex);
@@ -166,7 +186,7 @@ RCL_HOOK int pthread_cond_wait(pthread_cond_t* condition, pthread_mutex_t* mutex
 RCL_HOOK int pthread_cond_timedwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
                                     const timespec* time) {
   prepare_to_wait(mutex);
-  const Deadline deadline{clock_of(condition), time};
+  const Deadline deadline{glibc::clock_of(condition), time};
   if (waits_lifo(condition, mutex, deadline)) return wait_lifo(condition, mutex, deadline);
   return real::pthread_cond_timedwait(condition, mutex, time);
 }

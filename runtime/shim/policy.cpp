@@ -40,15 +40,15 @@ void decide(Site& site) {
   if (entry != Site::kUnplanned) {
     (policy.session != nullptr ? policy.session->matched : policy.matched)[entry] = true;
     site.algorithm = entries()[entry].algorithm;
-    if (site.restriction != Restriction::kNone && site.algorithm != Algorithm::kPosix) {
+    if (site.exemption != Exemption::kNone && site.algorithm != Algorithm::kPosix) {
       give_notice(Notice{static_cast<unsigned>(Notice::kRobust) +
-                         static_cast<unsigned>(site.restriction) - 1});
+                         static_cast<unsigned>(site.exemption) - 1});
     }
     if (policy.wants_stats) {
       site.record = add_record<session::Site>([&](session::Site& record) {
         record.key = site.key;
         record.entry = entry;
-        record.restriction = site.restriction;
+        record.exemption = site.exemption;
       });
       if (site.record == nullptr) policy.session->lost_stats = true;
     }
@@ -72,8 +72,9 @@ void place(pthread_mutex_t* mutex, Tag unused, Site& site) {
       spreads ? policy.plan.lists[entry.list_start + site.turns++ % entry.list_size] : entry.server;
   std::uint64_t seen = unused.bits();
   const Stage stage = site.algorithm == Algorithm::kLoiter ? Stage::kLoitering : Stage::kNone;
-  const unsigned server = policy.fitting.fitted[planned % kMaxServers] + 1;
-  const Tag placed(mutex, unused.site(), static_cast<unsigned>(stage) << kServerBits | server);
+  const unsigned server = policy.fitting.fitted[planned % kMaxServers];
+  const Tag placed(mutex, unused.site(),
+                   Placement{static_cast<unsigned>(stage), server}.instance());
   if (!tag_word(mutex).compare_exchange_strong(seen, placed.bits())) {
     if (spreads) --site.turns;
   } else if (site.record != nullptr) {
@@ -139,8 +140,9 @@ std::uint32_t find_planned_site(pthread_mutex_t* mutex, Caller caller) {
 void move_to_server(pthread_mutex_t* mutex, std::uint32_t server) {
   const Tag old(tag_word(mutex));
   const std::uint32_t index = old.site();
-  tag_word(mutex).store(Tag(mutex, index, old.instance() - server_in(old) + server).bits(),
-                        std::memory_order_release);
+  tag_word(mutex).store(
+      Tag(mutex, index, Placement{Placement::in(old).stage, server}.instance()).bits(),
+      std::memory_order_release);
   if (session::Site* record = site_at(index)->record) {
     record->moves.fetch_add(1, std::memory_order_relaxed);
   }
@@ -150,7 +152,7 @@ void note_initialised(pthread_mutex_t* mutex, Caller caller) {
   if (!may_intercept() || (ignores_identity() && is_ordinary(mutex))) return;
   const Inside inside;
   const std::uint32_t index =
-      site_index(identify_initialised(mutex, caller), {0, restriction_of(mutex), nullptr});
+      site_index(identify_initialised(mutex, caller), {0, exemption_of(mutex), nullptr});
   if (is_ordinary(mutex)) {
     tag_word(mutex).store(Tag(mutex, index, Tag::kUnused).bits(), std::memory_order_release);
   } else if (const Site* site = decided_site(index); site != nullptr && site->record != nullptr) {
@@ -166,7 +168,7 @@ Site* on_new_site(const Identity& identity, const SiteTraits& traits) {
   site->key = identity.key;
   site->made_at = identity.made_at;
   site->variable = identity.variable;
-  site->restriction = traits.restriction;
+  site->exemption = traits.exemption;
   site->entry = Site::kUndecided;
   return site;
 }

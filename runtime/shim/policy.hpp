@@ -15,7 +15,7 @@ struct Site {
   SiteKey key;
   const Trace* made_at;  // may be null
   Location variable;     // of a global
-  Restriction restriction;
+  Exemption exemption;
   /// Its release store publishes the fields below. A site made before the plan is read waits.
   std::atomic<std::uint32_t> entry;
   Algorithm algorithm;
@@ -44,10 +44,8 @@ bool adopt_plan();
 /// Tells the user, once: through the launcher if there is one.
 void give_notice(session::Notice notice);
 
-/// Once a planned mutex has been locked, the instance in its tag is its fitted server plus one,
-/// in these low bits. The rest are `auto`'s.
-inline constexpr unsigned kServerBits = 8;
-inline std::uint32_t server_in(Tag tag) { return tag.instance() % (1U << kServerBits) - 1; }
+/// The fitted server of a planned mutex that has been locked.
+inline std::uint32_t server_in(Tag tag) { return Placement::in(tag).server; }
 
 /// For the holder of an RCL mutex.
 void move_to_server(pthread_mutex_t* mutex, std::uint32_t server);

@@ -2,11 +2,11 @@
 
 #include <link.h>
 #include <sys/prctl.h>
-#include <sys/rseq.h>
 #include <sys/single_threaded.h>
 
 #include <cstring>
 
+#include "in_target/glibc/thread.hpp"
 #include "in_target/unwind/imports.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/signal_hooks.hpp"
@@ -24,15 +24,10 @@ std::atomic<Notice> refusal{kNone};
 std::atomic<bool> explained;
 std::atomic<unsigned long long> modules_seen;
 
-bool has_shadow_stack() {
-  std::uint64_t pointer = 0;
-  asm volatile("rdsspq %0" : "+r"(pointer));  // does nothing where there is none
-  return pointer != 0;
-}
-
 /// With glibc's registration switched off, the program is expected to make its own.
 bool rseq_is_left_to_program() {
-  return __rseq_size == 0 && system_call(SYS_rseq, nullptr, 0, 0, 0) == -EINVAL;
+  return !glibc::registers_restartable_sequences() &&
+         system_call(SYS_rseq, nullptr, 0, 0, 0) == -EINVAL;
 }
 
 void check_import(const Import& import) {
@@ -59,7 +54,7 @@ void allow_delegation_if_safe() {
 }
 
 bool thread_may_delegate() {
-  if (!has_shadow_stack()) return true;
+  if (!arch::has_shadow_stack()) return true;
   forbid_delegation(Notice::kShadowStack);
   explain_refusal();
   return false;

@@ -1,9 +1,8 @@
 #include "runtime/shim/server.hpp"
 
-#include <asm/hwcap2.h>
 #include <sched.h>
-#include <sys/auxv.h>
 
+#include "in_target/arch/thread_pointer.hpp"
 #include "in_target/memory/arena.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
@@ -36,7 +35,7 @@ Server* new_server(std::uint32_t index) {
   server->cpu = policy.fitting.cpu[index];
   server->index = index;
   server->wants_realtime = policy.plan.server_realtime[planned];
-  server->writes_thread_pointer = (getauxval(AT_HWCAP2) & HWCAP2_FSGSBASE) != 0;
+  server->writes_thread_pointer = arch::can_write_thread_pointer();
   server->stacks = memory + kOwnBytes + kPage;
   if (policy.wants_stats) {
     server->record = add_record<session::Server>([&](session::Server& fresh) {

@@ -46,7 +46,7 @@ template <int kFirst, int kLast>
 void fetch_stack(const void* context) {
 #pragma GCC unroll 8
   for (int line = kFirst; line <= kLast; ++line) {
-    asm volatile("prefetchw (%0)" : : "r"(address_of(context) + line * kCacheLine));
+    prefetch_to_write(reinterpret_cast<void*>(address_of(context) + line * kCacheLine));
   }
 }
 

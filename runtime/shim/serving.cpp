@@ -3,12 +3,12 @@
 
 #include "runtime/shim/serving.hpp"
 
-#include <asm/prctl.h>
 #include <linux/close_range.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
 #include "in_target/arch/context.hpp"
+#include "in_target/arch/thread_pointer.hpp"
 #include "runtime/algorithms/parts/topology.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
@@ -41,7 +41,7 @@ void prepare_thread(Server& server) {
   const stack_t stack{server.stacks + Server::kStackBytes, 0, Server::kStackBytes};
   server.thread_pointer = 0;
   if (!pin_self(server.cpu) || system_call(SYS_sigaltstack, &stack, nullptr) != 0 ||
-      system_call(SYS_arch_prctl, ARCH_SET_FS, server.thread_pointer) != 0) {
+      !arch::ask_kernel_for_thread_pointer(server.thread_pointer)) {
     return forbid_delegation(Notice::kNoServer);
   }
   if (system_call(SYS_prctl, PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_ON, rcl_exempt_start,
@@ -106,7 +106,7 @@ class Scanner {
     if (server_.writes_thread_pointer) {
       rcl_set_thread_pointer(pointer);
     } else {
-      system_call(SYS_arch_prctl, ARCH_SET_FS, pointer);
+      arch::ask_kernel_for_thread_pointer(pointer);
     }
   }
 

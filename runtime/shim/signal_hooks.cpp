@@ -2,7 +2,9 @@
 
 #include "runtime/shim/signal_hooks.hpp"
 
+#include "in_target/arch/signal_frame.hpp"
 #include "in_target/glibc/real.hpp"
+#include "in_target/glibc/thread.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/traps.hpp"
@@ -12,8 +14,6 @@ namespace {
 
 using Handler = void (*)(int, siginfo_t*, void*);
 using Action = struct sigaction;
-
-constexpr int kCancelSignal = __SIGRTMIN;
 
 std::atomic<bool> taken_over;
 std::atomic<bool> sigsys_is_ours;
@@ -72,7 +72,7 @@ int install(int signal, const Action* action, Action* earlier) {
   Action fronted{};
   // A program that read the action behind our back may hand us our own handler.
   if (action != nullptr && has_handler(*action) && action->sa_sigaction != front_handler &&
-      (signal < __SIGRTMIN || signal >= SIGRTMIN)) {
+      (signal < glibc::kFirstRealTimeSignal || signal >= SIGRTMIN)) {
     handlers[signal] = action->sa_sigaction;
     program_flags[signal] = action->sa_flags;
     fronted = *action;
@@ -124,20 +124,15 @@ void front_cancellation() {
   if (failed == 0) real::pthread_join(thread, nullptr);
   pthread_setcancelstate(state, nullptr);
 
-  struct {
-    Handler handler;
-    std::uint64_t flags;
-    void (*restorer)();
-    std::uint64_t mask;
-  } action{};
-  system_call(SYS_rt_sigaction, kCancelSignal, nullptr, &action, sizeof(action.mask));
+  arch::KernelSignalAction action{};
+  system_call(SYS_rt_sigaction, glibc::kCancelSignal, nullptr, &action, sizeof(action.mask));
   if (action.handler == nullptr) {
     forbid_delegation(session::Notice::kNoServer);
     return stop_servers();
   }
-  handlers[kCancelSignal] = action.handler;
+  handlers[glibc::kCancelSignal] = action.handler;
   action.handler = front_handler;
-  system_call(SYS_rt_sigaction, kCancelSignal, &action, nullptr, sizeof(action.mask));
+  system_call(SYS_rt_sigaction, glibc::kCancelSignal, &action, nullptr, sizeof(action.mask));
 }
 
 }  // namespace

@@ -6,6 +6,8 @@
 #include <iterator>
 
 #include "in_target/arch/context.hpp"
+#include "in_target/arch/signal_frame.hpp"
+#include "in_target/glibc/thread.hpp"
 #include "runtime/shim/serving.hpp"
 
 // From the linker: the bounds of this library's code.
@@ -20,39 +22,21 @@ namespace {
 using session::Homecoming;
 
 constexpr int kUserDispatch = 2;  // SYS_USER_DISPATCH, which glibc does not define
-constexpr int kSyscallLength = 2;
 
 /// Above the client's side stack.
 struct TrapFrame {
   siginfo_t requeued[128];  // for defer(), which may be on a small signal stack
   siginfo_t to_raise;       // if its signal number is not 0
-  ucontext_t context;
-  alignas(64) unsigned char extended_state[64];  // and as much more as the CPU needs
+  arch::SavedContext saved;
 };
 
-static_assert(sizeof(TrapFrame) + 16 * 1024 <= Client::kMaxTrapFrameBytes);  // AMX needs 11 KiB
+static_assert(sizeof(TrapFrame) + arch::SavedContext::kRoom <= Client::kMaxTrapFrameBytes);
 
 TrapFrame& trap_frame_of(const Client& client) {
   return *reinterpret_cast<TrapFrame*>(client.side_top);
 }
 
-/// The kernel's ucontext ends after one word of signal mask.
-constexpr std::size_t kKernelContextBytes =
-    offsetof(ucontext_t, uc_sigmask) + sizeof(std::uint64_t);
-
-std::uint64_t& mask_of(ucontext_t& context) { return context.uc_sigmask.__val[0]; }
-
-std::size_t extended_state_bytes(const ucontext_t& context) {
-  constexpr std::size_t kSoftwareBytes = 464;  // where FXSAVE leaves room for the kernel's notes
-  _fpx_sw_bytes notes;
-  __builtin_memcpy(&notes, reinterpret_cast<char*>(context.uc_mcontext.fpregs) + kSoftwareBytes,
-                   sizeof(notes));
-  return notes.magic1 == FP_XSTATE_MAGIC1 ? notes.extended_size : sizeof(_libc_fpstate);
-}
-
-void copy_bytes(void* to, const void* from, std::size_t bytes) {
-  asm volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(bytes) : : "memory");
-}
+std::uint64_t& mask_of(ucontext_t& context) { return glibc::kernel_mask_of(context.uc_sigmask); }
 
 void raise_again(const siginfo_t& info) {
   system_call(SYS_rt_tgsigqueueinfo, kernel_pid(), kernel_tid(), info.si_signo, &info);
@@ -62,47 +46,34 @@ void raise_again(const siginfo_t& info) {
                             const siginfo_t* to_raise = nullptr) {
   TrapFrame& frame = trap_frame_of(*server.client);
   frame.to_raise.si_signo = 0;
-  if (to_raise != nullptr) copy_bytes(&frame.to_raise, to_raise, sizeof(*to_raise));
-  copy_bytes(&frame.context, &context, kKernelContextBytes);
-  copy_bytes(frame.extended_state, context.uc_mcontext.fpregs, extended_state_bytes(context));
-  frame.context.uc_mcontext.fpregs = reinterpret_cast<fpregset_t>(frame.extended_state);
+  if (to_raise != nullptr) arch::copy_bytes(&frame.to_raise, to_raise, sizeof(*to_raise));
+  frame.saved.copy_from(context);
   server.outcome = Outcome::kWentHome;
   server.reason = reason;
   rcl_abandon(server.host);
 }
 
 /// A thread has room for one pending SIGSYS. If an eviction has taken it, the kernel still skips a
-/// blocked system call, but drops the trap. All that shows is a thread just past a `syscall`, which
-/// has copied the return address to rcx and the flags to r11.
+/// blocked system call, but drops the trap. All that shows is a thread just past that call.
 bool follows_skipped_call(const ucontext_t& context, char selector) {
-  constexpr greg_t kUnreliable =
-      1 << 16 | 1 << 1;  // RF, and a fixed bit that some hypervisors drop
-  const greg_t* registers = context.uc_mcontext.gregs;
-  const auto pc = static_cast<std::uintptr_t>(registers[REG_RIP]);
+  const std::uintptr_t pc = arch::program_counter(context);
   const bool exempt = address_of(rcl_exempt_start) <= pc && pc <= address_of(rcl_exempt_end);
-  if (selector != SYSCALL_DISPATCH_FILTER_BLOCK || exempt ||
-      registers[REG_RCX] != registers[REG_RIP] ||
-      ((registers[REG_R11] ^ registers[REG_EFL]) & ~kUnreliable) != 0) {
-    return false;
-  }
-  const auto* code = reinterpret_cast<const unsigned char*>(pc - kSyscallLength);
-  return code[0] == 0x0f && code[1] == 0x05;
+  return selector == SYSCALL_DISPATCH_FILTER_BLOCK && !exempt && arch::follows_system_call(context);
 }
 
 [[noreturn]] void handle_on_server(Server& server, int signal, const siginfo_t& info,
                                    ucontext_t& context) {
   const char selector = server.selector;
   server.selector = SYSCALL_DISPATCH_FILTER_ALLOW;
-  greg_t& pc = context.uc_mcontext.gregs[REG_RIP];
   if (signal == SIGSYS &&
       (info.si_code == kUserDispatch || follows_skipped_call(context, selector))) {
-    pc -= kSyscallLength;  // the kernel has put the call's number back
+    arch::repeat_system_call(context);
     send_home(server, context, Homecoming::kSystemCall);
   }
   if (signal == SIGSYS && info.si_code == SI_TKILL) {
     // Our own code may have just decided that it is on the server, so it must stay there.
-    const bool ours = address_of(__ehdr_start) <= static_cast<std::uintptr_t>(pc) &&
-                      static_cast<std::uintptr_t>(pc) < address_of(__etext);
+    const std::uintptr_t pc = arch::program_counter(context);
+    const bool ours = address_of(__ehdr_start) <= pc && pc < address_of(__etext);
     if (!ours && server.began && server.eviction == server.current) {
       server.eviction = nullptr;
       send_home(server, context, server.eviction_reason);
@@ -133,7 +104,7 @@ void defer(Client& client, const siginfo_t& info, ucontext_t& context) {
   int count = 0;
   const std::uint64_t only = std::uint64_t{1} << (info.si_signo - 1);
   const timespec no_wait{};
-  while (info.si_signo >= __SIGRTMIN && count < std::ssize(behind) &&
+  while (info.si_signo >= glibc::kFirstRealTimeSignal && count < std::ssize(behind) &&
          system_call(SYS_rt_sigtimedwait, &only, &behind[count], &no_wait, sizeof(only)) > 0) {
     ++count;
   }
@@ -155,7 +126,7 @@ bool intercept_signal(int signal, siginfo_t* info, ucontext_t* context) {
     handle_on_server(*server, signal, *info, *context);
   }
   Client* client = this_client;
-  const auto sp = static_cast<std::uintptr_t>(context->uc_mcontext.gregs[REG_RSP]);
+  const std::uintptr_t sp = arch::stack_pointer(*context);
   const std::uintptr_t low = address_of(context->uc_stack.ss_sp);
   if (context->uc_stack.ss_size != 0) signal_stack = {low, low + context->uc_stack.ss_size};
   // A signal that interrupts another's handler may find the thread on its signal stack.
@@ -176,11 +147,11 @@ void resume_interrupted_section(Client& client) {
   // sigreturn also sets the mask and the signal stack, and the frame has the server's.
   TrapFrame& frame = trap_frame_of(client);
   const std::uint64_t mask = set_signal_mask(~std::uint64_t{0});
-  mask_of(frame.context) = client.has_deferred_signal() ? client.mask_before_deferring : mask;
+  mask_of(frame.saved.context) = client.has_deferred_signal() ? client.mask_before_deferring : mask;
   client.detour = nullptr;
-  system_call(SYS_sigaltstack, nullptr, &frame.context.uc_stack);
+  system_call(SYS_sigaltstack, nullptr, &frame.saved.context.uc_stack);
   if (frame.to_raise.si_signo != 0) raise_again(frame.to_raise);
-  rcl_exempt_sigreturn(&frame.context);
+  rcl_exempt_sigreturn(&frame.saved.context);
 }
 
 }  // namespace rcl::shim

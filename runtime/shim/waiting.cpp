@@ -66,9 +66,9 @@ bool await(Client& client, Server& server, Request& request, bool shares_cpu) {
 
 /// Leaves the request and the stack alone until `due`, and then fetches the stack.
 void look_at(Ticks due, const void* context) {
-  while (due - ticks() - 1 < Pacer::kLongestWait) {  // it ends even if the clock jumps back
+  while (due - ticks() - 1 < FirstLook::kLongestWait) {  // it ends even if the clock jumps back
   }
-  __builtin_ia32_lfence();  // or the CPU would look ahead of time
+  arch::finish_earlier_instructions();  // or the CPU would look ahead of time
   fetch_stack<0, 4>(context);
 }
 
@@ -103,14 +103,14 @@ RclResumption hand_over(void* argument, void* context) {
   request.lock = errand.mutex;
   handover.context = context;
   handover.client_cpu = cpu;
-  const bool on_trial = client.pacer.begin_trip();
+  const bool on_trial = client.first_look.begin_trip();
   request.post();
-  const Ticks delay = client.pacer.delay();
+  const Ticks delay = client.first_look.delay();
   const Ticks posted = on_trial || delay != 0 ? fenced_ticks() : 0;
   if (server.mailboxes.rouse()) start_thread(server);
   if (delay != 0) {
     look_at(posted + delay, context);
-    client.pacer.judge_look(request.answered());
+    client.first_look.judge_look(request.answered());
   }
   if (!await(client, server, request, cpu == server.cpu)) {
     if (!client.has_deferred_signal()) errand.trouble->note_withdrawal();
@@ -123,7 +123,7 @@ RclResumption hand_over(void* argument, void* context) {
   if (handover.context == nullptr) resume_interrupted_section(client);
   if (on_trial) {
     static_cast<void>(*static_cast<const volatile char*>(handover.context));
-    client.pacer.record(elapsed(posted, fenced_ticks()));
+    client.first_look.record(elapsed(posted, fenced_ticks()));
   }
   return {handover.context, &client.detour};
 }

@@ -78,7 +78,7 @@ Profile profile_with_every_text(const std::string& text) {
   for (Thread& thread : profile.threads) thread.name = text;
   for (Lock& lock : profile.locks) lock.function = lock.file = lock.name = text;
   Lock& odd = profile.locks.back();
-  odd.restriction = odd.misses_source = odd.kind = odd.origin = text;
+  odd.exemption = odd.misses_source = odd.kind = odd.origin = text;
   for (IdleWait& wait : profile.idle_waits) wait.kind = text;
   return profile;
 }

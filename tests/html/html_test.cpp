@@ -451,7 +451,7 @@ TEST_F(Html, HostileNamesStayText) {
   for (rclprof::Process& process : profile.processes) process = {1, hostile, {hostile}};
   for (Thread& thread : profile.threads) thread.name = hostile;
   for (Lock& lock : profile.locks) lock.function = lock.file = lock.name = lock.origin = hostile;
-  profile.locks[0].restriction = profile.locks[0].kind = hostile;
+  profile.locks[0].exemption = profile.locks[0].kind = hostile;
   open(profile);
   EXPECT_EQ(text(".identity div:last-child dd"), printable(hostile));
   EXPECT_EQ(text("#idle tr:nth-child(2) td"), printable(hostile));

@@ -13,7 +13,7 @@ std::vector<Hazard> hazards() {
                   .argv = {"mutexes", kind},
                   .sections = sections,
                   .lock = lock,
-                  .restriction = kind};
+                  .exemption = kind};
   };
   const auto dying = [](const char* name, const Args& how, int status) {
     return Hazard{

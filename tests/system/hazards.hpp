@@ -32,7 +32,7 @@ struct Hazard {
   int status = 0;
   Setting setting = Setting::kPlain;
   Delegation delegation = Delegation::kHappens;
-  std::string restriction{};  // if any, no other algorithm may stand in for the lock
+  std::string exemption{};  // if any, no other algorithm may stand in for the lock
 };
 
 inline void PrintTo(const Hazard& hazard, std::ostream* stream) { *stream << hazard.name; }

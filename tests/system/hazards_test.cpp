@@ -80,7 +80,7 @@ class Hazardous : public SystemTest, public ::testing::WithParamInterface<Hazard
     if (stopped()) return std::nullopt;
     const Json stats = parse_json(dir_.read("stats.json"));
     const Json id = lock_named(run(argv_).report, hazard_.lock)["id"];
-    if (hazard_.restriction.empty()) return lock_with_id(stats, id);
+    if (hazard_.exemption.empty()) return lock_with_id(stats, id);
     EXPECT_THAT(err_, HasSubstr("left alone"));
     for (const Json& entry : all_with(stats.at("locks"), "id", id)) {
       EXPECT_EQ(entry.at("algorithm"), "posix");
@@ -132,7 +132,7 @@ TEST_P(Hazardous, IsUnchangedAndCountedExactlyUnderRun) {
   const Json profiled = report();
   Json lock = lock_named(profiled, hazard_.lock);
   EXPECT_EQ(lock["acquisitions"], hazard_.sections);
-  EXPECT_EQ(lock["restriction"], hazard_.restriction.empty() ? Json() : Json(hazard_.restriction));
+  EXPECT_EQ(lock["restriction"], hazard_.exemption.empty() ? Json() : Json(hazard_.exemption));
   for (const auto& [name, acquisitions] : hazard_.others) {
     // One function may make locks at several sites.
     EXPECT_EQ(total(all_with(profiled.at("locks"), "name", name), "acquisitions"), acquisitions)

@@ -70,7 +70,7 @@ Profile hostile_profile() {
     lock.function = lock.file = lock.name = lock.origin = hostile;
     lock.misses_source = "papi";
   }
-  profile.locks[0].restriction = profile.locks[0].kind = hostile;
+  profile.locks[0].exemption = profile.locks[0].kind = hostile;
   return profile;
 }
 

@@ -66,7 +66,7 @@ Lock journal_lock() {
   return {.id = 0x9f2d000000000001,
           .kind = "mutex",
           .origin = "global",
-          .restriction = "process-shared",
+          .exemption = "process-shared",
           .name = "journal_mutex",
           .usage = {{3, false, 5, 2 * kSecond, 50, 0, 0, 0, 0, 0}},
           .shared = false};

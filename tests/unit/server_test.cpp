@@ -91,28 +91,29 @@ TEST_F(Rebalancing, EachMoveTakesLongerThanTheLast) {
 }
 
 /// A made-up machine. An answer is ready after `ready` ticks, and a transfer takes 400.
-Ticks delay_after(shim::Pacer& pacer, int trips, Ticks ready) {
+Ticks delay_after(shim::FirstLook& first_look, int trips, Ticks ready) {
   for (int trip = 0; trip < trips; ++trip) {
-    const bool on_trial = pacer.begin_trip();
-    const Ticks delay = pacer.delay();
-    if (delay != 0) pacer.judge_look(delay >= ready);
-    if (on_trial) pacer.record(delay >= ready ? delay + 400 : ready + (delay == 0 ? 800 : 1200));
+    const bool on_trial = first_look.begin_trip();
+    const Ticks delay = first_look.delay();
+    if (delay != 0) first_look.judge_look(delay >= ready);
+    if (on_trial)
+      first_look.record(delay >= ready ? delay + 400 : ready + (delay == 0 ? 800 : 1200));
   }
-  return pacer.delay();
+  return first_look.delay();
 }
 
-TEST(Pacer, LooksJustAfterTheAnswerAndFollowsIt) {
-  shim::Pacer pacer{};
-  EXPECT_EQ(delay_after(pacer, 1000, 800), 800);
-  EXPECT_NEAR(delay_after(pacer, 1000, 1000), 1025, 25);
-  EXPECT_EQ(delay_after(pacer, 1000, 3000), 0);
-  EXPECT_NEAR(delay_after(pacer, shim::Pacer::kPeriod, 600), 625, 25);
+TEST(FirstLook, LooksJustAfterTheAnswerAndFollowsIt) {
+  shim::FirstLook first_look{};
+  EXPECT_EQ(delay_after(first_look, 1000, 800), 800);
+  EXPECT_NEAR(delay_after(first_look, 1000, 1000), 1025, 25);
+  EXPECT_EQ(delay_after(first_look, 1000, 3000), 0);
+  EXPECT_NEAR(delay_after(first_look, shim::FirstLook::kPeriod, 600), 625, 25);
 }
 
-TEST(Pacer, PollsWhereLittleIsToBeGained) {
+TEST(FirstLook, PollsWhereLittleIsToBeGained) {
   for (const Ticks ready : {3000, 100'000}) {
-    shim::Pacer pacer{};
-    EXPECT_EQ(delay_after(pacer, 1000, ready), 0);
+    shim::FirstLook first_look{};
+    EXPECT_EQ(delay_after(first_look, 1000, ready), 0);
   }
 }
 

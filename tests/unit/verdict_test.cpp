@@ -153,7 +153,7 @@ TEST_F(Verdicts, HotLockThatApplyCannotChangeIsKeptAndExplained) {
     EXPECT_THAT(judge(lock), AllOf(is("keep", "hot, but `rclprof apply` cannot"), HasSubstr(kind)));
   }
   Lock& lock = lock_at(90);
-  lock.restriction = "robust";
+  lock.exemption = "robust";
   EXPECT_THAT(judge(lock), is("keep", "cannot change a robust mutex"));
 }
 

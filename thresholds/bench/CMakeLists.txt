@@ -3,4 +3,4 @@ target_include_directories(rclprof_bench PRIVATE ${PROJECT_SOURCE_DIR}/runtime/i
 target_compile_definitions(rclprof_bench PRIVATE RCL_LIBRARY="$<TARGET_SONAME_FILE_NAME:rcl>")
 target_link_libraries(rclprof_bench
   PUBLIC rcl_plan Threads::Threads
-  PRIVATE nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+  PRIVATE ${CMAKE_DL_LIBS})

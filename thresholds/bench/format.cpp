@@ -1,55 +1,50 @@
 #include <fmt/format.h>
 
-#include <nlohmann/json.hpp>
+#include <sstream>
 
 #include "runtime/server/cpus.hpp"
 #include "support/terminal/layout.hpp"
+#include "support/text/json_writer.hpp"
 #include "thresholds/bench/grid.hpp"
 
 namespace rclprof::bench {
 namespace {
 
-using Json = nlohmann::ordered_json;
-
-template <class Number>
-Json or_null(const std::optional<Number>& value) {
-  return value ? Json(*value) : Json();
-}
-
 const char* name_of(Workload workload) { return kWorkloadNames[static_cast<int>(workload)]; }
 
-Json json_of(const Row& row) {
+void write_row(JsonWriter& json, const Row& row) {
   const Point& point = row.point;
   const Result& result = row.median;
   const auto if_micro = [&](int value) {
-    return point.workload == Workload::kMicro ? Json(value) : Json();
+    return point.workload == Workload::kMicro ? std::optional(value) : std::nullopt;
   };
-  const auto latency = [&](double share) { return or_null(quantile(result.latency_ns, share)); };
-  return {{"workload", name_of(point.workload)},
-          {"algorithm", point.algorithm},
-          {"threads", point.threads},
-          {"delay_ticks", if_micro(point.delay_ticks)},
-          {"lines", if_micro(point.lines)},
-          {"private_lines", if_micro(point.private_lines)},
-          {"runs", row.runs},
-          {"operations", result.operations},
-          {"seconds", result.seconds},
-          {"cpu_seconds", result.cpu_seconds},
-          {"per_second", result.per_second()},
-          {"per_second_min", row.least_per_second},
-          {"per_second_max", row.most_per_second},
-          {"latency_ns",
-           {{"p50", latency(0.5)},
-            {"p90", latency(0.9)},
-            {"p99", latency(0.99)},
-            {"p999", latency(0.999)},
-            {"max", latency(1)}}},
-          {"fairness",
-           {{"lwss", or_null(result.fairness.lwss)},
-            {"mttr", or_null(result.fairness.mttr)},
-            {"gini", or_null(result.fairness.gini)},
-            {"rstddev", or_null(result.fairness.rstddev)}}},
-          {"delegated_share", or_null(result.delegated_share)}};
+  json.field("workload", name_of(point.workload));
+  json.field("algorithm", point.algorithm);
+  json.field("threads", point.threads);
+  json.field("delay_ticks", if_micro(point.delay_ticks));
+  json.field("lines", if_micro(point.lines));
+  json.field("private_lines", if_micro(point.private_lines));
+  json.field("runs", row.runs);
+  json.field("operations", result.operations);
+  json.field("seconds", result.seconds);
+  json.field("cpu_seconds", result.cpu_seconds);
+  json.field("per_second", result.per_second());
+  json.field("per_second_min", row.least_per_second);
+  json.field("per_second_max", row.most_per_second);
+  json.key("latency_ns").object([&] {
+    json.field("p50", quantile(result.latency_ns, 0.5));
+    json.field("p90", quantile(result.latency_ns, 0.9));
+    json.field("p99", quantile(result.latency_ns, 0.99));
+    json.field("p999", quantile(result.latency_ns, 0.999));
+    json.field("max", quantile(result.latency_ns, 1));
+  });
+  json.key("fairness").object([&] {
+    json.field("lwss", result.fairness.lwss);
+    json.field("mttr", result.fairness.mttr);
+    json.field("gini", result.fairness.gini);
+    json.field("rstddev", result.fairness.rstddev);
+  });
+  json.field("delegated_share", result.delegated_share);
 }
 
 template <class Number>
@@ -87,9 +82,15 @@ std::vector<std::string> cells_of(const Row& row) {
 
 std::string format_json(const std::vector<Row>& rows) {
   const cpu_set_t cpus = rcl::own_cpus();
-  Json all = {{"schema", kSchema}, {"cpus", CPU_COUNT(&cpus)}, {"results", Json::array()}};
-  for (const Row& row : rows) all["results"].push_back(json_of(row));
-  return all.dump(2) + "\n";
+  std::ostringstream text;
+  JsonWriter json(text, JsonWriter::Layout::kIndented);
+  json.object([&] {
+    json.field("schema", kSchema);
+    json.field("cpus", CPU_COUNT(&cpus));
+    json.key("results").objects(rows, [&](const Row& row) { write_row(json, row); });
+  });
+  json.finish();
+  return text.str();
 }
 
 std::string format_text(const std::vector<Row>& rows) {

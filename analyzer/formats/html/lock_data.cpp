@@ -88,7 +88,7 @@ void LockData::facts(const Finding& finding) {
   json_.field("source", source_of(lock.file, lock.line));
   json_.field("function", printable_if_known(lock.function));
   json_.field("origin", printable(lock.origin));
-  json_.field("restriction", printable_if_known(lock.restriction));
+  json_.field("exemption", printable_if_known(lock.exemption));
   json_.field("instanceCount", lock.instance_count);
   json_.field("processes", process_names(lock, profile_));
   json_.field("failed", finding.metrics.totals.failed);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "analyzer/analysis.hpp"
-#include "analyzer/formats/json_writer.hpp"
+#include "support/text/json_writer.hpp"
 
 namespace rclprof::html {
 

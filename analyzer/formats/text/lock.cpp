@@ -13,7 +13,7 @@
 namespace rclprof {
 namespace {
 
-constexpr std::size_t kMaxRows = 16;
+constexpr std::size_t kMaxDetailRows = 16;
 constexpr std::size_t kLabelWidth = 16;
 constexpr std::size_t kAlignedFrom = 60;  // columns
 
@@ -85,7 +85,7 @@ class LockPage {
     if (printable(lock_.name) != lock_title(lock_)) text += fact("Name", printable(lock_.name));
     text +=
         fact("Kind", fmt::format("{}{}, {}, id from {}",
-                                 lock_.restriction ? printable(*lock_.restriction) + " " : "",
+                                 lock_.exemption ? printable(*lock_.exemption) + " " : "",
                                  printable(lock_.kind), count_of(lock_.instance_count, "instance"),
                                  printable(lock_.origin)));
     std::string place = lock_.file ? printable(*lock_.file) : "";
@@ -168,7 +168,7 @@ class LockPage {
     std::ranges::sort(shown, [](const ThreadUse& a, const ThreadUse& b) {
       return std::pair(b.totals.cs_ns, a.thread) < std::pair(a.totals.cs_ns, b.thread);
     });
-    std::string notes = cap(shown, kMaxRows);
+    std::string notes = cap(shown, kMaxDetailRows);
     auto columns = count_columns({{"THREAD", TextTable::kText}, {"TID", TextTable::kNumber, 1}});
     columns.insert(columns.end(), {{"IN CS", TextTable::kNumber}, {"", TextTable::kWord}});
     TextTable table(columns);
@@ -194,7 +194,7 @@ class LockPage {
   std::string instances() const {
     if (lock_.instances.empty()) return "";
     std::vector<const Instance*> shown = heaviest_first(lock_.instances);
-    std::string notes = cap(shown, kMaxRows);
+    std::string notes = cap(shown, kMaxDetailRows);
     auto columns = count_columns({{"ADDRESS", TextTable::kWord}});
     columns.push_back({"", TextTable::kWord});
     TextTable table(columns);
@@ -214,7 +214,7 @@ class LockPage {
 
   std::string neighbours(std::string_view title, std::vector<Finding::Neighbour> shown) const {
     if (shown.empty()) return "";
-    const std::string more = cap(shown, kMaxRows);
+    const std::string more = cap(shown, kMaxDetailRows);
     std::string text = section(title);
     for (const Finding::Neighbour& other : shown) {
       const std::string name =

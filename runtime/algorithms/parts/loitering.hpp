@@ -32,4 +32,48 @@ inline Node* leave_inner(FutexWord& word, Node& node, Thread& thread) {
   return next;
 }
 
+/// Sleeps on the word, unless it is no longer `seen`. `asleep` is the bit that asks for a wake-up.
+inline void sleep_until_release(FutexWord& word, std::uint32_t seen, std::uint32_t asleep,
+                                const timespec* limit) {
+  if (word.compare_exchange_strong(seen, seen | asleep)) futex_wait(word, seen | asleep, limit);
+}
+
+/// The standby's wait. It takes the outer lock once that has been free for `grace`, and demands it
+/// when its patience runs out. `outer` has:
+///   watch()                     begins to watch for releases, and returns a `before`
+///   was_released(before, seen)  whether the word shows a release since then
+///   take_idle(seen)             takes the outer lock if it is free
+///   demand(parameters)          keeps other threads from the outer lock, and takes it
+///   kAsleep                     the bit for sleep_until_release()
+template <class Outer>
+void stand_by(Outer& outer, FutexWord& word, Ticks grace, const Parameters& parameters) {
+  int still = 0;  // looks in a row that found one section running
+  int busy = 0;   // looks that found sections coming and going
+  const Ticks started = ticks();
+  while (ticks() - started < parameters[Parameter::kPatienceTicks]) {
+    const std::uint32_t before = outer.watch();
+    spin_for(grace);
+    const std::uint32_t seen = word.load(std::memory_order_relaxed);
+    if (Outer::was_released(before, seen)) {
+      still = 0;
+      if (++busy >= kLooksBeforeNapping) nap();
+    } else if (outer.take_idle(seen)) {
+      return;
+    } else if (++still >= kLooksAtOneSection) {
+      sleep_until_release(word, seen, Outer::kAsleep, &kLongSection);
+    }
+  }
+  outer.demand(parameters);
+}
+
+/// Queues for the outer lock, and returns with it. A thread that is `surplus`, or that had to queue
+/// behind another, leaves the lock to the running threads for as long as they keep it busy.
+template <class Outer>
+Token wait_in_queue(Outer outer, FutexWord& word, Node& node, bool surplus,
+                    const Parameters& parameters) {
+  const bool queued = join_inner(word, node, parameters);
+  stand_by(outer, word, surplus || queued ? parameters[Parameter::kGraceTicks] : 0, parameters);
+  return node.name;
+}
+
 }  // namespace rcl::algorithms::loitering

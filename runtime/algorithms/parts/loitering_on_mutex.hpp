@@ -4,7 +4,7 @@
 // thread that finds the mutex free then pays for no second lock, which would outweigh a short
 // section. Threads that know nothing of the word may use the mutex too.
 
-#include "in_target/identity/lock_tag.hpp"
+#include "in_target/glibc/mutex.hpp"
 #include "runtime/algorithms/parts/loitering.hpp"
 
 namespace rcl::algorithms::loitering {
@@ -54,9 +54,7 @@ class OnMutex {
       Glibc::lock(mutex_);
       return kNoToken;
     }
-    const bool queued = join_inner(word_, *node, parameters);
-    stand_by(surplus || queued ? parameters[Parameter::kGraceTicks] : 0, parameters);
-    return node->name;
+    return wait_in_queue(*this, word_, *node, surplus, parameters);
   }
 
   /// Each look takes the mutex's line from its holder. So looks are few, and fetch it for writing.
@@ -72,28 +70,18 @@ class OnMutex {
     return false;
   }
 
-  /// Takes the mutex once it has been free for `grace`. A holder that looked at the word just
-  /// before kWatched was set releases unnoticed, so every sleep here has a limit.
-  void stand_by(Ticks grace, const Parameters& parameters) {
-    int still = 0;  // looks in a row that found one section running
-    int busy = 0;   // looks that found sections coming and going
-    const Ticks started = ticks();
-    while (ticks() - started < parameters[Parameter::kPatienceTicks]) {
-      word_.fetch_or(kWatched);
-      spin_for(grace);
-      std::uint32_t seen = word_.load(std::memory_order_relaxed);
-      if ((seen & kWatched) == 0) {
-        still = 0;
-        if (++busy >= kLooksBeforeNapping) nap();
-      } else if (try_take()) {
-        return;
-      } else if (++still >= kLooksAtOneSection &&
-                 word_.compare_exchange_strong(seen, seen | kAsleep)) {
-        futex_wait(word_, seen | kAsleep, &kLongSection);
-      }
-    }
-    demand(parameters);
+  // The mutex, as stand_by() sees it. A holder that looked at the word just before kWatched was set
+  // releases unnoticed, which is harmless since each of the standby's sleeps has a limit.
+  friend void stand_by<>(OnMutex&, FutexWord&, Ticks, const Parameters&);
+
+  std::uint32_t watch() {
+    word_.fetch_or(kWatched);
+    return kWatched;
   }
+  static bool was_released(std::uint32_t before, std::uint32_t seen) {
+    return (seen & before) == 0;
+  }
+  bool take_idle(std::uint32_t /*seen*/) { return try_take(); }
 
   void demand(const Parameters& parameters) {
     word_.fetch_or(kDemanded);

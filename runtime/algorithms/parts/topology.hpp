@@ -5,6 +5,8 @@
 #include <atomic>
 #include <cstdint>
 
+#include "in_target/arch/cpu.hpp"
+
 namespace rcl::algorithms {
 
 /// Returns the calling thread's node.
@@ -15,9 +17,7 @@ using Topology = std::uint16_t (*)();
 
 inline std::uint16_t current_numa_node() {
   if (const Topology injected = topology.load(std::memory_order_acquire)) return injected();
-  std::uint32_t place = 0;  // as the vDSO finds it: the CPU in 12 bits, and its node above them
-  asm volatile("lsl %1, %0" : "+r"(place) : "r"(0x7b) : "cc");
-  return static_cast<std::uint16_t>(place >> 12);
+  return arch::current_place().numa_node;
 }
 
 }  // namespace rcl::algorithms

@@ -146,7 +146,7 @@ function detailCards(lock, details) {
 function identity(lock, details) {
   return facts('inline identity', [
     ['id', el('a', {class: 'symbol', href: `#${lock.id}`}, lock.id)],
-    ['kind', [details?.restriction, lock.kind].filter(Boolean).join(' ')],
+    ['kind', [details?.exemption, lock.kind].filter(Boolean).join(' ')],
     !!details && ['instances', countText(details.instanceCount)],
     !!details && ['id from', details.origin],
     lock.place !== UNKNOWN && ['where', details?.source ?? lock.place],

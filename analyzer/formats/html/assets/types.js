@@ -37,7 +37,7 @@
 
 /**
  * @typedef {{
- *   fullName: string, source: ?string, function: ?string, origin: string, restriction: ?string,
+ *   fullName: string, source: ?string, function: ?string, origin: string, exemption: ?string,
  *   instanceCount: number, processes: string, failed: number, conditionWaits: number,
  *   threadChanges: number, cpuChanges: number,
  *   blocks: ?boolean, blockingSections: ?number, blockingTime: ?number,

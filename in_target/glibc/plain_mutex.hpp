@@ -5,11 +5,12 @@
 
 #include <sys/single_threaded.h>
 
+#include "in_target/glibc/mutex.hpp"
 #include "in_target/glibc/real.hpp"
-#include "in_target/identity/lock_tag.hpp"
+#include "in_target/system/kernel.hpp"
 #include "in_target/unwind/modules.hpp"
 
-namespace rcl::recorder::plain_mutex {
+namespace rcl::plain_mutex {
 
 /// Whether any mutex may be handled here.
 [[gnu::visibility("hidden")]] inline bool allowed;
@@ -29,8 +30,7 @@ inline void allow_if_glibc_is_next() {
 }
 
 inline bool is_plain(const pthread_mutex_t* mutex) {
-  constexpr int kNeverElided = 512;
-  return allowed && (kind_of(mutex) & ~kNeverElided) == PTHREAD_MUTEX_NORMAL;
+  return allowed && (kind_of(mutex) & ~mutex_kind::kNeverElided) == PTHREAD_MUTEX_NORMAL;
 }
 
 inline bool try_lock(pthread_mutex_t* mutex, int tid) {
@@ -54,12 +54,8 @@ inline void unlock(pthread_mutex_t* mutex) {
   if (__libc_single_threaded != 0) [[unlikely]] {
     data.__lock = 0;
   } else if (__atomic_exchange_n(&data.__lock, 0, __ATOMIC_RELEASE) > 1) [[unlikely]] {
-    long call = SYS_futex;  // system_call() would tie up three more registers
-    asm volatile("syscall"
-                 : "+a"(call)
-                 : "D"(&data.__lock), "S"(FUTEX_WAKE_PRIVATE), "d"(1)
-                 : "rcx", "r11", "memory");
+    short_system_call(SYS_futex, &data.__lock, FUTEX_WAKE_PRIVATE, 1);
   }
 }
 
-}  // namespace rcl::recorder::plain_mutex
+}  // namespace rcl::plain_mutex

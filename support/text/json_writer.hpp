@@ -13,7 +13,13 @@ namespace rclprof {
 /// Streams JSON. A document tree for a large profile would cost several times its analysis.
 class JsonWriter {
  public:
-  explicit JsonWriter(std::ostream& out) : out_(out) {}
+  enum class Layout : std::uint8_t {
+    kCompact,   // a line for each item of the top lists
+    kIndented,  // a line for each value
+  };
+
+  explicit JsonWriter(std::ostream& out, Layout layout = Layout::kCompact)
+      : out_(out), layout_(layout) {}
 
   void value(std::nullopt_t);
   void value(bool flag);
@@ -74,10 +80,12 @@ class JsonWriter {
   void integer(std::int64_t number);
   void integer(std::uint64_t number);
   void separate();
+  void start_line();
   void open(char bracket);
   void close(char bracket);
 
   std::ostream& out_;
+  Layout layout_;
   std::string buffer_;
   int depth_ = 0;
   bool comma_due_ = false;

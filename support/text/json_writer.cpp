@@ -1,6 +1,4 @@
-#include "analyzer/formats/json_writer.hpp"
-
-#include <fmt/core.h>
+#include "support/text/json_writer.hpp"
 
 #include <algorithm>
 #include <array>
@@ -41,7 +39,8 @@ void append_escaped(std::string& json, std::string_view text) {
     } else if (code == '"' || code == '\\') {
       json += {'\\', text.front()};
     } else {
-      json += fmt::format("\\u{:04x}", static_cast<unsigned>(code));
+      constexpr std::string_view kDigits = "0123456789abcdef";
+      json += {'\\', 'u', '0', '0', kDigits[code / 16], kDigits[code % 16]};
     }
     text.remove_prefix(std::max<std::size_t>(length, 1));
   }
@@ -51,8 +50,19 @@ void append_escaped(std::string& json, std::string_view text) {
 
 void JsonWriter::separate() {
   if (comma_due_) buffer_ += ',';
-  if (comma_due_ && depth_ <= kLineDepth) buffer_ += '\n';
+  if (layout_ == Layout::kCompact) {
+    if (comma_due_ && depth_ <= kLineDepth) buffer_ += '\n';
+  } else if (comma_due_ || buffer_.ends_with('{') || buffer_.ends_with('[')) {
+    start_line();
+  } else if (depth_ > 0) {
+    buffer_ += ' ';  // after a key
+  }
   comma_due_ = true;
+}
+
+void JsonWriter::start_line() {
+  buffer_ += '\n';
+  buffer_.append(2 * static_cast<std::size_t>(depth_), ' ');
 }
 
 void JsonWriter::value(std::nullopt_t) {
@@ -113,8 +123,9 @@ void JsonWriter::open(char bracket) {
 }
 
 void JsonWriter::close(char bracket) {
-  buffer_ += bracket;
   --depth_;
+  if (layout_ == Layout::kIndented && comma_due_) start_line();
+  buffer_ += bracket;
   comma_due_ = true;
   if (buffer_.size() >= kFlushBytes) {
     out_ << buffer_;

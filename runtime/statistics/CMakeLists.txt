@@ -1,0 +1,2 @@
+add_library(rcl_statistics STATIC statistics.cpp)
+target_link_libraries(rcl_statistics PUBLIC rclprof_basics)

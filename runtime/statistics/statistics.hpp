@@ -1,0 +1,67 @@
+#pragma once
+
+// The statistics that `rclprof apply --stats` and librcl's RCL_STATS both write as JSON.
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "runtime/algorithm.hpp"
+#include "support/text/json_writer.hpp"
+
+namespace rcl {
+
+/// Writes the fields that only `apply`, or only librcl, has.
+using OwnFields = std::function<void(rclprof::JsonWriter&)>;
+
+struct LockCounts {
+  std::uint64_t acquisitions = 0;  // sections begun; the end of a condition wait is not one
+  std::uint64_t delegated = 0;     // those that began on a server or combiner
+  // Of `auto`:
+  std::uint64_t restricted = 0;
+  std::uint64_t switches = 0;
+  std::uint64_t trials = 0;
+
+  void operator+=(const LockCounts& other) {
+    acquisitions += other.acquisitions;
+    delegated += other.delegated;
+    restricted += other.restricted;
+    switches += other.switches;
+    trials += other.trials;
+  }
+};
+
+struct LockStatistics {
+  std::optional<std::uint64_t> id;
+  Algorithm algorithm;
+  std::uint64_t instances;
+  LockCounts counts;
+  bool counted = true;  // otherwise its acquisitions are unknown
+  OwnFields own_fields;
+};
+
+/// A rate that was not measured is NaN.
+struct ServerStatistics {
+  int id;
+  int cpu;
+  bool realtime;
+  std::uint64_t sections;
+  double use_rate;
+  double false_serialization_rate;
+  double misses_per_cs;
+  double slow_path_rate;
+  std::uint64_t manager_wakeups;
+  OwnFields own_fields;  // may be empty
+};
+
+struct Statistics {
+  bool complete;
+  std::vector<LockStatistics> locks;
+  std::vector<ServerStatistics> servers;
+};
+
+std::string format_json(const Statistics& statistics);
+
+}  // namespace rcl
