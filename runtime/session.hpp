@@ -156,7 +156,7 @@ struct Counts {
   Reference site;
   std::uint64_t acquisitions;
   std::uint64_t delegated;
-  std::uint64_t restricted;  // by `auto`
+  std::uint64_t gated;  // went through an in-place algorithm
   std::uint64_t refused;
   std::uint64_t withdrawn;
   std::uint64_t went_home[static_cast<unsigned>(Homecoming::kCount)];

@@ -1,16 +1,25 @@
 find_package(GTest REQUIRED)
 include(GoogleTest)
 
+# GoogleTest and JSON take longer to read than most tests, so the tests share them precompiled.
+file(CONFIGURE OUTPUT empty.cpp CONTENT "")
+add_executable(test_headers ${CMAKE_CURRENT_BINARY_DIR}/empty.cpp)
+target_link_libraries(test_headers PRIVATE GTest::gmock GTest::gtest_main nlohmann_json::nlohmann_json)
+target_compile_options(test_headers PRIVATE -O0)
+target_precompile_headers(test_headers PRIVATE
+  <filesystem> <fstream> <gmock/gmock.h> <gtest/gtest.h> <nlohmann/json.hpp> <thread>)
+set_target_properties(test_headers PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
 # rclprof_test(NAME SOURCES ... LIBRARIES ...): one GoogleTest executable, each test with a time-out.
 # Tests that match the filter ALONE get the CPUs to themselves. They judge by how threads ran, or
 # would starve another test's server with a crowd of threads or a real-time one.
-# The sources are compiled as one file, since GoogleTest and JSON cost more than the tests in them.
-# So their private names must differ.
+# The sources are compiled as one file, so their private names must differ.
 function(rclprof_test name)
   cmake_parse_arguments(arg "" "ALONE" "SOURCES;LIBRARIES" ${ARGN})
   add_executable(${name} ${arg_SOURCES})
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gmock GTest::gtest_main)
   target_compile_options(${name} PRIVATE -O0)
+  target_precompile_headers(${name} REUSE_FROM test_headers)
   target_compile_definitions(${name} PRIVATE
     RCLPROF_SOURCE_DIR="${PROJECT_SOURCE_DIR}" RCLPROF_BUILD_DIR="${PROJECT_BINARY_DIR}")
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests

@@ -19,7 +19,7 @@ inline constexpr const char* kDefaultMachine = "magnycours";
 inline constexpr double kNever = std::numeric_limits<double>::infinity();
 
 /// The shares of time in critical sections at which another lock algorithm pays on one machine, and
-/// what else is known of it. docs/formats.md describes each field.
+/// what else is known of it. docs/reference/formats.md describes each field.
 struct Machine {
   /// RCL also pays, contended or not, for a lock that reaches both figures of any one step.
   struct Locality {

@@ -21,7 +21,7 @@ struct Workforce {
 
 Workforce workforce_of(const Profile& profile);
 
-/// One lock's sections, reduced to what docs/projection.md models. Times are per section.
+/// One lock's sections, reduced to what docs/internals/projection.md models. Times are per section.
 class LockModel {
  public:
   /// `guarded` is the share (0 to 1) of its sections that lie within those of one other mutex.

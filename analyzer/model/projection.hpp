@@ -33,7 +33,7 @@ struct ScalingPoint {
 };
 
 /// Projects the locks of one program together, since a thread that waits for one leaves the others
-/// alone. See docs/projection.md.
+/// alone. See docs/internals/projection.md.
 class Projector {
  public:
   struct Entry {

@@ -74,7 +74,7 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     if (lock == by_site.end()) return;
     lock->second->counts.acquisitions += counts.acquisitions;
     lock->second->counts.delegated += counts.delegated;
-    lock->second->counts.restricted += counts.restricted;
+    lock->second->counts.gated += counts.gated;
     lock->second->refused += counts.refused;
     lock->second->withdrawn += counts.withdrawn;
     for (std::size_t i = 0; i < kHomecomings; ++i) {
@@ -89,6 +89,7 @@ void write_own_fields(JsonWriter& json, const LockTotals& lock) {
   json.field("restriction",
              lock.exemption != rcl::Exemption::kNone ? std::optional(exemption) : std::nullopt);
   if (lock.current_id) json.field("current_id", format_id(*lock.current_id));
+  json.field("gated", lock.counts.gated);
   json.field("refused", lock.refused);
   json.field("withdrawn", lock.withdrawn);
   json.field("moves", lock.moves);

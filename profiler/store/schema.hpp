@@ -1,7 +1,7 @@
 #pragma once
 
-// The tables of a profile, described in docs/formats.md. Each fields() gives the members that a
-// table stores as they are, in column order, so that saving and loading cannot drift apart.
+// The tables of a profile, described in docs/reference/formats.md. Each fields() gives the members
+// that a table stores as they are, in column order, so that saving and loading cannot drift apart.
 
 #include <array>
 #include <concepts>

@@ -10,7 +10,8 @@ struct View {
   std::string_view query;
 };
 
-/// For people's own queries, and described in docs/export.md. rclprof never reads through them.
+/// For people's own queries, and described in docs/reference/sql.md. rclprof never reads through
+/// them.
 inline constexpr std::array kViews = {
     View{"lock_summary", R"(
   SELECT id, name, kind, function, file, line, instance_count AS instances,

@@ -96,7 +96,7 @@ constinit const Descriptor kLoiter = {
     .family = Family::kInPlace,
     .parameters = {Parameter::kWait, Parameter::kSpinTicks, Parameter::kGraceTicks,
                    Parameter::kPatienceTicks},
-    .promises = kNoStarvation | kRestricts,
+    .promises = kNoStarvation | kRestricts | kHandsOver,
     .acquire = acquire,
     .release = release,
     .is_free = is_free};

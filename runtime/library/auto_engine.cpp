@@ -71,10 +71,10 @@ class AutoEngine final : public Engine {
     const Engine* remote = remote_;
     // These first, so that together they are never more than the acquisitions.
     Counts counts{.delegated = delegated_before_fork_ + (remote ? remote->counts().delegated : 0),
-                  .restricted = restricted_.get(),
+                  .gated = gated_.get(),
                   .switches = switches_.get(),
                   .trials = trials_.get()};
-    counts.acquisitions = std::max(acquisitions_.get(), counts.delegated + counts.restricted);
+    counts.acquisitions = std::max(acquisitions_.get(), counts.delegated + counts.gated);
     return counts;
   }
 
@@ -133,7 +133,7 @@ class AutoEngine final : public Engine {
     thread.surplus.arrive(&mutex_);
     prefetch_to_write(&mutex_);
     token_ = loitering().acquire(parameters_, thread);
-    restricted_.add();
+    gated_.add();
   }
 
   void lock_on_server() {
@@ -222,7 +222,7 @@ class AutoEngine final : public Engine {
   bool measured_ = false;
   bool served_ = false;  // the holder also has the server's lock
 
-  Counter restricted_;
+  Counter gated_;
 };
 
 }  // namespace

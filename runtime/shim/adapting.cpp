@@ -150,11 +150,8 @@ int lock_and_watch(pthread_mutex_t* mutex) {
 int lock_adaptively(Client& client, pthread_mutex_t* mutex, const Site& site,
                     session::Counts* counts, Caller caller) {
   switch (stage_of(mutex)) {
-    case Stage::kRestricted: {
-      const int result = lock_through_gate(client, mutex, policy.plan.locks[site.entry]);
-      if (result == 0 && counts != nullptr) counts->restricted += 1;
-      return result;
-    }
+    case Stage::kRestricted:
+      return lock_through_gate(client, mutex, policy.plan.locks[site.entry], counts);
     case Stage::kDelegated:
       // When the last trial of RCL ended, the tag changed under this thread's route, which made
       // it distrust routes to this mutex. That says nothing about the trial that is on now.

@@ -36,9 +36,10 @@ bool loiters(const session::FlatPlan::Lock& entry) {
 
 }  // namespace
 
-int lock_through_gate(Client& client, pthread_mutex_t* mutex,
-                      const session::FlatPlan::Lock& entry) {
+int lock_through_gate(Client& client, pthread_mutex_t* mutex, const session::FlatPlan::Lock& entry,
+                      session::Counts* counts) {
   if (checks_owner(mutex) && owner_of(mutex) == client.tid) return real::pthread_mutex_lock(mutex);
+  if (counts != nullptr) counts->gated += 1;
   const std::uint32_t epoch = epoch_of(mutex);
   enter_epoch(mutex, epoch);
   Gate& gate = gate_of(mutex);

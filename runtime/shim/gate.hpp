@@ -28,7 +28,9 @@ struct Gate {
 
 inline Gate& gate_of(pthread_mutex_t* mutex) { return reinterpret_cast<Gate&>(spare_word(mutex)); }
 
-int lock_through_gate(Client& client, pthread_mutex_t* mutex, const session::FlatPlan::Lock& entry);
+/// `counts` may be null.
+int lock_through_gate(Client& client, pthread_mutex_t* mutex, const session::FlatPlan::Lock& entry,
+                      session::Counts* counts);
 
 /// Whether the mutex's holder may have come through the gate.
 inline bool may_hold_gate(pthread_mutex_t* mutex) {

@@ -40,7 +40,7 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
       : site.algorithm == Algorithm::kSanl ? lock_as_voted(*client, mutex, counts, caller)
       : site.algorithm == Algorithm::kAuto ? lock_adaptively(*client, mutex, site, counts, caller)
       : describe(site.algorithm).acquire != nullptr
-          ? lock_through_gate(*client, mutex, policy.plan.locks[site.entry])
+          ? lock_through_gate(*client, mutex, policy.plan.locks[site.entry], counts)
           : real::pthread_mutex_lock(mutex);
   if (result != 0 && counts != nullptr) counts->acquisitions -= 1;
   return result;

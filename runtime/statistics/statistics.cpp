@@ -11,9 +11,9 @@ namespace {
 using rclprof::JsonWriter;
 
 void write_modes(JsonWriter& json, const LockCounts& counts) {
-  const std::uint64_t others = std::min(counts.restricted + counts.delegated, counts.acquisitions);
+  const std::uint64_t others = std::min(counts.gated + counts.delegated, counts.acquisitions);
   json.field("posix", counts.acquisitions - others);
-  json.field("loiter", counts.restricted);
+  json.field("loiter", counts.gated);
   json.field("rcl", counts.delegated);
   json.field("switches", counts.switches);
   json.field("trials", counts.trials);

@@ -19,15 +19,15 @@ using OwnFields = std::function<void(rclprof::JsonWriter&)>;
 struct LockCounts {
   std::uint64_t acquisitions = 0;  // sections begun; the end of a condition wait is not one
   std::uint64_t delegated = 0;     // those that began on a server or combiner
+  std::uint64_t gated = 0;  // those that came through an in-place algorithm in front of a mutex
   // Of `auto`:
-  std::uint64_t restricted = 0;
   std::uint64_t switches = 0;
   std::uint64_t trials = 0;
 
   void operator+=(const LockCounts& other) {
     acquisitions += other.acquisitions;
     delegated += other.delegated;
-    restricted += other.restricted;
+    gated += other.gated;
     switches += other.switches;
     trials += other.trials;
   }

@@ -38,6 +38,7 @@ NR == FNR { wanted[$0] = 1; next }
   sub(/^ *"command": "/, "")
   compiler = $1
   flags = substr($0, length($1) + 1, index($0, " -o ") - length($1) - 1)
+  sub(/ -Winvalid-pch .*cmake_pch\.hxx/, "", flags)  # Clang cannot read what GCC precompiled
 }
 
 /^ *"file":/ {

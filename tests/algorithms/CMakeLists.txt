@@ -23,8 +23,9 @@ target_link_libraries(plain_waits PRIVATE Threads::Threads)
 target_compile_options(plain_waits PRIVATE -O0)
 set_target_properties(plain_waits PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 
-rclprof_test(algorithm_tests SOURCES algorithms_test.cpp LIBRARIES rclprof_test_support rcl::rcl)
-add_dependencies(algorithm_tests plain_waits rclprof)
+rclprof_test(algorithm_tests SOURCES algorithms_test.cpp shipped_promises_test.cpp
+  LIBRARIES rclprof_test_support rcl::rcl)
+add_dependencies(algorithm_tests plain_waits rclprof validator)
 
 add_executable(sanl_probe sanl_probe.cpp)
 target_link_libraries(sanl_probe PRIVATE program_harness)

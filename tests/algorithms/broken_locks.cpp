@@ -81,6 +81,7 @@ std::vector<BrokenLock> broken_locks() {
       {"condition waits", {.unlisted = &kWakesNobody}, hang},
       {"FIFO order", listed("lifo-cr"), "overtaken"},
       {"bounded starvation", listed("lifo-cr:fairness_period=2000000000"), "starved"},
+      {"hand-over", listed("loiter:patience_ticks=2000000000"), "overtaken"},
       {"small working set", listed("ticket"), "working set"},
       {"stalled waiters", listed("mcs"), hang},
       {"NUMA locality", listed("mcs"), "changed nodes"},

@@ -142,6 +142,36 @@ void skips_stalled_waiters(const Subject& subject) {
       lock, 2, [&](int) { lock.execute([] {}); }, stall);
 }
 
+/// A waiter outlasts its patience, and is then stuck in a signal handler. So it can win no race,
+/// and comes before a newcomer only if the lock is kept for it.
+void hands_over_to_an_impatient_waiter(const Subject& subject) {
+  static std::atomic<bool> stalled = false;
+  static std::atomic<bool> may_go_on = false;
+  std::signal(SIGUSR1, [](int) {
+    for (stalled = true; !may_go_on;) nap();
+  });
+  TestedLock lock(subject);
+  std::atomic<int> waiter_tid = 0;
+  std::atomic<bool> served = false;
+  Threads threads;
+  lock.execute([] {});  // `auto` takes up its first mode in its first section
+  lock.execute([&] {
+    const pthread_t waiter = threads.add_blocked([&] {
+      waiter_tid = gettid();
+      lock.execute([&] { served = true; });
+    });
+    for (int look = 0; look < 5; ++look) {  // it has to run to find that its patience is over
+      usleep(3000);
+      wait_until([&] { return is_asleep(waiter_tid); });
+    }
+    pthread_kill(waiter, SIGUSR1);
+    wait_until([] { return stalled.load(); });
+  });
+  threads.add_blocked(
+      [&] { lock.execute([&] { require(served, "an impatient waiter was overtaken"); }); });
+  may_go_on = true;
+}
+
 /// Waiters arrive from the nodes of a made-up machine in turn, and must be served node by node.
 void stays_on_a_node(const Subject& subject) {
   static std::vector<std::uint16_t> node_of_thread;
@@ -210,6 +240,7 @@ void wakes_in_the_order_asked(const Subject& subject) {
 std::vector<Check> promise_checks() {
   return {{"FIFO order", is_fifo, kFifo},
           {"bounded starvation", starves_nobody, kNoStarvation},
+          {"hand-over", hands_over_to_an_impatient_waiter, kHandsOver},
           {"small working set", restricts, kRestricts},
           {"stalled waiters", skips_stalled_waiters, kSkipsStalled},
           {"NUMA locality", stays_on_a_node, kStaysOnNode},

@@ -1,4 +1,5 @@
 // validator [ALGORITHM[:PARAMETER=VALUE]...]   checks those, or the whole registry
+// validator --check CHECK ALGORITHM            runs one check, whatever the algorithm promises
 // validator --broken                           shows that each check can fail
 
 #include "tests/algorithms/validator.hpp"
@@ -98,6 +99,17 @@ bool catches_broken_locks(const Check& check) {
   return tried && caught;
 }
 
+bool passes(const std::string& check_name, const std::string& algorithm) {
+  const std::vector<Check> checks = all_checks();
+  const auto check = std::ranges::find(checks, check_name, &Check::name);
+  const std::string complaint =
+      check == checks.end()
+          ? "there is no such check"
+          : complaint_of(*check, {rcl::parse_choice(algorithm)}, kPatienceSeconds);
+  std::printf("%s: %s\n", check_name.c_str(), complaint.empty() ? "passed" : complaint.c_str());
+  return complaint.empty();
+}
+
 }  // namespace
 
 void require(bool condition, const std::string& complaint) {
@@ -139,6 +151,7 @@ int main(int argc, char** argv) {
     const std::vector<Check> checks = all_checks();
     return std::ranges::count_if(checks, catches_broken_locks) == std::ssize(checks) ? 0 : 1;
   }
+  if (names.size() == 3 && names[0] == "--check") return passes(names[1], names[2]) ? 0 : 1;
   if (names.empty()) {
     names.assign(rcl::kAlgorithmNames.begin(), rcl::kAlgorithmNames.end());
     names.emplace_back("mcscrn:grace_ticks=0");  // which takes other paths, as in the paper

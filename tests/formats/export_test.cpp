@@ -184,20 +184,18 @@ TEST_F(Export, TraceOfAnUntracedRunHasCountersAndSaysHowToGetMore) {
 
 TEST_F(Export, EveryQueryInTheManualFindsRows) {
   int queries = 0;
-  for (const char* page : {"export.md", "formats.md", "many-runs.md"}) {
-    const std::string text = testing::contents(std::string(RCLPROF_SOURCE_DIR "/docs/") + page);
-    for (std::size_t at = 0; (at = text.find("```sql\n", at)) != std::string::npos; ++queries) {
-      at += 6;
-      const std::string sql = text.substr(at, text.find("```", at) - at);
-      EXPECT_NE(query(sql), "") << sql;
-    }
+  const std::string text = testing::contents(RCLPROF_SOURCE_DIR "/docs/reference/sql.md");
+  for (std::size_t at = 0; (at = text.find("```sql\n", at)) != std::string::npos; ++queries) {
+    at += 6;
+    const std::string sql = text.substr(at, text.find("```", at) - at);
+    EXPECT_NE(query(sql), "") << sql;
   }
   EXPECT_GE(queries, 6);
 }
 
 TEST_F(Export, EveryViewIsInTheManualWithItsColumns) {
   EXPECT_EQ(query("PRAGMA integrity_check"), "ok\n");
-  const std::string manual = testing::contents(RCLPROF_SOURCE_DIR "/docs/export.md");
+  const std::string manual = testing::contents(RCLPROF_SOURCE_DIR "/docs/reference/sql.md");
   for (const std::string& view :
        split(query("SELECT name FROM sqlite_schema WHERE type = 'view'"), '\n')) {
     const std::size_t at = manual.find("| `" + view + "` |");

@@ -1,4 +1,4 @@
-// The figures of docs/html.md: html_benchmark [LOCKS]
+// The figures of docs/internals/reports.md: html_benchmark [LOCKS]
 
 #include <cstdio>
 #include <map>

@@ -11,38 +11,16 @@ function(list_targets directory result)
   set(${result} ${targets} PARENT_SCOPE)
 endfunction()
 
-# The targets share one precompiled header, in a form that ccache can keep.
-function(precompile)
-  cmake_parse_arguments(arg "" "" "TARGETS;OPTIONS;HEADERS" ${ARGN})
-  foreach(target ${arg_TARGETS})
+function(shorten_build)
+  list_targets(${PROJECT_SOURCE_DIR} targets)
+  list(FILTER targets INCLUDE REGEX "^(rclprof|rcl_plan|rcl_flatten)")
+  list(REMOVE_ITEM targets rclprof_recorder)
+  foreach(target ${targets})
     get_target_property(type ${target} TYPE)
-    if(type MATCHES "INTERFACE_LIBRARY|UTILITY")
-      continue()
-    endif()
-    target_compile_options(${target} PRIVATE ${arg_OPTIONS}
-      "$<$<COMPILE_LANGUAGE:CXX>:SHELL:-Xclang -fno-pch-timestamp>")
-    if(first)
-      target_precompile_headers(${target} REUSE_FROM ${first})
-    else()
-      set(first ${target})
-      target_precompile_headers(${target} PRIVATE ${arg_HEADERS})
+    if(NOT type MATCHES "INTERFACE_LIBRARY|UTILITY")
+      target_compile_options(${target} PRIVATE -O0)
     endif()
   endforeach()
-endfunction()
-
-function(shorten_build)
-  precompile(TARGETS rcl_preload_base rcl_algorithms rcl_preload rclprof_recorder
-    HEADERS <algorithm> <array> <atomic> <bit> <cmath> <optional> <span> <string_view> <utility>)
-  precompile(TARGETS rcl_objects
-    HEADERS <algorithm> <array> <atomic> <filesystem> <functional> <map> <memory> <mutex>
-      <optional> <string> <unordered_map> <vector>)
-
-  list_targets(${PROJECT_SOURCE_DIR} others)
-  list(FILTER others INCLUDE REGEX "^(rclprof|rcl_plan|rcl_flatten)")
-  list(REMOVE_ITEM others rclprof_recorder)
-  precompile(TARGETS ${others} OPTIONS -O0 -fPIC
-    HEADERS <algorithm> <chrono> <cmath> <filesystem> <fstream> <functional> <map> <memory>
-      <optional> <set> <span> <sstream> <string> <thread> <unordered_map> <vector>)
 endfunction()
 
 cmake_language(DEFER CALL shorten_build)

@@ -11,9 +11,10 @@ rclprof_test(system_tests
     hazards_test.cpp
     identity_test.cpp
     launcher_test.cpp
+    layout_test.cpp
     real_programs_test.cpp
     recording_test.cpp
     unreachable_test.cpp
-  ALONE "Accuracy.*:Advice.*:Apply.*:CacheMisses.*:Delegation.*:*/RealTimePriorities"
+  ALONE "Accuracy.*:Advice.*:Apply.*:CacheMisses.*:Delegation.*:*OnAQuietMachine*:*/RealTimePriorities"
   LIBRARIES rcl_algorithms rclprof_test_support SQLite::SQLite3 ${CMAKE_DL_LIBS})
 add_dependencies(system_tests test_programs rclprof)

@@ -4,7 +4,6 @@
 
 #include <filesystem>
 #include <optional>
-#include <set>
 #include <sstream>
 
 #include "runtime/algorithm.hpp"
@@ -18,6 +17,7 @@ using ::testing::HasSubstr;
 using ::testing::MatchesRegex;
 
 constexpr int kCannotRunHere = 77;
+constexpr double kMostSections = 0.4;  // half of a recursive mutex's are repeats, and take no turn
 
 long sections_in(const std::string& output) {
   std::istringstream words(output);
@@ -73,52 +73,84 @@ class Hazardous : public SystemTest, public ::testing::WithParamInterface<Hazard
 
   static bool stopped() { return IsSkipped() || HasFatalFailure(); }
 
-  /// Runs the program under `algorithm`. Returns the lock's statistics, unless the test has ended
-  /// or the lock is one that must be left alone, which this checks.
-  std::optional<Json> apply_to_all(const std::string& algorithm) {
-    expect_usual_behaviour({rclprof_, "apply", "--stats", "stats.json", "--all", algorithm, "--"});
+  /// Runs the program under `choice` without statistics, which lets the hooks take short cuts.
+  void apply_uncounted(const std::string& choice) {
+    SCOPED_TRACE(choice);
+    if (!stopped()) expect_usual_behaviour({rclprof_, "apply", "--all", choice, "--"});
+  }
+
+  void find_id() {
+    const Profiled profiled = run(argv_);
+    if (profiled.status == kCannotRunHere) GTEST_SKIP() << profiled.err;
+    id_ = lock_named(profiled.report, hazard_.lock)["id"];
+  }
+
+  /// `auto` measures only so many mutexes at once. With a first mode or constant switching, a
+  /// program's other mutexes could take every place, so its plan names the hazard's lock alone.
+  Args plan_of(const std::string& choice) {
+    if (!choice.starts_with("auto:")) return {"--all", choice};
+    std::string plan = plan_for(id_, "auto") + "[lock.parameters]\n";
+    std::istringstream settings(choice.substr(choice.find(':') + 1));
+    for (std::string name, value;
+         std::getline(settings, name, '=') && std::getline(settings, value, ':');) {
+      plan += name + " = " + (std::isdigit(value.front()) != 0 ? value : '"' + value + '"') + "\n";
+    }
+    return {dir_.write("plan.toml", plan)};
+  }
+
+  /// Runs the program under `choice`. Returns the lock's statistics, unless the test has ended or
+  /// the lock is one that must be left alone, which this checks.
+  std::optional<Json> apply_counted(const std::string& choice) {
+    SCOPED_TRACE(choice);
+    if (id_.is_null()) find_id();
+    if (stopped()) return std::nullopt;
+    expect_usual_behaviour(
+        concat({rclprof_, "apply", "--stats", "stats.json"}, concat(plan_of(choice), {"--"})));
     if (stopped()) return std::nullopt;
     const Json stats = parse_json(dir_.read("stats.json"));
-    const Json id = lock_named(run(argv_).report, hazard_.lock)["id"];
-    if (hazard_.exemption.empty()) return lock_with_id(stats, id);
+    if (hazard_.exemption.empty()) return lock_with_id(stats, id_);
     EXPECT_THAT(err_, HasSubstr("left alone"));
-    for (const Json& entry : all_with(stats.at("locks"), "id", id)) {
+    for (const Json& entry : all_with(stats.at("locks"), "id", id_)) {
       EXPECT_EQ(entry.at("algorithm"), "posix");
     }
     return std::nullopt;
   }
 
-  /// Also with mostly-LIFO condition variables and semaphores.
-  void apply_every_in_place_algorithm() {
-    Args choices = {"posix:wake_order=lifo", "mcs:wake_order=lifo:wait=yield"};
-    for (std::size_t i = 0; i < rcl::kAlgorithmNames.size(); ++i) {
-      if (describe(static_cast<rcl::Algorithm>(i)).family != rcl::algorithms::Family::kInPlace)
-        continue;
-      choices.emplace_back(rcl::kAlgorithmNames[i]);
+  /// Checks the program under `choice`, and that most of its sections went through the algorithm.
+  void expect_gated(const std::string& choice) {
+    if (const std::optional<Json> lock = apply_counted(choice)) {
+      EXPECT_GT(share(*lock, "gated"), kMostSections) << choice << *lock;
     }
-    apply_each(choices);
   }
 
-  void apply_sanl() {
-    // As it comes, quick to change its mode, and always delegating.
-    apply_each({"sanl", "sanl:theta_l=1:vote_margin=0", "sanl:theta_l=0"});
+  /// Checks the program under `choice`, and that more than the share `least` of its sections was
+  /// delegated, if any can be. The programs are short, and on a busy machine one can end before its
+  /// server has had a turn. So a run whose requests were withdrawn for that reason is repeated.
+  void expect_delegated(const std::string& choice, double least) {
+    const auto server_was_late = [&](const Json& lock) {
+      return share(lock, "delegated") <= least && lock.at("withdrawn") != 0;
+    };
+    std::optional<Json> lock = apply_counted(choice);
+    for (int retry = 0; retry < 4 && lock && server_was_late(*lock); ++retry) {
+      lock = apply_counted(choice);
+    }
+    if (!lock) return;
+    if (hazard_.delegation == Hazard::Delegation::kImpossible || allowed_cpus().size() < 2) {
+      EXPECT_EQ(lock->at("delegated"), 0);
+    } else if (hazard_.delegation == Hazard::Delegation::kHappens) {
+      EXPECT_GT(share(*lock, "delegated"), least) << choice << *lock << err_;
+    }
   }
 
-  /// As it comes, and with a change of mode every few sections.
-  void apply_auto() { apply_each({"auto", "auto:switching=always:window_ticks=20000"}); }
-
-  void apply_each(const Args& choices) {
-    for (const std::string& choice : choices) {
-      SCOPED_TRACE(choice);
-      expect_usual_behaviour({rclprof_, "apply", "--all", choice, "--"});
-      if (stopped()) return;
-    }
+  static double share(const Json& lock, const char* count) {
+    return number(lock.at(count)) / number(lock.at("acquisitions"));
   }
 
   const Hazard hazard_ = GetParam();
   Args surroundings_;
   Args argv_;
   std::string err_;
+  Json id_;  // of the hazard's lock
 };
 
 TEST_P(Hazardous, PassesItsOwnChecksAlone) {
@@ -143,60 +175,58 @@ TEST_P(Hazardous, IsUnchangedAndCountedExactlyUnderRun) {
 }
 
 TEST_P(Hazardous, IsUnchangedAndDelegatedWherePossibleUnderRcl) {
-  // The programs are short. On a busy machine one can end before its server has had a turn.
-  const auto server_was_absent = [](const Json& lock) {
-    return lock.at("delegated") == 0 && lock.at("withdrawn") != 0;
-  };
-  std::optional<Json> lock = apply_to_all("rcl");
-  for (int retry = 0; retry < 4 && lock && server_was_absent(*lock); ++retry) {
-    lock = apply_to_all("rcl");
+  apply_uncounted("rcl");
+  expect_delegated("rcl", 0);
+}
+
+// This one has the CPUs to itself, so it can ask for much more than the one above.
+TEST_P(Hazardous, HasMostSectionsDelegatedOnAQuietMachine) {
+  expect_delegated("rcl", kMostSections);
+}
+
+TEST_P(Hazardous, IsUnchangedAndGatedUnderLoiter) {
+  apply_uncounted("loiter");
+  apply_uncounted("loiter:spin_ticks=0");  // every thread that finds the mutex held joins the queue
+  expect_gated("loiter");
+}
+
+TEST_P(Hazardous, IsUnchangedAndSwitchesModesUnderAuto) {
+  apply_uncounted("auto");
+  apply_uncounted("auto:first_mode=loiter:switching=never");
+  expect_gated("auto:first_mode=loiter:switching=never");
+  apply_uncounted("auto:first_mode=rcl:switching=never");
+  expect_delegated("auto:first_mode=rcl:switching=never", 0);
+  const std::string restless = "auto:switching=always:window_ticks=20000";
+  apply_uncounted(restless);
+  if (const std::optional<Json> lock = apply_counted(restless)) {
+    for (const char* count : {"posix", "loiter", "switches"}) {
+      EXPECT_GT(number(lock->at("auto").at(count)), 0) << *lock;
+    }
   }
-  if (!lock) return;
-  const double delegated = number(lock->at("delegated"));
-  if (hazard_.delegation == Hazard::Delegation::kImpossible || allowed_cpus().size() < 2) {
-    EXPECT_EQ(delegated, 0);
-  } else if (hazard_.delegation == Hazard::Delegation::kHappens) {
-    EXPECT_GT(delegated, 0) << *lock << err_;
+}
+
+TEST_P(Hazardous, IsUnchangedAndDelegatedWherePossibleUnderSanl) {
+  apply_uncounted("sanl");
+  apply_uncounted("sanl:theta_l=1:vote_margin=0");  // quick to change its mode
+  apply_uncounted("sanl:theta_l=0");                // always delegating
+  expect_delegated("sanl:theta_l=0", 0);
+}
+
+TEST_P(Hazardous, IsUnchangedAndGatedUnderEveryOtherInPlaceAlgorithm) {
+  for (std::size_t i = 0; i < rcl::kAlgorithmNames.size(); ++i) {
+    const auto algorithm = static_cast<rcl::Algorithm>(i);
+    if (describe(algorithm).family == rcl::algorithms::Family::kInPlace &&
+        algorithm != rcl::Algorithm::kLoiter) {
+      expect_gated(name_of(algorithm));
+    }
   }
 }
 
-TEST_P(Hazardous, IsUnchangedUnderMcscr) {
-  const std::optional<Json> lock = apply_to_all("mcscr");
-  if (!lock) return;
-  EXPECT_EQ(lock->at("algorithm"), "mcscr");
-  EXPECT_GT(number(lock->at("acquisitions")), 0);
+TEST_P(Hazardous, IsUnchangedWithMostlyLifoWaits) {
+  apply_uncounted("posix:wake_order=lifo");
+  expect_gated("mcs:wake_order=lifo:wait=yield");
 }
 
-// Too slow for every change. Run them with --gtest_also_run_disabled_tests for a new algorithm.
-TEST_P(Hazardous, DISABLED_IsUnchangedUnderAuto) { apply_auto(); }
-
-TEST_P(Hazardous, DISABLED_IsUnchangedUnderEveryInPlaceAlgorithm) {
-  apply_every_in_place_algorithm();
-}
-
-TEST_P(Hazardous, DISABLED_IsUnchangedUnderSanl) { apply_sanl(); }
-
-class HazardousToLocks : public Hazardous {};
-
-TEST_P(HazardousToLocks, IsUnchangedUnderSanl) { apply_sanl(); }
-
-TEST_P(HazardousToLocks, IsUnchangedUnderEveryInPlaceAlgorithm) {
-  apply_every_in_place_algorithm();
-}
-
-TEST_P(HazardousToLocks, IsUnchangedUnderAuto) { apply_auto(); }
-
-std::vector<Hazard> hazards_to_locks() {
-  const std::set<std::string> names = {"MonotonicCondition", "Clocklock",        "Cancellation",
-                                       "ForkHoldingALock",   "FreedAfterUnlock", "RecursiveMutex",
-                                       "ErrorCheckingMutex"};
-  std::vector<Hazard> chosen = hazards();
-  std::erase_if(chosen, [&](const Hazard& hazard) { return !names.contains(hazard.name); });
-  return chosen;
-}
-
-INSTANTIATE_TEST_SUITE_P(, HazardousToLocks, ::testing::ValuesIn(hazards_to_locks()),
-                         ::testing::PrintToStringParamName());
 INSTANTIATE_TEST_SUITE_P(, Hazardous, ::testing::ValuesIn(hazards()),
                          ::testing::PrintToStringParamName());
 

@@ -214,9 +214,10 @@ Score score(const std::string& name, const std::vector<Published>& rows, std::si
 }
 
 // The figures give no times, so one hold time for all programs is fitted, on Magny-Cours alone.
-TEST(Projection, PublishedRowsScoreWhatTheDocumentationSays) {
+// This asks for no score. It only keeps the manual's tables, misses included, true to the model.
+TEST(Projection, ManualShowsTheModelsScoresHoweverLowTheyAre) {
   const std::string page =
-      contents(std::filesystem::path(RCLPROF_SOURCE_DIR) / "docs/projection.md");
+      contents(std::filesystem::path(RCLPROF_SOURCE_DIR) / "docs/internals/projection.md");
   for (std::size_t column = 0; column < kColumns.size(); ++column) {
     Score fitted{.error = INFINITY};
     int hold_ns = 0;
@@ -231,7 +232,8 @@ TEST(Projection, PublishedRowsScoreWhatTheDocumentationSays) {
                                                   hold_ns, fitted.summary(), tested.summary())};
     if (column == kEightThreads) parts.insert(parts.end(), {fitted.table, tested.table});
     for (const std::string& part : parts) {
-      EXPECT_NE(page.find(part), std::string::npos) << "docs/projection.md lacks:\n" << part;
+      EXPECT_NE(page.find(part), std::string::npos) << "docs/internals/projection.md lacks:\n"
+                                                    << part;
     }
   }
 }

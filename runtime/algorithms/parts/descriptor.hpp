@@ -62,6 +62,7 @@ enum Promise : unsigned {
   kSkipsStalled = 8,  // a waiter that is not running holds nobody up
   kStaysOnNode = 16,  // the lock seldom moves between NUMA nodes
   kDelegates = 32,    // a waiter's section runs on another thread
+  kHandsOver = 64,    // a waiter whose patience has run out is the next to get the lock
 };
 
 struct Descriptor {
