@@ -14,8 +14,8 @@ const std::string kAutoAsLoiter = "auto:first_mode=loiter:switching=never";
 class ShippedPromises : public SystemTest {
  protected:
   /// Runs a check on librcl's `posix`, which is a plain mutex, while `apply` gives that `choice`.
-  Outcome check_applied(const char* check, const std::string& choice) {
-    const Applied applied = launch({"--all", choice}, {validator_, "--check", check, "posix"});
+  Applied check_applied(const char* check, const std::string& choice) {
+    Applied applied = launch({"--all", choice}, {validator_, "--check", check, "posix"});
     EXPECT_GT(total(applied.stats.at("locks"), "gated"), 0) << choice;
     return applied;
   }
