@@ -12,7 +12,7 @@
 namespace rclprof {
 namespace {
 
-std::vector<Finding> ranked_findings(const Profile& profile) {
+std::vector<Assessment> ranked_assessments(const Profile& profile) {
   std::vector<std::pair<const Lock*, LockMetrics>> measured;
   measured.reserve(profile.locks.size());
   for (const Lock& lock : profile.locks) {
@@ -22,10 +22,10 @@ std::vector<Finding> ranked_findings(const Profile& profile) {
     const auto &first = a.second.cs_percent, &second = b.second.cs_percent;
     return first != second ? first > second : a.first->id < b.first->id;
   });
-  std::vector<Finding> findings;
-  findings.reserve(measured.size());
-  for (const auto& [lock, metrics] : measured) findings.push_back({lock, metrics});
-  return findings;
+  std::vector<Assessment> assessments;
+  assessments.reserve(measured.size());
+  for (const auto& [lock, metrics] : measured) assessments.push_back({lock, metrics});
+  return assessments;
 }
 
 std::shared_ptr<const Machine::Costs> costs_for(const Machine& machine) {
@@ -36,16 +36,16 @@ std::shared_ptr<const Machine::Costs> costs_for(const Machine& machine) {
 }
 
 /// The greatest share of the lock's sections that lie within those of a single mutex.
-double guarded_share(const Analysis& analysis, const Finding& finding) {
-  for (const Finding::Neighbour& outer : finding.nested_in) {
+double guarded_share(const Analysis& analysis, const Assessment& assessment) {
+  for (const Assessment::Neighbour& outer : assessment.nested_in) {
     const auto rank = analysis.rank_of.find(outer.id);
-    if (rank == analysis.rank_of.end() || outer.id == finding.lock->id) continue;
-    const Lock& lock = *analysis.findings[rank->second].lock;
+    if (rank == analysis.rank_of.end() || outer.id == assessment.lock->id) continue;
+    const Lock& lock = *analysis.assessments[rank->second].lock;
     if (lock.kind == "rwlock" || lock.instance_count > 1 ||
         (!lock.shared && analysis.workforce.threads > 1))
       continue;
-    return std::min(percent_of(outer.count, finding.metrics.totals.acquisitions).value_or(0) / 100,
-                    1.0);
+    return std::min(
+        percent_of(outer.count, assessment.metrics.totals.acquisitions).value_or(0) / 100, 1.0);
   }
   return 0;
 }
@@ -53,28 +53,28 @@ double guarded_share(const Analysis& analysis, const Finding& finding) {
 void project(Analysis& analysis, int threads) {
   analysis.costs = costs_for(analysis.machine);
   std::vector<Projector::Entry> entries;
-  entries.reserve(analysis.findings.size());
-  for (const Finding& finding : analysis.findings) {
-    Projector::Entry& entry = entries.emplace_back(Projector::Entry{finding.lock});
-    if (!finding.metrics.cs_percent || finding.metrics.totals.acquisitions == 0) continue;
-    entry.model.emplace(*finding.lock, finding.metrics, guarded_share(analysis, finding),
+  entries.reserve(analysis.assessments.size());
+  for (const Assessment& assessment : analysis.assessments) {
+    Projector::Entry& entry = entries.emplace_back(Projector::Entry{assessment.lock});
+    if (!assessment.metrics.cs_percent || assessment.metrics.totals.acquisitions == 0) continue;
+    entry.model.emplace(*assessment.lock, assessment.metrics, guarded_share(analysis, assessment),
                         analysis.profile, analysis.workforce, *analysis.costs);
   }
   analysis.projector = std::make_shared<const Projector>(
       std::move(entries), threads, std::max(threads, analysis.machine.threads));
-  for (std::size_t rank = 0; rank < analysis.findings.size(); ++rank) {
-    analysis.findings[rank].projection = analysis.projector->project(rank);
+  for (std::size_t rank = 0; rank < analysis.assessments.size(); ++rank) {
+    analysis.assessments[rank].projection = analysis.projector->project(rank);
   }
 }
 
 /// So that the report advises no more than the plan can carry out.
-void keep_what_no_plan_holds(std::vector<Finding>& findings) {
+void keep_what_no_plan_holds(std::vector<Assessment>& assessments) {
   std::size_t changed = 0;
-  for (Finding& finding : findings) {
-    if (!finding.changes() || ++changed <= rcl::kMaxPlanLocks) continue;
-    finding.advice.verdict = Verdict::kKeep;
-    finding.advice.reason += " It stays as it is, because a plan holds only the hottest " +
-                             count_of(rcl::kMaxPlanLocks, "lock") + ".";
+  for (Assessment& assessment : assessments) {
+    if (!assessment.changes() || ++changed <= rcl::kMaxPlanLocks) continue;
+    assessment.advice.verdict = Verdict::kKeep;
+    assessment.advice.reason += " It stays as it is, because a plan holds only the hottest " +
+                                count_of(rcl::kMaxPlanLocks, "lock") + ".";
   }
 }
 
@@ -86,10 +86,10 @@ void link_nestings(Analysis& analysis) {
   const auto& rank_of = analysis.rank_of;
   for (const Nesting& nesting : nestings) {
     if (const auto outer = rank_of.find(nesting.outer); outer != rank_of.end()) {
-      analysis.findings[outer->second].contains.push_back({nesting.inner, nesting.count});
+      analysis.assessments[outer->second].contains.push_back({nesting.inner, nesting.count});
     }
     if (const auto inner = rank_of.find(nesting.inner); inner != rank_of.end()) {
-      analysis.findings[inner->second].nested_in.push_back({nesting.outer, nesting.count});
+      analysis.assessments[inner->second].nested_in.push_back({nesting.outer, nesting.count});
     }
   }
 }
@@ -98,34 +98,35 @@ void link_nestings(Analysis& analysis) {
 
 std::string Analysis::describe(std::uint64_t id) const {
   const auto rank = rank_of.find(id);
-  if (rank == rank_of.end() || findings[rank->second].lock->name.empty()) return format_id(id);
-  return lock_label(*findings[rank->second].lock) + " (" + format_id(id) + ")";
+  if (rank == rank_of.end() || assessments[rank->second].lock->name.empty()) return format_id(id);
+  return lock_label(*assessments[rank->second].lock) + " (" + format_id(id) + ")";
 }
 
-std::vector<ScalingPoint> Analysis::curve(const Finding& finding) const {
-  return projector ? projector->curve(&finding - findings.data()) : std::vector<ScalingPoint>();
+std::vector<ScalingPoint> Analysis::curve(const Assessment& assessment) const {
+  return projector ? projector->curve(&assessment - assessments.data())
+                   : std::vector<ScalingPoint>();
 }
 
 Analysis analyse(const Profile& profile, const Machine& machine, std::optional<int> threads) {
   Analysis analysis{.profile = profile,
                     .machine = machine,
                     .cs_percent = overall_cs_percent(profile),
-                    .findings = ranked_findings(profile),
+                    .assessments = ranked_assessments(profile),
                     .cycles = find_cycles(profile.nestings),
                     .workforce = workforce_of(profile)};
-  analysis.rank_of.reserve(analysis.findings.size());
-  for (std::size_t rank = 0; rank < analysis.findings.size(); ++rank) {
-    analysis.rank_of.emplace(analysis.findings[rank].lock->id, rank);
+  analysis.rank_of.reserve(analysis.assessments.size());
+  for (std::size_t rank = 0; rank < analysis.assessments.size(); ++rank) {
+    analysis.rank_of.emplace(analysis.assessments[rank].lock->id, rank);
   }
   link_nestings(analysis);
   if (threads) project(analysis, *threads);
-  for (Finding& finding : analysis.findings) {
-    finding.advice = advise(*finding.lock, finding.metrics, machine, profile.peak_threads,
-                            finding.projection ? &finding.projection->pressure : nullptr);
-    if (finding.advice.verdict == Verdict::kRcl && !analysis.costs)
+  for (Assessment& assessment : analysis.assessments) {
+    assessment.advice = advise(*assessment.lock, assessment.metrics, machine, profile.peak_threads,
+                               assessment.projection ? &assessment.projection->pressure : nullptr);
+    if (assessment.advice.verdict == Verdict::kRcl && !analysis.costs)
       analysis.costs = costs_for(machine);
   }
-  keep_what_no_plan_holds(analysis.findings);
+  keep_what_no_plan_holds(analysis.assessments);
   assign_servers(analysis);
   const std::vector<std::string> warnings = warnings_for(analysis);
   analysis.warnings.insert(analysis.warnings.begin(), warnings.begin(), warnings.end());

@@ -17,7 +17,7 @@
 namespace rclprof {
 
 /// What the analyzer makes of one lock.
-struct Finding {
+struct Assessment {
   /// Another lock, which may be missing from the profile, and how often the two were nested.
   struct Neighbour {
     std::uint64_t id = 0;
@@ -46,8 +46,8 @@ struct Analysis {
   const Profile& profile;
   Machine machine;
   std::optional<double> cs_percent;
-  std::vector<Finding> findings;                           // highest cs_percent first
-  std::unordered_map<std::uint64_t, std::size_t> rank_of;  // lock id to index in `findings`
+  std::vector<Assessment> assessments;                     // highest cs_percent first
+  std::unordered_map<std::uint64_t, std::size_t> rank_of;  // lock id to index in `assessments`
   std::vector<Server> servers;
   std::vector<Cycle> cycles;
   std::vector<std::string> warnings;  // whole sentences, printable
@@ -56,8 +56,8 @@ struct Analysis {
   std::shared_ptr<const Machine::Costs> costs;
   std::shared_ptr<const Projector> projector;  // null unless a thread count was asked for
 
-  /// The modelled scaling of one of `findings`. Empty if it has no projection.
-  std::vector<ScalingPoint> curve(const Finding& finding) const;
+  /// The modelled scaling of one of `assessments`. Empty if it has no projection.
+  std::vector<ScalingPoint> curve(const Assessment& assessment) const;
 
   /// The lock's short name and its id, or the id alone if the profile lacks it.
   std::string describe(std::uint64_t id) const;

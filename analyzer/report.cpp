@@ -69,7 +69,7 @@ void check_destinations(const ReportRequest& request, const fs::path& machine) {
 
 /// The text report says this itself.
 void say_what_is_left_out(const View& view) {
-  const Selection& shown = view.findings();
+  const Selection& shown = view.assessments();
   if (view.request.filter) say(filter_outcome(view.analysis, view.request, shown));
   if (shown.size() < shown.matching) {
     say(fmt::format("--top left out {}.", count_of(shown.matching - shown.size(), "lock")));

@@ -18,7 +18,7 @@ constexpr std::size_t kMaxCandidates = 5;
 constexpr std::size_t kLeastIdDigits = 4;  // or words such as "db" would match ids by chance
 
 [[noreturn]] void refuse_ambiguous(const std::string& wanted,
-                                   const std::vector<const Finding*>& matches) {
+                                   const std::vector<const Assessment*>& matches) {
   std::string ids;
   for (std::size_t i = 0; i < std::min(matches.size(), kMaxCandidates); ++i) {
     ids += (i == 0 ? "" : ", ") + format_id(matches[i]->lock->id);
@@ -48,37 +48,38 @@ bool passes(const Lock& lock, const Profile& profile, const std::string& wanted)
 }
 
 /// A long double holds every 64-bit count exactly.
-std::optional<long double> figure_of(const Finding& finding, SortKey key) {
-  const Totals& totals = finding.metrics.totals;
+std::optional<long double> figure_of(const Assessment& assessment, SortKey key) {
+  const Totals& totals = assessment.metrics.totals;
   switch (key) {
     case SortKey::kWait:
       return totals.wait_ns;
     case SortKey::kHold:
-      return finding.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt;
+      return assessment.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt;
     case SortKey::kContended:
       return totals.contended;
     case SortKey::kAcquisitions:
       return totals.acquisitions;
     case SortKey::kMisses:
-      return finding.lock->misses_per_cs;
+      return assessment.lock->misses_per_cs;
     default:
-      return finding.metrics.cs_percent;
+      return assessment.metrics.cs_percent;
   }
 }
 
 /// Equals stay as they are, so the hottest of them comes first.
 template <class RankOf>
-void order_by(Selection::Pointers& findings, RankOf rank_of) {
-  std::vector<std::pair<std::invoke_result_t<RankOf, const Finding&>, const Finding*>> ranked;
-  ranked.reserve(findings.size());
-  for (const Finding* finding : findings) ranked.emplace_back(rank_of(*finding), finding);
+void order_by(Selection::Pointers& assessments, RankOf rank_of) {
+  std::vector<std::pair<std::invoke_result_t<RankOf, const Assessment&>, const Assessment*>> ranked;
+  ranked.reserve(assessments.size());
+  for (const Assessment* assessment : assessments)
+    ranked.emplace_back(rank_of(*assessment), assessment);
   std::sort(ranked.begin(), ranked.end());
-  for (std::size_t i = 0; i < ranked.size(); ++i) findings[i] = ranked[i].second;
+  for (std::size_t i = 0; i < ranked.size(); ++i) assessments[i] = ranked[i].second;
 }
 
 }  // namespace
 
-const Finding& select_lock(const Analysis& analysis, const std::string& wanted) {
+const Assessment& select_lock(const Analysis& analysis, const std::string& wanted) {
   const std::string digits = lower_case(wanted);
   const std::optional<std::uint64_t> id = parse_id(wanted);
   const std::array<std::function<bool(const Lock&)>, 5> tests = {
@@ -88,9 +89,9 @@ const Finding& select_lock(const Analysis& analysis, const std::string& wanted) 
       [&](const Lock& lock) { return readable_name(lock.name) == wanted; },
       [&](const Lock& lock) { return format_id(lock.id).starts_with(digits); }};
   for (const auto& test : tests) {
-    std::vector<const Finding*> matches;
-    for (const Finding& finding : analysis.findings) {
-      if (!wanted.empty() && test(*finding.lock)) matches.push_back(&finding);
+    std::vector<const Assessment*> matches;
+    for (const Assessment& assessment : analysis.assessments) {
+      if (!wanted.empty() && test(*assessment.lock)) matches.push_back(&assessment);
     }
     if (matches.size() == 1) return *matches.front();
     if (!matches.empty()) refuse_ambiguous(wanted, matches);
@@ -104,19 +105,20 @@ const Finding& select_lock(const Analysis& analysis, const std::string& wanted) 
 Selection select_locks(const Analysis& analysis, const ReportRequest& request) {
   const std::string wanted = lower_case(request.filter.value_or(""));
   Selection::Pointers chosen;
-  for (const Finding& finding : analysis.findings) {
-    if (wanted.empty() || passes(*finding.lock, analysis.profile, wanted)) {
-      chosen.push_back(&finding);
+  for (const Assessment& assessment : analysis.assessments) {
+    if (wanted.empty() || passes(*assessment.lock, analysis.profile, wanted)) {
+      chosen.push_back(&assessment);
     }
   }
   const SortKey key = request.sort.value_or(SortKey::kCs);
   if (key == SortKey::kName) {
-    order_by(chosen, [](const Finding& finding) {
-      return std::pair(finding.lock->name.empty(), lower_case(readable_name(finding.lock->name)));
+    order_by(chosen, [](const Assessment& assessment) {
+      return std::pair(assessment.lock->name.empty(),
+                       lower_case(readable_name(assessment.lock->name)));
     });
   } else if (key != SortKey::kCs) {
-    order_by(chosen, [key](const Finding& finding) {
-      const std::optional<long double> figure = figure_of(finding, key);
+    order_by(chosen, [key](const Assessment& assessment) {
+      const std::optional<long double> figure = figure_of(assessment, key);
       return std::pair(!figure, -figure.value_or(0));
     });
   }
@@ -129,7 +131,7 @@ std::string filter_outcome(const Analysis& analysis, const ReportRequest& reques
                            const Selection& selection) {
   if (!request.filter) return "";
   const std::string filter = "--filter \"" + printable(*request.filter) + "\"";
-  const std::size_t all = analysis.findings.size();
+  const std::size_t all = analysis.assessments.size();
   if (selection.matching == 0) {
     return fmt::format("{} matches no name, function, file, id or process, and left out {}.",
                        filter, count_of(all, "lock"));

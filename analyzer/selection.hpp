@@ -12,16 +12,16 @@
 
 namespace rclprof {
 
-/// Some of an Analysis's findings, as a range of `const Finding&`.
+/// Some of an Analysis's assessments, as a range of `const Assessment&`.
 struct Selection {
-  using Pointers = std::vector<const Finding*>;
+  using Pointers = std::vector<const Assessment*>;
 
   struct Iterator {
     using iterator_category = std::forward_iterator_tag;
-    using value_type = Finding;
+    using value_type = Assessment;
     using difference_type = std::ptrdiff_t;
-    using pointer = const Finding*;
-    using reference = const Finding&;
+    using pointer = const Assessment*;
+    using reference = const Assessment&;
 
     reference operator*() const { return **at; }
     pointer operator->() const { return *at; }
@@ -29,15 +29,15 @@ struct Selection {
     Iterator operator++(int) { return {at++}; }
     bool operator==(const Iterator&) const = default;
 
-    const Finding* const* at = nullptr;
+    const Assessment* const* at = nullptr;
   };
 
   Iterator begin() const { return {chosen.data()}; }
   Iterator end() const { return {chosen.data() + chosen.size()}; }
   std::size_t size() const { return chosen.size(); }
   bool empty() const { return chosen.empty(); }
-  const Finding& front() const { return *chosen.front(); }
-  const Finding& operator[](std::size_t index) const { return *chosen[index]; }
+  const Assessment& front() const { return *chosen.front(); }
+  const Assessment& operator[](std::size_t index) const { return *chosen[index]; }
 
   Pointers chosen;
   std::size_t matching = 0;  // passed the filter, before `--top` cut them down
@@ -45,7 +45,7 @@ struct Selection {
 
 /// The lock with that id, or else that name, or else that start of an id. Throws Error unless
 /// there is exactly one.
-const Finding& select_lock(const Analysis& analysis, const std::string& wanted);
+const Assessment& select_lock(const Analysis& analysis, const std::string& wanted);
 
 /// The locks that pass the request's `filter`, in the order of its `sort`, up to its `top`.
 Selection select_locks(const Analysis& analysis, const ReportRequest& request);

@@ -143,9 +143,9 @@ void warn_of_cycles(const Analysis& analysis, Warnings& warnings) {
 
 void warn_of_plan(const Analysis& analysis, Warnings& warnings) {
   std::vector<std::uint64_t> unstable;
-  for (const Finding& finding : analysis.findings) {
-    if (finding.changes() && finding.lock->origin == "first-use") {
-      unstable.push_back(finding.lock->id);
+  for (const Assessment& assessment : analysis.assessments) {
+    if (assessment.changes() && assessment.lock->origin == "first-use") {
+      unstable.push_back(assessment.lock->id);
     }
   }
   if (!unstable.empty()) {
@@ -176,7 +176,7 @@ std::vector<std::string> warnings_for(const Analysis& analysis) {
                     "those of the largest.",
                     count_of(runs, "run")));
   }
-  if (analysis.findings.empty()) {
+  if (analysis.assessments.empty()) {
     warnings.emplace_back(
         "The profile has no locks: the program took none, or none through the pthread and C11 "
         "calls. Locks of its own can be annotated with the header rcl/annotate.h.");

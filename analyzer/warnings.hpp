@@ -7,7 +7,7 @@
 
 namespace rclprof {
 
-/// What limits the trust that the findings deserve, and what else the user should know.
+/// What limits the trust that the assessments deserve, and what else the user should know.
 std::vector<std::string> warnings_for(const Analysis& analysis);
 
 }  // namespace rclprof

@@ -27,12 +27,12 @@ std::string introduction(const Analysis& analysis) {
       threshold_text(machine.lower_percent), threshold_text(machine.upper_percent), algorithms);
 }
 
-std::string explanation(const Finding& finding) {
-  const Lock& lock = *finding.lock;
+std::string explanation(const Assessment& assessment) {
+  const Lock& lock = *assessment.lock;
   std::string text = lock_label(lock);
   if (const std::string place = lock_place(lock); place != kUnknown) text += ", " + place;
   if (lock.instance_count > 1) text += ", " + count_of(lock.instance_count, "instance");
-  text += "\n" + finding.advice.reason;
+  text += "\n" + assessment.advice.reason;
   if (lock.origin == "first-use") {
     text += "\nThis id comes from the stack of the first acquisition, and may differ between runs.";
   }
@@ -75,15 +75,15 @@ rcl::Plan build_plan(const Analysis& analysis) {
              100 * server.busy)});
   }
   const PlanSources sources(analysis.profile);
-  for (const Finding& finding : analysis.findings) {
-    if (!finding.changes()) continue;
+  for (const Assessment& assessment : analysis.assessments) {
+    if (!assessment.changes()) continue;
     plan.locks.push_back(
-        {.id = finding.lock->id,
-         .algorithm = algorithm_for(finding.advice.verdict, *finding.lock, analysis.machine),
-         .server = finding.servers.empty() ? 0 : finding.servers[0],
-         .comment = explanation(finding)});
-    sources.describe(*finding.lock, plan.locks.back());
-    if (finding.servers.size() > 1) plan.locks.back().servers = finding.servers;
+        {.id = assessment.lock->id,
+         .algorithm = algorithm_for(assessment.advice.verdict, *assessment.lock, analysis.machine),
+         .server = assessment.servers.empty() ? 0 : assessment.servers[0],
+         .comment = explanation(assessment)});
+    sources.describe(*assessment.lock, plan.locks.back());
+    if (assessment.servers.size() > 1) plan.locks.back().servers = assessment.servers;
   }
   equip_adaptive_locks(plan, analysis.machine);
   if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";

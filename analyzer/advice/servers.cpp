@@ -18,18 +18,19 @@ struct Needs {
   std::vector<std::pair<std::size_t, std::size_t>> nested;
 };
 
-Needs needs_of(const Analysis& analysis, const std::vector<Finding*>& delegated) {
+Needs needs_of(const Analysis& analysis, const std::vector<Assessment*>& delegated) {
   std::unordered_map<std::uint64_t, std::size_t> index_of;
-  for (const Finding* finding : delegated) index_of.emplace(finding->lock->id, index_of.size());
+  for (const Assessment* assessment : delegated)
+    index_of.emplace(assessment->lock->id, index_of.size());
   const Machine::Costs& costs = *analysis.costs;
   const Workforce& workforce = analysis.workforce;
   Needs needs;
   double own_ns = workforce.lifetime_ns;
   double travel_ns = 0;
-  for (const Finding* finding : delegated) {
-    const Totals& totals = finding->metrics.totals;
+  for (const Assessment* assessment : delegated) {
+    const Totals& totals = assessment->metrics.totals;
     double inside = 0;  // share of its sections that another's server runs anyway
-    for (const Finding::Neighbour& outer : finding->nested_in) {
+    for (const Assessment::Neighbour& outer : assessment->nested_in) {
       const auto other = index_of.find(outer.id);
       if (other == index_of.end()) continue;
       const std::uint64_t fewer =
@@ -40,7 +41,8 @@ Needs needs_of(const Analysis& analysis, const std::vector<Finding*>& delegated)
     }
     const double outermost = std::max(1 - inside, 0.0);
     const double requests = outermost * static_cast<double>(totals.acquisitions);
-    const LockModel model(*finding->lock, finding->metrics, 0, analysis.profile, workforce, costs);
+    const LockModel model(*assessment->lock, assessment->metrics, 0, analysis.profile, workforce,
+                          costs);
     needs.demands.push_back(
         {requests * (model.local_ns() + costs.rcl_request_ns),
          static_cast<int>(std::min<double>(model.instances() + 0.5, rcl::kMaxServers))});
@@ -75,9 +77,9 @@ void pin_servers(Analysis& analysis, int clients) {
 }  // namespace
 
 void assign_servers(Analysis& analysis) {
-  std::vector<Finding*> delegated;
-  for (Finding& finding : analysis.findings) {
-    if (finding.advice.verdict == Verdict::kRcl) delegated.push_back(&finding);
+  std::vector<Assessment*> delegated;
+  for (Assessment& assessment : analysis.assessments) {
+    if (assessment.advice.verdict == Verdict::kRcl) delegated.push_back(&assessment);
   }
   if (delegated.empty()) return;
   const Needs needs = needs_of(analysis, delegated);

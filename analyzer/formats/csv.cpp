@@ -55,9 +55,9 @@ class Row {
   std::string text_;
 };
 
-void describe(Row& row, const Finding& finding, const Analysis& analysis) {
-  const Lock& lock = *finding.lock;
-  const Totals& totals = finding.metrics.totals;
+void describe(Row& row, const Assessment& assessment, const Analysis& analysis) {
+  const Lock& lock = *assessment.lock;
+  const Totals& totals = assessment.metrics.totals;
   const Histogram& waits = lock.wait_histogram;
   row.word("id", format_id(lock.id));
   row.cell("name", lock.name);
@@ -70,20 +70,21 @@ void describe(Row& row, const Finding& finding, const Analysis& analysis) {
   row.cell("contended", totals.contended);
   row.cell("failed", totals.failed);
   row.cell("wait_ns", totals.wait_ns);
-  row.cell("hold_ns", finding.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt);
+  row.cell("hold_ns", assessment.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt);
   row.cell("wait_p50_ns", quantile(waits, 0.5));
   row.cell("wait_p99_ns", quantile(waits, 0.99));
   row.cell("wait_max_ns", waits.buckets.empty() ? std::nullopt : std::optional(waits.max));
-  row.cell("cs_percent", finding.metrics.cs_percent);
-  row.cell("projected_cs_percent", finding.projection
-                                       ? std::optional(finding.projection->pressure.cs_percent)
+  row.cell("cs_percent", assessment.metrics.cs_percent);
+  row.cell("projected_cs_percent", assessment.projection
+                                       ? std::optional(assessment.projection->pressure.cs_percent)
                                        : std::nullopt);
   row.cell("misses_per_cs", lock.misses_per_cs);
   row.cell("misses_source", lock.misses_source);
-  row.word("verdict", name_of(finding.advice.verdict));
-  row.word("algorithm", name_of(algorithm_for(finding.advice.verdict, lock, analysis.machine)));
-  row.cell("server", finding.servers.empty() ? std::nullopt : std::optional(finding.servers[0]));
-  row.cell("reason", finding.advice.reason);
+  row.word("verdict", name_of(assessment.advice.verdict));
+  row.word("algorithm", name_of(algorithm_for(assessment.advice.verdict, lock, analysis.machine)));
+  row.cell("server",
+           assessment.servers.empty() ? std::nullopt : std::optional(assessment.servers[0]));
+  row.cell("reason", assessment.advice.reason);
 }
 
 }  // namespace
@@ -94,8 +95,8 @@ void write_csv(const View& view, std::ostream& out) {
   describe(headings, {.lock = &none}, view.analysis);
   headings.write_to(out);
   Row row(false);
-  for (const Finding& finding : view.findings()) {
-    describe(row, finding, view.analysis);
+  for (const Assessment& assessment : view.assessments()) {
+    describe(row, assessment, view.analysis);
     row.write_to(out);
   }
 }

@@ -35,10 +35,10 @@ void write_folded(const View& view, std::ostream& out) {
     const bool named = frame.function && !frame.function->empty();
     return as_frame(named ? frame_name(frame) : frame_text(&frame));
   });
-  for (const Finding& finding : view.findings()) {
+  for (const Assessment& assessment : view.assessments()) {
     std::map<std::string, std::uint64_t> lines;  // stacks that differ only in lines become one
     for_each_sample(
-        view, finding,
+        view, assessment,
         [&](std::span<const std::uint32_t> frames, std::uint64_t, std::uint64_t wait_ns) {
           if (wait_ns == 0) return;
           std::string line;
@@ -49,7 +49,7 @@ void write_folded(const View& view, std::ostream& out) {
           total = saturating_add(total, wait_ns);
         });
     if (lines.empty()) continue;
-    const std::string root = as_frame(view.analysis.describe(finding.lock->id));
+    const std::string root = as_frame(view.analysis.describe(assessment.lock->id));
     for (const auto& [line, wait_ns] : lines)
       out << root + line + ' ' + std::to_string(wait_ns) + '\n';
   }

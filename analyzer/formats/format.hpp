@@ -12,12 +12,12 @@ namespace rclprof {
 struct View {
   const Analysis& analysis;
   const ReportRequest& request;
-  const Finding* selected = nullptr;  // the lock of `--lock`
+  const Assessment* selected = nullptr;  // the lock of `--lock`
   Selection selection =
       selected != nullptr ? Selection{{selected}, 1} : select_locks(analysis, request);
 
   /// That lock, or else those of `--filter` and `--top`, in the order of `--sort`.
-  const Selection& findings() const { return selection; }
+  const Selection& assessments() const { return selection; }
 };
 
 void write_text(const View& view, std::ostream& out);

@@ -30,14 +30,14 @@ class JsonReport {
       json_.key("lock_order_cycles").array(analysis.cycles, [&](const Cycle& cycle) {
         json_.array(cycle, [&](std::uint64_t id) { json_.value(format_id(id)); });
       });
-      json_.field("locks_left_out", analysis.findings.size() - view_.findings().size());
-      json_.key("locks").objects(view_.findings(), [&](const Finding& finding) {
-        identity(*finding.lock);
-        figures(finding);
-        advice(finding);
-        if (analysis.projector) projection(finding);
-        sharing(finding);
-        explanation(finding);
+      json_.field("locks_left_out", analysis.assessments.size() - view_.assessments().size());
+      json_.key("locks").objects(view_.assessments(), [&](const Assessment& assessment) {
+        identity(*assessment.lock);
+        figures(assessment);
+        advice(assessment);
+        if (analysis.projector) projection(assessment);
+        sharing(assessment);
+        explanation(assessment);
       });
     });
     json_.finish();
@@ -117,11 +117,11 @@ class JsonReport {
     json_.field("instances", lock.instance_count);
   }
 
-  void figures(const Finding& finding) {
-    const Lock& lock = *finding.lock;
-    counts(finding.metrics.totals, finding);
-    json_.field("failed", finding.metrics.totals.failed);
-    json_.field("cs_percent", finding.metrics.cs_percent);
+  void figures(const Assessment& assessment) {
+    const Lock& lock = *assessment.lock;
+    counts(assessment.metrics.totals, assessment);
+    json_.field("failed", assessment.metrics.totals.failed);
+    json_.field("cs_percent", assessment.metrics.cs_percent);
     json_.field("misses_per_cs", lock.misses_per_cs);
     json_.field("misses_source", lock.misses_source);
     json_.field("blocks", blocks(lock));
@@ -129,7 +129,7 @@ class JsonReport {
     for (const bool readers : {true, false}) {
       json_.key(readers ? "readers" : "writers");
       if (lock.kind == "rwlock") {
-        json_.object([&] { counts(side_totals(lock, readers), finding); });
+        json_.object([&] { counts(side_totals(lock, readers), assessment); });
       } else {
         json_.value(std::nullopt);
       }
@@ -138,14 +138,14 @@ class JsonReport {
     distribution("hold", lock.hold_histogram);
   }
 
-  void advice(const Finding& finding) {
-    json_.field("verdict", name_of(finding.advice.verdict));
-    json_.field("algorithm", name_of(algorithm_for(finding.advice.verdict, *finding.lock,
+  void advice(const Assessment& assessment) {
+    json_.field("verdict", name_of(assessment.advice.verdict));
+    json_.field("algorithm", name_of(algorithm_for(assessment.advice.verdict, *assessment.lock,
                                                    view_.analysis.machine)));
     json_.field("server",
-                finding.servers.empty() ? std::nullopt : std::optional(finding.servers[0]));
-    json_.key("servers").array(finding.servers);
-    json_.field("reason", finding.advice.reason);
+                assessment.servers.empty() ? std::nullopt : std::optional(assessment.servers[0]));
+    json_.key("servers").array(assessment.servers);
+    json_.field("reason", assessment.advice.reason);
   }
 
   void placement(const Analysis& analysis) {
@@ -165,12 +165,12 @@ class JsonReport {
     });
   }
 
-  void projection(const Finding& finding) {
-    if (!finding.projection) {
+  void projection(const Assessment& assessment) {
+    if (!assessment.projection) {
       json_.field("projected_cs_percent", std::nullopt);
       return json_.field("projection", std::nullopt);
     }
-    const Projection& projection = *finding.projection;
+    const Projection& projection = *assessment.projection;
     json_.field("projected_cs_percent", projection.pressure.cs_percent);
     json_.key("projection").object([&] {
       json_.field("source", "modelled");
@@ -179,7 +179,7 @@ class JsonReport {
       gain("replace_gain", projection.replace_gain);
       gain("rcl_gain", projection.rcl_gain);
       if (curves_++ >= kMaxCurves) return json_.field("curve", std::nullopt);
-      json_.key("curve").objects(view_.analysis.curve(finding), [&](const ScalingPoint& point) {
+      json_.key("curve").objects(view_.analysis.curve(assessment), [&](const ScalingPoint& point) {
         json_.field("threads", point.threads);
         json_.field("cs_percent", point.cs_percent);
         json_.field("speedup", point.speedup);
@@ -189,8 +189,8 @@ class JsonReport {
     });
   }
 
-  void sharing(const Finding& finding) {
-    const Lock& lock = *finding.lock;
+  void sharing(const Assessment& assessment) {
+    const Lock& lock = *assessment.lock;
     json_.field("shared", lock.shared);
     json_.field("thread_changes", lock.thread_changes);
     json_.field("cpu_changes", lock.cpu_changes);
@@ -211,23 +211,23 @@ class JsonReport {
       json_.field("tid", thread.tid);
       json_.field("pid", profile_.processes[thread.process].pid);
       json_.field("count", use.users);
-      counts(use.totals, finding);
+      counts(use.totals, assessment);
       json_.field("cs_percent", percent_of(use.totals.cs_ns, use.lifetime_ns));
     });
     json_.key("instance_figures").objects(heaviest_first(lock.instances), [&](const Instance* one) {
       json_.field("address", fmt::format("{:#x}", one->address));
-      counts(*one, finding);
+      counts(*one, assessment);
       json_.field("partial", one->partial);
     });
   }
 
-  void explanation(const Finding& finding) {
-    const Lock& lock = *finding.lock;
+  void explanation(const Assessment& assessment) {
+    const Lock& lock = *assessment.lock;
     weighted_stacks("waiters", lock.waiters);
     weighted_stacks("holders", lock.holders);
     stack("created_at", lock.created_at);
-    neighbours("nested_in", finding.nested_in);
-    neighbours("contains", finding.contains);
+    neighbours("nested_in", assessment.nested_in);
+    neighbours("contains", assessment.contains);
     if (lock.wait_timeline_ns.empty()) return json_.field("wait_timeline", std::nullopt);
     json_.key("wait_timeline").object([&] {
       json_.field("step_ns", profile_.timeline_step_ns);
@@ -237,7 +237,7 @@ class JsonReport {
 
   /// Of a Totals or an Instance.
   template <class Counts>
-  void counts(const Counts& part, const Finding& whole) {
+  void counts(const Counts& part, const Assessment& whole) {
     json_.field("acquisitions", part.acquisitions);
     json_.field("contended", part.contended);
     json_.field("wait_ns", part.wait_ns);
@@ -277,8 +277,8 @@ class JsonReport {
     });
   }
 
-  void neighbours(std::string_view name, const std::vector<Finding::Neighbour>& others) {
-    json_.key(name).objects(others, [&](const Finding::Neighbour& other) {
+  void neighbours(std::string_view name, const std::vector<Assessment::Neighbour>& others) {
+    json_.key(name).objects(others, [&](const Assessment::Neighbour& other) {
       json_.field("id", format_id(other.id));
       json_.field("count", other.count);
     });

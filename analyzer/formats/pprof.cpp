@@ -70,11 +70,11 @@ class PprofEncoder {
     message_.add_int64(kTimeNanos, unix_nanoseconds(profile_.started_at));
     message_.add_int64(kDurationNanos, clamped(profile_.duration_ns));
     message_.add_int64(kComment, text(shell_join(profile_.command)));
-    for (const Finding& finding : view_.findings()) {
+    for (const Assessment& assessment : view_.assessments()) {
       for_each_sample(
-          view_, finding,
+          view_, assessment,
           [&](std::span<const std::uint32_t> frames, std::uint64_t count, std::uint64_t wait_ns) {
-            sample(*finding.lock, frames, {clamped(count), clamped(wait_ns)});
+            sample(*assessment.lock, frames, {clamped(count), clamped(wait_ns)});
           });
     }
     return std::move(bytes_);

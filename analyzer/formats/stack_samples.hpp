@@ -18,10 +18,10 @@ inline constexpr const char* kUnknownStack = "[unknown]";
 /// Calls `visit(frames, count, wait_ns)` for each stack of the lock that the request asks for. The
 /// waiters add up to the lock's waiting: what has no stack comes with no frames.
 template <class Visit>
-void for_each_sample(const View& view, const Finding& finding, Visit visit) {
+void for_each_sample(const View& view, const Assessment& assessment, Visit visit) {
   const bool holders = view.request.holders;
-  const Totals& totals = finding.metrics.totals;
-  const auto& stacks = holders ? finding.lock->holders : finding.lock->waiters;
+  const Totals& totals = assessment.metrics.totals;
+  const auto& stacks = holders ? assessment.lock->holders : assessment.lock->waiters;
   std::uint64_t count = 0;
   std::uint64_t wait_ns = 0;
   for (const WeightedStack& weighted : stacks) {
@@ -30,7 +30,7 @@ void for_each_sample(const View& view, const Finding& finding, Visit visit) {
     wait_ns = saturating_add(wait_ns, weighted.wait_ns);
   }
   // Each thread's figure for each stack was rounded down to a nanosecond.
-  const std::uint64_t rounding_ns = stacks.size() * finding.lock->usage.size();
+  const std::uint64_t rounding_ns = stacks.size() * assessment.lock->usage.size();
   if (!holders && totals.wait_ns > saturating_add(wait_ns, rounding_ns)) {
     visit({}, totals.contended - std::min(count, totals.contended), totals.wait_ns - wait_ns);
   }

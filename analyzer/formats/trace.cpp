@@ -43,8 +43,8 @@ class TraceWriter {
     for (std::uint32_t process = 0; process < profile_.processes.size(); ++process)
       name_process(process);
     std::size_t counters = 0;
-    for (const Finding& finding : view_.findings()) {
-      const Lock& lock = *finding.lock;
+    for (const Assessment& assessment : view_.assessments()) {
+      const Lock& lock = *assessment.lock;
       if (!lock.wait_timeline_ns.empty() && counters++ < kMaxCounters) counter(lock);
       if (lock.traced_waits.empty()) continue;
       const std::string label = lock_title(lock);

@@ -111,10 +111,10 @@ void compare(const Machine& machine, int lines, long inside, long between) {
   for (int round = 0; round < kRounds; ++round) {
     const Profile alone = profile_with(1);
     const Profile both = profile_with(2);
-    const Finding finding = analyse(alone, machine, 2).findings.at(0);
-    one.push_back(finding.metrics.cs_percent.value_or(NAN));
-    projected.push_back(finding.projection ? finding.projection->pressure.cs_percent : NAN);
-    two.push_back(analyse(both, machine).findings.at(0).metrics.cs_percent.value_or(NAN));
+    const Assessment assessment = analyse(alone, machine, 2).assessments.at(0);
+    one.push_back(assessment.metrics.cs_percent.value_or(NAN));
+    projected.push_back(assessment.projection ? assessment.projection->pressure.cs_percent : NAN);
+    two.push_back(analyse(both, machine).assessments.at(0).metrics.cs_percent.value_or(NAN));
   }
   fmt::print("| {} | {:.1f} us | {:.1f} | {:.1f} | {:.1f} | {:+.1f} |\n", lines, section_ns / 1000,
              median(one), median(two), median(projected), median(projected) - median(two));

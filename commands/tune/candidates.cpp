@@ -16,9 +16,9 @@ using rcl::Algorithm;
 
 constexpr double kLeastPercentEach = 0.05;  // an array of global mutexes is many small locks
 
-bool is_worth_changing(const Finding& finding) {
-  return replaceable(*finding.lock) && finding.lock->shared &&
-         finding.metrics.cs_percent >= kLeastPercentEach;
+bool is_worth_changing(const Assessment& assessment) {
+  return replaceable(*assessment.lock) && assessment.lock->shared &&
+         assessment.metrics.cs_percent >= kLeastPercentEach;
 }
 
 /// `choice` for the hottest `most` locks that are worth it, whatever the advice.
@@ -26,15 +26,15 @@ rcl::Plan plan_with(Analysis analysis, const rcl::AlgorithmChoice& choice, std::
   const bool delegated = choice.algorithm == Algorithm::kRcl;
   analysis.servers.clear();
   analysis.machine.replacement = choice.algorithm;  // so that it gets the machine's parameters
-  for (Finding& finding : analysis.findings) {
-    const Lock& lock = *finding.lock;
+  for (Assessment& assessment : analysis.assessments) {
+    const Lock& lock = *assessment.lock;
     const bool chosen =
-        most > 0 && is_worth_changing(finding) && !(delegated && blocks(lock).value_or(false));
+        most > 0 && is_worth_changing(assessment) && !(delegated && blocks(lock).value_or(false));
     most -= chosen ? 1 : 0;
-    finding.servers.clear();
-    finding.advice.verdict = !chosen     ? Verdict::kKeep
-                             : delegated ? Verdict::kRcl
-                                         : Verdict::kReplace;
+    assessment.servers.clear();
+    assessment.advice.verdict = !chosen     ? Verdict::kKeep
+                                : delegated ? Verdict::kRcl
+                                            : Verdict::kReplace;
   }
   assign_servers(analysis);
   rcl::Plan plan = build_plan(analysis);
@@ -85,8 +85,8 @@ std::vector<Candidate> make_candidates(const Profile& profile, const Machine& ma
   analysis.costs = std::make_shared<const Machine::Costs>(here.costs.value_or(Machine::Costs()));
 
   double percent = 0;
-  for (const Finding& finding : analysis.findings) {
-    if (is_worth_changing(finding)) percent += finding.metrics.cs_percent.value_or(0);
+  for (const Assessment& assessment : analysis.assessments) {
+    if (is_worth_changing(assessment)) percent += assessment.metrics.cs_percent.value_or(0);
   }
   if (percent < kLeastPercent) return {};
 

@@ -145,7 +145,7 @@ TEST(PlanBuilder, NeverWritesMoreThanAPlanMayHold) {
   const rcl::Plan plan = rcl::parse_plan(rcl::format_plan(build_plan(analysis)), "plan");
   EXPECT_EQ(plan.locks.size(), rcl::kMaxPlanLocks);
   EXPECT_LE(plan.servers.size(), rcl::kMaxServers);
-  EXPECT_FALSE(analysis.findings.back().changes());
+  EXPECT_FALSE(analysis.assessments.back().changes());
 }
 
 TEST(Selection, TakesAnIdAPrefixOrANameIfItIsUnique) {

@@ -17,7 +17,7 @@ using ::testing::Le;
 Projection at(const Profile& profile, int threads, const Machine& machine = magnycours(),
               std::uint64_t id = 1) {
   const Analysis analysis = analyse(profile, machine, threads);
-  return analysis.findings[analysis.rank_of.at(id)].projection.value_or(
+  return analysis.assessments[analysis.rank_of.at(id)].projection.value_or(
       Projection{{.cs_percent = NAN}});
 }
 
@@ -48,13 +48,13 @@ TEST(Projection, GivesTheMeasuredShareAtTheMeasuredThreadCount) {
 
 TEST(Projection, DecidesTheVerdictAndSaysWhatOneThreadCannotShow) {
   const Profile profile = sections(1, 5);
-  EXPECT_EQ(analyse(profile, magnycours()).findings[0].advice.verdict, Verdict::kKeep);
+  EXPECT_EQ(analyse(profile, magnycours()).assessments[0].advice.verdict, Verdict::kKeep);
   const Analysis analysis = analyse(profile, magnycours(), 48);
-  EXPECT_EQ(analysis.findings[0].advice.verdict, Verdict::kRcl);
+  EXPECT_EQ(analysis.assessments[0].advice.verdict, Verdict::kRcl);
   EXPECT_THAT(analysis.warnings, Contains(HasSubstr("assumes that all threads would share")));
   // A cycle of 20 us over 1 us held, 1 us of hand-off and three transfers.
   EXPECT_THAT(at(profile, 48).saturation_threads.value_or(0), AllOf(Ge(9), Le(11)));
-  const std::vector<ScalingPoint> curve = analysis.curve(analysis.findings[0]);
+  const std::vector<ScalingPoint> curve = analysis.curve(analysis.assessments[0]);
   EXPECT_TRUE(std::ranges::is_sorted(curve, {}, &ScalingPoint::cs_percent));
   EXPECT_NEAR(curve.back().speedup, 20'000.0 / (1000 + 954 + 3 * 110), 0.3);
 }
@@ -134,8 +134,8 @@ TEST(Projection, AnyNumbersGiveAShareAndAPlan) {
       for (Usage& usage : profile.locks[1].usage) usage.*field = odd;
       for (const int threads : {1, 48, kMaxProjectedThreads}) {
         const Analysis analysis = analyse(profile, magnycours(), threads);
-        for (const Finding& finding : analysis.findings) {
-          EXPECT_THAT(finding.projection.value_or(Projection{}).pressure.cs_percent,
+        for (const Assessment& assessment : analysis.assessments) {
+          EXPECT_THAT(assessment.projection.value_or(Projection{}).pressure.cs_percent,
                       AllOf(Ge(0), Le(100)));
         }
         EXPECT_EQ(error_of([&] { rcl::parse_plan(rcl::format_plan(build_plan(analysis)), "p"); }),

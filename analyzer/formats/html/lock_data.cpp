@@ -29,28 +29,28 @@ std::optional<std::string> printable_if_known(const std::optional<std::string>& 
 
 /// Of a Totals or an Instance.
 template <class Counts>
-void LockData::counts(const Counts& part, const Finding& whole) {
+void LockData::counts(const Counts& part, const Assessment& whole) {
   json_.field("acquired", part.acquisitions);
   json_.field("contended", part.contended);
   json_.field("wait", part.wait_ns);
   json_.field("hold", whole.metrics.hold_known ? std::optional(part.hold_ns) : std::nullopt);
 }
 
-void LockData::row(const Finding& finding) {
-  const Lock& lock = *finding.lock;
+void LockData::row(const Assessment& assessment) {
+  const Lock& lock = *assessment.lock;
   json_.field("id", format_id(lock.id));
   json_.field("name", lock_title(lock));
   json_.field("place", lock_place(lock));
   json_.field("kind", printable(lock.kind));
-  json_.field("share", finding.metrics.cs_percent);
-  if (finding.projection) json_.field("projected", finding.projection->pressure.cs_percent);
-  counts(finding.metrics.totals, finding);
+  json_.field("share", assessment.metrics.cs_percent);
+  if (assessment.projection) json_.field("projected", assessment.projection->pressure.cs_percent);
+  counts(assessment.metrics.totals, assessment);
   json_.field("misses", lock.misses_per_cs);
   json_.field("missesText", misses_text(lock));
-  json_.field("verdict", name_of(finding.advice.verdict));
-  json_.field("advice", advice_text(finding, analysis_.machine));
-  json_.field("reason", reason_text(finding, profile_));
-  if (finding.advice.hot) json_.field("hot", true);
+  json_.field("verdict", name_of(assessment.advice.verdict));
+  json_.field("advice", advice_text(assessment, analysis_.machine));
+  json_.field("reason", reason_text(assessment, profile_));
+  if (assessment.advice.hot) json_.field("hot", true);
 }
 
 void LockData::name(std::uint64_t id) {
@@ -58,18 +58,18 @@ void LockData::name(std::uint64_t id) {
   json_.field("id", format_id(id));
   json_.field("name", rank == analysis_.rank_of.end()
                           ? format_id(id)
-                          : lock_title(*analysis_.findings[rank->second].lock));
+                          : lock_title(*analysis_.assessments[rank->second].lock));
 }
 
-void LockData::details(const Finding& finding) {
-  const Lock& lock = *finding.lock;
-  facts(finding);
-  threads(finding);
+void LockData::details(const Assessment& assessment) {
+  const Lock& lock = *assessment.lock;
+  facts(assessment);
+  threads(assessment);
   write_capped(json_, "instances", heaviest_first(lock.instances), kMaxRows,
                [&](const Instance* instance) {
                  json_.field("address", fmt::format("{:#x}", instance->address));
                  json_.field("partial", instance->partial);
-                 counts(*instance, finding);
+                 counts(*instance, assessment);
                });
   stacks("waiters", lock.waiters);
   stacks("holders", lock.holders);
@@ -77,13 +77,13 @@ void LockData::details(const Finding& finding) {
   histogram("waits", lock.wait_histogram);
   histogram("holds", lock.hold_histogram);
   json_.key("timeline").array(lock.wait_timeline_ns);
-  neighbours("nestedIn", finding.nested_in);
-  neighbours("contains", finding.contains);
-  scaling(model_.findings[model_.rank_of.at(lock.id)]);
+  neighbours("nestedIn", assessment.nested_in);
+  neighbours("contains", assessment.contains);
+  scaling(model_.assessments[model_.rank_of.at(lock.id)]);
 }
 
-void LockData::facts(const Finding& finding) {
-  const Lock& lock = *finding.lock;
+void LockData::facts(const Assessment& assessment) {
+  const Lock& lock = *assessment.lock;
   json_.field("fullName", printable(lock.name));
   json_.field("source", source_of(lock.file, lock.line));
   json_.field("function", printable_if_known(lock.function));
@@ -91,7 +91,7 @@ void LockData::facts(const Finding& finding) {
   json_.field("exemption", printable_if_known(lock.exemption));
   json_.field("instanceCount", lock.instance_count);
   json_.field("processes", process_names(lock, profile_));
-  json_.field("failed", finding.metrics.totals.failed);
+  json_.field("failed", assessment.metrics.totals.failed);
   json_.field("conditionWaits", lock.condition_waits);
   json_.field("threadChanges", lock.thread_changes);
   json_.field("cpuChanges", lock.cpu_changes);
@@ -99,13 +99,13 @@ void LockData::facts(const Finding& finding) {
   json_.field("blockingSections", lock.blocking_sections);
   json_.field("blockingTime", lock.blocking_time);
   if (lock.kind != "rwlock") return;
-  json_.key("readers").object([&] { counts(side_totals(lock, true), finding); });
-  json_.key("writers").object([&] { counts(side_totals(lock, false), finding); });
+  json_.key("readers").object([&] { counts(side_totals(lock, true), assessment); });
+  json_.key("writers").object([&] { counts(side_totals(lock, false), assessment); });
 }
 
-void LockData::threads(const Finding& finding) {
-  std::vector<ThreadUse> uses = thread_uses(*finding.lock);
-  const Fairness measures = fairness(*finding.lock, uses);
+void LockData::threads(const Assessment& assessment) {
+  std::vector<ThreadUse> uses = thread_uses(*assessment.lock);
+  const Fairness measures = fairness(*assessment.lock, uses);
   json_.field("lwss", measures.lwss);
   json_.field("mttr", measures.mttr);
   json_.field("gini", measures.gini);
@@ -121,7 +121,7 @@ void LockData::threads(const Finding& finding) {
     json_.field("count", use.users);
     json_.field("incidental", use.incidental);
     json_.field("share", percent_of(use.totals.cs_ns, use.lifetime_ns));
-    counts(use.totals, finding);
+    counts(use.totals, assessment);
   });
 }
 
@@ -149,26 +149,26 @@ void LockData::histogram(std::string_view name, const Histogram& values) {
   });
 }
 
-void LockData::neighbours(std::string_view name, const std::vector<Finding::Neighbour>& others) {
-  write_capped(json_, name, others, kMaxRows, [&](const Finding::Neighbour& other) {
+void LockData::neighbours(std::string_view name, const std::vector<Assessment::Neighbour>& others) {
+  write_capped(json_, name, others, kMaxRows, [&](const Assessment::Neighbour& other) {
     this->name(other.id);
     json_.field("count", other.count);
   });
 }
 
-void LockData::scaling(const Finding& finding) {
-  if (!finding.projection) return json_.field("scaling", std::nullopt);
-  const Projection& projection = *finding.projection;
+void LockData::scaling(const Assessment& assessment) {
+  if (!assessment.projection) return json_.field("scaling", std::nullopt);
+  const Projection& projection = *assessment.projection;
   const auto gain = [&](std::string_view name, const std::optional<Projection::Gain>& range) {
     if (range) json_.key(name).array(std::initializer_list<double>{range->low, range->high});
   };
   json_.key("scaling").object([&] {
     json_.field("replacement",
-                name_of(algorithm_for(Verdict::kReplace, *finding.lock, model_.machine)));
+                name_of(algorithm_for(Verdict::kReplace, *assessment.lock, model_.machine)));
     json_.field("saturation", projection.saturation_threads);
     gain("replaceGain", projection.replace_gain);
     gain("rclGain", projection.rcl_gain);
-    json_.key("curve").objects(model_.curve(finding), [&](const ScalingPoint& point) {
+    json_.key("curve").objects(model_.curve(assessment), [&](const ScalingPoint& point) {
       json_.field("threads", point.threads);
       json_.field("share", point.cs_percent);
       json_.field("posix", point.speedup);

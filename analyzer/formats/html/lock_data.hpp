@@ -30,8 +30,8 @@ class LockData {
       : analysis_(analysis), model_(model), profile_(analysis.profile), json_(json) {}
 
   /// The members of a LockRow, of a LockDetails and of a LockName.
-  void row(const Finding& finding);
-  void details(const Finding& finding);
+  void row(const Assessment& assessment);
+  void details(const Assessment& assessment);
   void name(std::uint64_t id);
 
   /// A stack is written as indices into frames(), which must therefore come after the last.
@@ -40,13 +40,13 @@ class LockData {
 
  private:
   template <class Counts>
-  void counts(const Counts& part, const Finding& whole);
-  void facts(const Finding& finding);
-  void threads(const Finding& finding);
+  void counts(const Counts& part, const Assessment& whole);
+  void facts(const Assessment& assessment);
+  void threads(const Assessment& assessment);
   void stacks(std::string_view name, const std::vector<WeightedStack>& all);
   void histogram(std::string_view name, const Histogram& values);
-  void neighbours(std::string_view name, const std::vector<Finding::Neighbour>& others);
-  void scaling(const Finding& finding);
+  void neighbours(std::string_view name, const std::vector<Assessment::Neighbour>& others);
+  void scaling(const Assessment& assessment);
 
   const Analysis& analysis_;
   const Analysis& model_;

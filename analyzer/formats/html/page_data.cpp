@@ -21,18 +21,19 @@ constexpr std::size_t kMaxListed = 100;
 /// A curve that ended at a small machine's few CPUs would show no shape.
 constexpr int kLeastCurveThreads = 16;
 
-using Findings = std::vector<const Finding*>;
+using Findings = std::vector<const Assessment*>;
 
 /// Those with advice first, then the hottest: the order in which locks get room on the page.
-Findings by_importance(Findings findings, const Analysis& analysis) {
+Findings by_importance(Findings assessments, const Analysis& analysis) {
   std::vector<std::pair<bool, std::size_t>> order;
-  order.reserve(findings.size());
-  for (const Finding* finding : findings) {
-    order.emplace_back(!finding->changes(), analysis.rank_of.at(finding->lock->id));
+  order.reserve(assessments.size());
+  for (const Assessment* assessment : assessments) {
+    order.emplace_back(!assessment->changes(), analysis.rank_of.at(assessment->lock->id));
   }
   std::ranges::sort(order);
-  for (std::size_t i = 0; i < order.size(); ++i) findings[i] = &analysis.findings[order[i].second];
-  return findings;
+  for (std::size_t i = 0; i < order.size(); ++i)
+    assessments[i] = &analysis.assessments[order[i].second];
+  return assessments;
 }
 
 class PageData {
@@ -61,15 +62,16 @@ class PageData {
  private:
   void answer() {
     std::map<std::string_view, std::size_t> changes;
-    for (const Finding& finding : analysis_.findings) {
-      if (!finding.changes()) continue;
-      ++changes[name_of(algorithm_for(finding.advice.verdict, *finding.lock, analysis_.machine))];
+    for (const Assessment& assessment : analysis_.assessments) {
+      if (!assessment.changes()) continue;
+      ++changes[name_of(
+          algorithm_for(assessment.advice.verdict, *assessment.lock, analysis_.machine))];
     }
     json_.key("changes").objects(changes, [&](const auto& change) {
       json_.field("algorithm", change.first);
       json_.field("locks", change.second);
     });
-    json_.field("locks", analysis_.findings.size());
+    json_.field("locks", analysis_.assessments.size());
     if (analysis_.projector) json_.field("threads", analysis_.projector->threads());
     if (view_.selected != nullptr) json_.field("selected", format_id(view_.selected->lock->id));
     json_.key("warnings").array(analysis_.warnings, [&](const std::string& warning) {
@@ -139,8 +141,8 @@ class PageData {
 
   void servers() {
     std::vector<std::vector<std::uint64_t>> served(analysis_.servers.size());
-    for (const Finding& finding : analysis_.findings) {
-      for (const int server : finding.servers) served[server].push_back(finding.lock->id);
+    for (const Assessment& assessment : analysis_.assessments) {
+      for (const int server : assessment.servers) served[server].push_back(assessment.lock->id);
     }
     json_.key("servers").objects(analysis_.servers, [&](const Analysis::Server& server) {
       json_.field("cpu", server.cpu);
@@ -163,22 +165,24 @@ class PageData {
 
   void locks() {
     Findings listed;
-    for (const Finding& finding : view_.findings()) listed.push_back(&finding);
+    for (const Assessment& assessment : view_.assessments()) listed.push_back(&assessment);
     Findings important = by_importance(listed, analysis_);
     if (important.size() > kMaxLocks) {
       important.resize(kMaxLocks);
       std::unordered_set<const Lock*> kept;
-      for (const Finding* finding : important) kept.insert(finding->lock);
-      std::erase_if(listed, [&](const Finding* finding) { return !kept.contains(finding->lock); });
+      for (const Assessment* assessment : important) kept.insert(assessment->lock);
+      std::erase_if(listed,
+                    [&](const Assessment* assessment) { return !kept.contains(assessment->lock); });
     }
-    json_.key("locks").objects(listed, [&](const Finding* finding) { lock_.row(*finding); });
+    json_.key("locks").objects(listed,
+                               [&](const Assessment* assessment) { lock_.row(*assessment); });
 
     important.resize(std::min(important.size(), kMaxDetailedLocks));
     const std::streampos start = text_.tellp();
     json_.key("details").object([&] {
-      for (const Finding* finding : important) {
+      for (const Assessment* assessment : important) {
         if (text_.tellp() - start > kMaxDetailBytes) break;
-        json_.key(format_id(finding->lock->id)).object([&] { lock_.details(*finding); });
+        json_.key(format_id(assessment->lock->id)).object([&] { lock_.details(*assessment); });
       }
     });
   }

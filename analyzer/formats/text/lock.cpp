@@ -31,11 +31,11 @@ std::string real_text(std::optional<double> value, int decimals) {
 
 class LockPage {
  public:
-  LockPage(const Analysis& analysis, const Finding& finding)
+  LockPage(const Analysis& analysis, const Assessment& assessment)
       : analysis_(analysis),
         profile_(analysis.profile),
-        finding_(finding),
-        lock_(*finding.lock),
+        finding_(assessment),
+        lock_(*assessment.lock),
         uses_(thread_uses(lock_)),
         sampled_(!profile_.exact && profile_.focus != lock_.id) {}
 
@@ -58,7 +58,7 @@ class LockPage {
   std::string title_of(std::uint64_t id) const {
     const auto rank = analysis_.rank_of.find(id);
     if (rank == analysis_.rank_of.end()) return format_id(id);
-    const Lock& lock = *analysis_.findings[rank->second].lock;
+    const Lock& lock = *analysis_.assessments[rank->second].lock;
     return lock.name.empty() ? format_id(id) : lock_title(lock) + " (" + format_id(id) + ")";
   }
 
@@ -212,11 +212,11 @@ class LockPage {
            table.format("  ") + notes;
   }
 
-  std::string neighbours(std::string_view title, std::vector<Finding::Neighbour> shown) const {
+  std::string neighbours(std::string_view title, std::vector<Assessment::Neighbour> shown) const {
     if (shown.empty()) return "";
     const std::string more = cap(shown, kMaxDetailRows);
     std::string text = section(title);
-    for (const Finding::Neighbour& other : shown) {
+    for (const Assessment::Neighbour& other : shown) {
       const std::string name =
           other.id == lock_.id ? "another of its instances" : title_of(other.id);
       text += wrap(name + ", " + count_of(other.count, "time"), "  ", "    ");
@@ -239,7 +239,7 @@ class LockPage {
 
   const Analysis& analysis_;
   const Profile& profile_;
-  const Finding& finding_;
+  const Assessment& finding_;
   const Lock& lock_;
   std::vector<ThreadUse> uses_;
   bool sampled_;  // hold times are scaled up from some of the sections
@@ -247,8 +247,8 @@ class LockPage {
 
 }  // namespace
 
-std::string lock_text(const Analysis& analysis, const Finding& finding) {
-  return LockPage(analysis, finding).text();
+std::string lock_text(const Analysis& analysis, const Assessment& assessment) {
+  return LockPage(analysis, assessment).text();
 }
 
 }  // namespace rclprof

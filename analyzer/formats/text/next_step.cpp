@@ -43,18 +43,19 @@ Words report_with(const View& view, const char* option, const std::string& value
 
 std::vector<Words> next_commands(const View& view) {
   const Profile& profile = view.analysis.profile;
-  const std::vector<Finding>& findings = view.analysis.findings;
-  const Finding* const selected = view.selected;
+  const std::vector<Assessment>& assessments = view.analysis.assessments;
+  const Assessment* const selected = view.selected;
   if (selected != nullptr ? selected->changes()
-                          : std::ranges::any_of(findings, &Finding::changes)) {
+                          : std::ranges::any_of(assessments, &Assessment::changes)) {
     const std::string plan = operand(view.request.plan.value_or("plan.toml"));
     const Words apply = with_program({"rclprof", "apply", plan}, profile);
     if (view.request.plan) return {apply};
     return {report_with(view, "--plan", plan), apply};
   }
-  if (findings.empty()) return {{"rclprof", "doctor"}};
+  if (assessments.empty()) return {{"rclprof", "doctor"}};
   if (selected == nullptr) {
-    const Finding& first = view.findings().empty() ? findings.front() : view.findings().front();
+    const Assessment& first =
+        view.assessments().empty() ? assessments.front() : view.assessments().front();
     return {report_with(view, "--lock", format_id(first.lock->id))};
   }
   return {with_program({"rclprof", "run", "--lock", format_id(selected->lock->id)}, profile)};

@@ -20,22 +20,23 @@ constexpr std::size_t kMaxIdleWaits = 5;
 /// Up to `most` of `candidates`, in their order. Locks with advice get a place before the others.
 Shown choose(const Shown& candidates, std::size_t most) {
   std::size_t changing =
-      std::min<std::size_t>(most, std::ranges::count_if(candidates, &Finding::changes));
+      std::min<std::size_t>(most, std::ranges::count_if(candidates, &Assessment::changes));
   std::size_t others = most - changing;
   Shown chosen;
-  for (const Finding* finding : candidates) {
-    std::size_t& places = finding->changes() ? changing : others;
+  for (const Assessment* assessment : candidates) {
+    std::size_t& places = assessment->changes() ? changing : others;
     if (places == 0) continue;
     --places;
-    chosen.push_back(finding);
+    chosen.push_back(assessment);
   }
   return chosen;
 }
 
 std::string answer(const Analysis& analysis) {
   const auto with = [&](Verdict verdict) -> std::uint64_t {
-    return std::ranges::count(analysis.findings, verdict,
-                              [](const Finding& finding) { return finding.advice.verdict; });
+    return std::ranges::count(analysis.assessments, verdict, [](const Assessment& assessment) {
+      return assessment.advice.verdict;
+    });
   };
   std::string changes;
   if (const std::uint64_t count = with(Verdict::kRcl)) {
@@ -43,9 +44,9 @@ std::string answer(const Analysis& analysis) {
                            count_of(analysis.servers.size(), "RCL server"));
   }
   std::map<rcl::Algorithm, std::uint64_t> replaced;
-  for (const Finding& finding : analysis.findings) {
-    if (finding.advice.verdict != Verdict::kReplace) continue;
-    ++replaced[algorithm_for(Verdict::kReplace, *finding.lock, analysis.machine)];
+  for (const Assessment& assessment : analysis.assessments) {
+    if (assessment.advice.verdict != Verdict::kReplace) continue;
+    ++replaced[algorithm_for(Verdict::kReplace, *assessment.lock, analysis.machine)];
   }
   for (const auto& [algorithm, count] : replaced) {
     changes += fmt::format("replace {} with {}, ", count_of(count, "lock"), name_of(algorithm));
@@ -63,7 +64,7 @@ std::string answer(const Analysis& analysis) {
 
 /// `--top` and `--sort` ask for the very first locks, whatever their advice.
 Shown rows_of(const View& view) {
-  Shown rows = view.findings().chosen;
+  Shown rows = view.assessments().chosen;
   if (view.request.top) return rows;
   if (view.request.sort.value_or(SortKey::kCs) == SortKey::kCs) return choose(rows, kMaxRows);
   rows.resize(std::min(rows.size(), kMaxRows));
@@ -71,22 +72,22 @@ Shown rows_of(const View& view) {
 }
 
 std::string left_out(const View& view, const Shown& shown) {
-  const std::size_t matching = view.findings().matching;
+  const std::size_t matching = view.assessments().matching;
   std::string text;
   if (shown.size() < matching) {
     text = wrap(fmt::format("... and {}; --top {} lists them all.",
                             count_of(matching - shown.size(), "more lock"), matching));
   }
   if (!view.request.filter) return text;
-  return text + wrap(filter_outcome(view.analysis, view.request, view.findings()));
+  return text + wrap(filter_outcome(view.analysis, view.request, view.assessments()));
 }
 
 std::string legend(const Profile& profile, const Shown& shown) {
   bool estimated = false;
   bool counted = false;
   bool unknown = false;
-  for (const Finding* finding : shown) {
-    const Lock& lock = *finding->lock;
+  for (const Assessment* assessment : shown) {
+    const Lock& lock = *assessment->lock;
     (!lock.misses_per_cs ? unknown : lock.misses_source == "papi" ? counted : estimated) = true;
   }
   return footnote(fmt::format("IN CS counts waiting and holding{}. MISSES are per section.{}",
@@ -101,7 +102,7 @@ std::string distinct_title(const Lock& lock, const Shown& shown) {
   const std::string place = lock_place(lock);
   bool same_title = false;
   bool same_place = place == kUnknown;
-  for (const Finding* other : shown) {
+  for (const Assessment* other : shown) {
     if (other->lock == &lock || lock_title(*other->lock) != title) continue;
     same_title = true;
     same_place = same_place || lock_place(*other->lock) == place;
@@ -112,11 +113,11 @@ std::string distinct_title(const Lock& lock, const Shown& shown) {
 
 std::string reasons(const Profile& profile, const Shown& shown) {
   Shown hot = shown;
-  std::erase_if(hot, [](const Finding* finding) { return !finding->advice.hot; });
+  std::erase_if(hot, [](const Assessment* assessment) { return !assessment->advice.hot; });
   std::string text;
-  for (const Finding* finding : choose(hot, kMaxReasons)) {
-    text += wrap(styled(distinct_title(*finding->lock, shown) + ":", TextStyle::kBold) + " " +
-                     reason_text(*finding, profile),
+  for (const Assessment* assessment : choose(hot, kMaxReasons)) {
+    text += wrap(styled(distinct_title(*assessment->lock, shown) + ":", TextStyle::kBold) + " " +
+                     reason_text(*assessment, profile),
                  "", "  ");
   }
   if (hot.size() > kMaxReasons) text += footnote("--lock ID gives the reason for any other lock.");
@@ -128,9 +129,9 @@ std::string server_table(const Analysis& analysis) {
   const std::vector<Analysis::Server>& servers = analysis.servers;
   if (servers.empty() || (servers.size() == 1 && !servers[0].cpu)) return "";
   std::vector<std::string> names(servers.size());
-  for (const Finding& finding : analysis.findings) {
-    for (const int server : finding.servers) {
-      names[server].append(names[server].empty() ? "" : ", ").append(lock_title(*finding.lock));
+  for (const Assessment& assessment : analysis.assessments) {
+    for (const int server : assessment.servers) {
+      names[server].append(names[server].empty() ? "" : ", ").append(lock_title(*assessment.lock));
     }
   }
   TextTable table({{"SERVER", TextTable::kNumber},
@@ -184,7 +185,7 @@ std::string idle_waits(const Profile& profile) {
 std::string overview_text(const View& view) {
   const Analysis& analysis = view.analysis;
   const Profile& profile = analysis.profile;
-  if (analysis.findings.empty()) return left_out(view, {}) + idle_waits(profile);
+  if (analysis.assessments.empty()) return left_out(view, {}) + idle_waits(profile);
   const Shown shown = rows_of(view);
   if (shown.empty()) return answer(analysis) + "\n" + left_out(view, shown);
   return answer(analysis) + "\n" + lock_table(view, shown) + left_out(view, shown) +

@@ -17,28 +17,28 @@ std::string overview_text(const View& view);
 std::string lock_table(const View& view, const Shown& shown);
 
 /// Everything that is known of one lock.
-std::string lock_text(const Analysis& analysis, const Finding& finding);
+std::string lock_text(const Analysis& analysis, const Assessment& assessment);
 
 /// A table of what the model expects of these locks. Empty without `--threads`, as is the next.
 std::string projection_text(const Analysis& analysis, const Shown& shown);
-std::string scaling_text(const Analysis& analysis, const Finding& finding);
+std::string scaling_text(const Analysis& analysis, const Assessment& assessment);
 
 /// The command that the user is most likely to want next.
 std::string next_step_text(const View& view);
 
 /// "RCL on server 0", "replace: mcscr" or "keep".
-std::string advice_text(const Finding& finding, const Machine& machine);
+std::string advice_text(const Assessment& assessment, const Machine& machine);
 
-TextStyle advice_style(const Finding& finding);
+TextStyle advice_style(const Assessment& assessment);
 
 /// A share of time in sections, coloured by the thresholds that it reaches.
 std::string share_text(std::optional<double> percent, const Machine& machine);
 
 /// Some of the lock's hold time, marked if that is estimated or unknown.
-std::string hold_text(std::uint64_t hold_ns, const Finding& finding, const Profile& profile);
+std::string hold_text(std::uint64_t hold_ns, const Assessment& assessment, const Profile& profile);
 
 /// The reason, followed by the holder to blame for most of the waiting, if one is known.
-std::string reason_text(const Finding& finding, const Profile& profile);
+std::string reason_text(const Assessment& assessment, const Profile& profile);
 
 /// The distinct names of the processes that use the lock.
 std::string process_names(const Lock& lock, const Profile& profile);

@@ -30,10 +30,10 @@ std::string projection_text(const Analysis& analysis, const Shown& shown) {
                    {"SATURATES AT", TextTable::kNumber, 2},
                    {"GAIN: REPLACE", TextTable::kNumber, 3},
                    {"GAIN: RCL", TextTable::kNumber, 4}});
-  for (const Finding* finding : shown) {
-    std::vector<std::string> cells = {lock_title(*finding->lock),
-                                      percent_text(finding->metrics.cs_percent)};
-    if (const std::optional<Projection>& projection = finding->projection) {
+  for (const Assessment* assessment : shown) {
+    std::vector<std::string> cells = {lock_title(*assessment->lock),
+                                      percent_text(assessment->metrics.cs_percent)};
+    if (const std::optional<Projection>& projection = assessment->projection) {
       const std::optional<int> threads = projection->saturation_threads;
       cells.insert(cells.end(),
                    {share_text(projection->pressure.cs_percent, analysis.machine),
@@ -51,8 +51,8 @@ std::string projection_text(const Analysis& analysis, const Shown& shown) {
              "  ");
 }
 
-std::string scaling_text(const Analysis& analysis, const Finding& finding) {
-  const std::vector<ScalingPoint> curve = analysis.curve(finding);
+std::string scaling_text(const Analysis& analysis, const Assessment& assessment) {
+  const std::vector<ScalingPoint> curve = analysis.curve(assessment);
   if (curve.empty()) return "";
   TextTable table({{"THREADS", TextTable::kNumber},
                    {"IN CS", TextTable::kNumber, 1},

@@ -21,12 +21,12 @@ constexpr std::size_t kTerseBelow = 60;  // columns
 /// The fewest digits by which `--lock` tells each of `shown` from all other locks.
 std::size_t distinct_digits(const Analysis& analysis, const Shown& shown) {
   std::vector<std::uint64_t> ids;
-  ids.reserve(analysis.findings.size());
-  for (const Finding& finding : analysis.findings) ids.push_back(finding.lock->id);
+  ids.reserve(analysis.assessments.size());
+  for (const Assessment& assessment : analysis.assessments) ids.push_back(assessment.lock->id);
   std::ranges::sort(ids);
   std::size_t digits = kShortIdDigits;
-  for (const Finding* finding : shown) {
-    const std::uint64_t id = finding->lock->id;
+  for (const Assessment* assessment : shown) {
+    const std::uint64_t id = assessment->lock->id;
     const auto tell_from = [&](std::uint64_t other) {
       digits = std::max<std::size_t>(digits, std::countl_zero(id ^ other) / 4 + 1);
     };
@@ -40,7 +40,7 @@ std::size_t distinct_digits(const Analysis& analysis, const Shown& shown) {
 struct Field {
   TextTable::Column column;
   std::optional<SortKey> key;
-  std::function<std::string(const Finding&)> cell;
+  std::function<std::string(const Assessment&)> cell;
   bool extra = false;  // shown only if it is sorted by, or there is room to spare
 };
 
@@ -48,49 +48,50 @@ std::vector<Field> fields_of(const View& view, const Shown& shown) {
   const Analysis& analysis = view.analysis;
   const std::size_t width = current_page().width;
   const std::size_t digits = width < kPageWidth ? distinct_digits(analysis, shown) : kIdDigits;
-  const auto id = [digits](const Finding& one) {
+  const auto id = [digits](const Assessment& one) {
     return styled(format_id(one.lock->id).substr(0, digits), TextStyle::kDim);
   };
-  const auto contended = [counted = view.request.sort == SortKey::kContended](const Finding& one) {
+  const auto contended = [counted =
+                              view.request.sort == SortKey::kContended](const Assessment& one) {
     const Totals& totals = one.metrics.totals;
     const std::string share = percent_text(percent_of(totals.contended, totals.acquisitions));
     return counted ? fmt::format("{} {:>7}", count_text(totals.contended), "(" + share + ")")
                    : share;
   };
-  const auto advice = [&analysis, width](const Finding& one) {
+  const auto advice = [&analysis, width](const Assessment& one) {
     return styled(width < kTerseBelow ? std::string(name_of(one.advice.verdict))
                                       : advice_text(one, analysis.machine),
                   advice_style(one));
   };
   return {
       {{"ID", TextTable::kWord, 2}, {}, id},
-      {{"LOCK", TextTable::kName}, {}, [](const Finding& one) { return lock_title(*one.lock); }},
+      {{"LOCK", TextTable::kName}, {}, [](const Assessment& one) { return lock_title(*one.lock); }},
       {{"WHERE", TextTable::kName, 4},
        {},
-       [](const Finding& one) { return lock_place(*one.lock); }},
+       [](const Assessment& one) { return lock_place(*one.lock); }},
       {{"IN CS", TextTable::kNumber, 5},
        SortKey::kCs,
-       [&analysis](const Finding& one) {
+       [&analysis](const Assessment& one) {
          return share_text(one.metrics.cs_percent, analysis.machine);
        }},
       {{"WAIT", TextTable::kNumber},
        SortKey::kWait,
-       [](const Finding& one) { return duration_text(one.metrics.totals.wait_ns); },
+       [](const Assessment& one) { return duration_text(one.metrics.totals.wait_ns); },
        true},
       {{"HOLD", TextTable::kNumber},
        SortKey::kHold,
-       [&analysis](const Finding& one) {
+       [&analysis](const Assessment& one) {
          return hold_text(one.metrics.totals.hold_ns, one, analysis.profile);
        },
        true},
       {{"ACQUIRED", TextTable::kNumber},
        SortKey::kAcquisitions,
-       [](const Finding& one) { return count_text(one.metrics.totals.acquisitions); },
+       [](const Assessment& one) { return count_text(one.metrics.totals.acquisitions); },
        true},
       {{"CONTENDED", TextTable::kNumber, 3}, SortKey::kContended, contended},
       {{"MISSES", TextTable::kNumber, 1},
        SortKey::kMisses,
-       [](const Finding& one) { return misses_text(*one.lock); }},
+       [](const Assessment& one) { return misses_text(*one.lock); }},
       {{"ADVICE", TextTable::kWord}, {}, advice}};
 }
 
@@ -100,13 +101,14 @@ TextTable table_of(const View& view, const Shown& shown, const std::vector<Field
   for (const Field& field : fields) columns.push_back(field.column);
   TextTable table(columns);
   const Profile& profile = view.analysis.profile;
-  for (const Finding* finding : shown) {
+  for (const Assessment* assessment : shown) {
     std::vector<std::string> cells;
     cells.reserve(fields.size());
-    for (const Field& field : fields) cells.push_back(field.cell(*finding));
-    table.add(cells, profile.processes.size() > 1
-                         ? styled("in " + process_names(*finding->lock, profile), TextStyle::kDim)
-                         : "");
+    for (const Field& field : fields) cells.push_back(field.cell(*assessment));
+    table.add(cells,
+              profile.processes.size() > 1
+                  ? styled("in " + process_names(*assessment->lock, profile), TextStyle::kDim)
+                  : "");
   }
   return table;
 }
@@ -121,8 +123,8 @@ std::string lock_table(const View& view, const Shown& shown) {
     field.extra = false;
   }
   // As for a program without debug information.
-  if (std::ranges::all_of(shown,
-                          [](const Finding* one) { return lock_place(*one->lock) == kUnknown; })) {
+  if (std::ranges::all_of(
+          shown, [](const Assessment* one) { return lock_place(*one->lock) == kUnknown; })) {
     std::erase_if(fields, [](const Field& field) { return field.column.heading == "WHERE"; });
   }
   const std::size_t width = current_page().width;

@@ -41,17 +41,18 @@ std::string heading(const Analysis& analysis) {
 
 }  // namespace
 
-std::string advice_text(const Finding& finding, const Machine& machine) {
-  if (finding.servers.size() > 1) return fmt::format("RCL on {} servers", finding.servers.size());
-  if (!finding.servers.empty()) return fmt::format("RCL on server {}", finding.servers[0]);
-  if (!finding.changes()) return "keep";
+std::string advice_text(const Assessment& assessment, const Machine& machine) {
+  if (assessment.servers.size() > 1)
+    return fmt::format("RCL on {} servers", assessment.servers.size());
+  if (!assessment.servers.empty()) return fmt::format("RCL on server {}", assessment.servers[0]);
+  if (!assessment.changes()) return "keep";
   return fmt::format("replace: {}",
-                     name_of(algorithm_for(Verdict::kReplace, *finding.lock, machine)));
+                     name_of(algorithm_for(Verdict::kReplace, *assessment.lock, machine)));
 }
 
-TextStyle advice_style(const Finding& finding) {
-  if (!finding.changes()) return TextStyle::kGreen;
-  return finding.advice.verdict == Verdict::kRcl ? TextStyle::kRed : TextStyle::kYellow;
+TextStyle advice_style(const Assessment& assessment) {
+  if (!assessment.changes()) return TextStyle::kGreen;
+  return assessment.advice.verdict == Verdict::kRcl ? TextStyle::kRed : TextStyle::kYellow;
 }
 
 std::string share_text(std::optional<double> percent, const Machine& machine) {
@@ -60,17 +61,17 @@ std::string share_text(std::optional<double> percent, const Machine& machine) {
                                                                           : TextStyle::kPlain);
 }
 
-std::string hold_text(std::uint64_t hold_ns, const Finding& finding, const Profile& profile) {
-  if (!finding.metrics.hold_known) return kUnknown;
-  const bool sampled = !profile.exact && profile.focus != finding.lock->id;
+std::string hold_text(std::uint64_t hold_ns, const Assessment& assessment, const Profile& profile) {
+  if (!assessment.metrics.hold_known) return kUnknown;
+  const bool sampled = !profile.exact && profile.focus != assessment.lock->id;
   return (sampled ? "~" : "") + duration_text(hold_ns);
 }
 
-std::string reason_text(const Finding& finding, const Profile& profile) {
+std::string reason_text(const Assessment& assessment, const Profile& profile) {
   // Stacks that differ only in their callers, or in where a line was inlined, blame the same line.
   std::map<std::string, std::uint64_t> caused;
   std::uint64_t total = 0;
-  for (const WeightedStack& holder : finding.lock->holders) {
+  for (const WeightedStack& holder : assessment.lock->holders) {
     const Frame* const frame = calling_frame(holder.stack, profile);
     std::uint64_t& share = caused[frame != nullptr ? frame_text(frame) : ""];
     share = saturating_add(share, holder.wait_ns);
@@ -80,17 +81,17 @@ std::string reason_text(const Finding& finding, const Profile& profile) {
   for (const auto& entry : caused) {
     if (entry.second > worst.second) worst = entry;
   }
-  if (worst.first.empty()) return finding.advice.reason;
+  if (worst.first.empty()) return assessment.advice.reason;
   // A woken waiter that still lacks a CPU is behind no holder.
-  const std::uint64_t all = std::max(total, finding.metrics.totals.wait_ns);
+  const std::uint64_t all = std::max(total, assessment.metrics.totals.wait_ns);
   const double known = percent_of(total, all).value_or(0);
   const std::string blamed = styled(worst.first, TextStyle::kCyan);
   if (known >= 90) {
-    return fmt::format("{} {:.0f}% of its waiting is behind {}.", finding.advice.reason,
+    return fmt::format("{} {:.0f}% of its waiting is behind {}.", assessment.advice.reason,
                        percent_of(worst.second, all).value_or(0), blamed);
   }
   return fmt::format("{} {} of its waiting has a known holder, and {:.0f}% of that is behind {}.",
-                     finding.advice.reason, percent_text(known),
+                     assessment.advice.reason, percent_text(known),
                      percent_of(worst.second, total).value_or(0), blamed);
 }
 
