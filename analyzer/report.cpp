@@ -124,7 +124,7 @@ void report(const ReportRequest& request) {
   stream_to_file_or_stdout(request.output, [&](std::ostream& out) { format.write(view, out); });
   if (!text) say_what_is_left_out(view);
   if (format.write == write_trace && !profile.traced) {
-    say("the trace shows only how waiting rose and fell. For single waits, profile with: rclprof "
+    say("the trace has only the few longest waits of each thread. For more, profile with: rclprof "
         "run --trace");
   }
 }

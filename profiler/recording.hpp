@@ -14,7 +14,7 @@
 namespace rcl::recording {
 
 /// "rclrec" and a version. Recordings are temporary, so only this version is ever read.
-inline constexpr std::uint64_t kMagic = 0x0001'6365'726c'6372;
+inline constexpr std::uint64_t kMagic = 0x0002'6365'726c'6372;
 inline constexpr const char* kPathVariable = "RCLPROF_RECORDING";
 
 /// Not a bool, since a damaged recording may hold any byte.
@@ -86,6 +86,7 @@ enum Type : std::uint32_t {
   kNesting,
   kHoldSamples,
   kLongWaits,
+  kCurrentWait,
 };
 
 /// One program image: exec and fork each start a new one.
@@ -186,6 +187,9 @@ struct Usage {
   Ticks in_sections;
   Ticks longest_wait;
   Ticks longest_hold;
+  std::uint64_t retries;
+  Ticks retrying;
+  Ticks parked;  // waits that ended in an empty section
 
   std::uint64_t blocking_sections;  // that called an I/O or sleep function
   Ticks blocking_hold;
@@ -257,9 +261,17 @@ struct Timeline {
   Ticks wait[kSize];
 };
 
-/// The first two are about a Usage, the others about a Thread.
-enum class Role : std::uint8_t { kWaiter, kHolder, kCondition, kSemaphore, kBarrier, kJoin };
-inline constexpr const char* kRoleNames[] = {"waiter",    "holder",  "condition",
+/// The first three are about a Usage, the others about a Thread.
+enum class Role : std::uint8_t {
+  kWaiter,
+  kHolder,
+  kRetrier,
+  kCondition,
+  kSemaphore,
+  kBarrier,
+  kJoin
+};
+inline constexpr const char* kRoleNames[] = {"waiter",    "holder",  "retrier", "condition",
                                              "semaphore", "barrier", "join"};
 
 struct StackWeight {
@@ -297,22 +309,42 @@ struct HoldSamples {
   Reservoir remote;  // on another
 };
 
-/// The longest waits of one thread slot, under `run --trace`.
+/// The longest waits of one thread slot or, for Role::kHolder, the longest that it caused. `size`
+/// Waits follow, as a binary heap with the shortest first. A reader that meets a change half made
+/// may see one entry twice.
 struct LongWaits {
   static constexpr Type kType = kLongWaits;
-  static constexpr std::uint32_t kSize = 1000;
+  static constexpr std::uint32_t kUsualSize = 31;
+  static constexpr std::uint32_t kTracedSize = 1000;  // under `run --trace`
   struct Wait {
     Ticks length;  // 0 if the entry is unused
-    Ticks started;
+    Ticks ended;
     Reference usage;
     Reference trace;
     std::int32_t tid;
+    std::uint32_t instance;  // the low bits of the lock's address
   };
   RecordHeader header;
-  /// A binary heap with the shortest first. A reader that meets a change half made may see one
-  /// entry twice.
-  Wait waits[kSize];
+  std::uint32_t size;
+  Role role;
 };
-static_assert(sizeof(LongWaits) <= kChunkBytes);
+static_assert(sizeof(LongWaits) + LongWaits::kTracedSize * sizeof(LongWaits::Wait) <= kChunkBytes);
+
+/// The latest wait of one thread slot, which is still going on if its Usage says so. Every thread
+/// in a deadlock waits, so what it holds need be noted only here.
+struct CurrentWait {
+  static constexpr Type kType = kCurrentWait;
+  static constexpr std::uint32_t kMaxHeld = 6;
+  struct Taken {
+    std::uint64_t address;
+    Reference usage;
+    Reference trace;
+  };
+  RecordHeader header;
+  Taken wanted;
+  Flag timed;
+  std::uint32_t held_count;
+  Taken held[kMaxHeld];  // the innermost first
+};
 
 }  // namespace rcl::recording

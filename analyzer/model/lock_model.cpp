@@ -10,7 +10,7 @@ namespace {
 /// However many misses were counted, this much of a section is its own work.
 constexpr double kLeastLocalShare = 0.1;
 constexpr double kLeastNs = 1;
-/// The time from assessment a lock taken to being asleep, which is a system call, over a wake-up's.
+/// The time from finding a lock taken to being asleep, which is a system call, over a wake-up's.
 constexpr double kFallingAsleepShare = 1.0 / 8;
 
 double real(std::uint64_t count) { return static_cast<double>(count); }

@@ -110,7 +110,7 @@ std::string measure(Machine& machine, int cpus, bool quick) {
   for (const char* name : {"posix", name_of(replacement), "rcl"}) measured.pace.erase(name);
   compare_finalists(probe, schedule, name_of(replacement));
   const SanlTrial sanl(schedule, layout.numa_nodes);
-  Progress progress("3/3 assessment SANL's parameters", schedule.runs * sanl.choices().size());
+  Progress progress("3/3 finding SANL's parameters", schedule.runs * sanl.choices().size());
   for (int run = 0; run < schedule.runs; ++run) {
     for (const std::string& choice : sanl.choices()) {
       probe.time(choice, sanl.settings());

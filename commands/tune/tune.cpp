@@ -44,8 +44,8 @@ Findings try_plans(const TuneRequest& request, const Machine& machine) {
   if (!profiled.cost) throw Error("under the profiler, the command " + profiled.remark + ".");
   const Profile profile = load_profile(file);
 
-  Findings assessments{make_candidates(profile, machine, request.algorithms), {}, profile.warnings};
-  if (assessments.candidates.empty()) return assessments;
+  Findings findings{make_candidates(profile, machine, request.algorithms), {}, profile.warnings};
+  if (findings.candidates.empty()) return findings;
   if (left() < least_budget(first.seconds)) {
     throw Error(fmt::format(
         "a run takes {:.3g} s, and the budget has room for too few. Give "
@@ -55,12 +55,12 @@ Findings try_plans(const TuneRequest& request, const Machine& machine) {
   const auto plan_file = [&](std::size_t index) {
     return supervisor.scratch() / (std::to_string(index) + ".toml");
   };
-  for (std::size_t i = 0; i < assessments.candidates.size(); ++i) {
-    write_file(plan_file(i), rcl::format_plan(assessments.candidates[i].plan));
+  for (std::size_t i = 0; i < findings.candidates.size(); ++i) {
+    write_file(plan_file(i), rcl::format_plan(findings.candidates[i].plan));
   }
   std::optional<Progress> progress;
-  assessments.result = hold_contest(
-      {.candidates = assessments.candidates.size(),
+  findings.result = hold_contest(
+      {.candidates = findings.candidates.size(),
        .budget_seconds = left(),
        .run_seconds = first.seconds,
        .timeout_seconds = request.timeout_seconds.value_or(3 * first.seconds + 2),
@@ -77,19 +77,19 @@ Findings try_plans(const TuneRequest& request, const Machine& machine) {
            [&](const std::string& stage, Entrant entrant, std::size_t runs) {
              progress.emplace(
                  stage + " " +
-                     (entrant ? assessments.candidates[*entrant].name
-                              : "from " + count_of(assessments.candidates.size(), "plan")),
+                     (entrant ? findings.candidates[*entrant].name
+                              : "from " + count_of(findings.candidates.size(), "plan")),
                  runs);
            }});
-  return assessments;
+  return findings;
 }
 
-std::string table_of(const Findings& assessments, const std::optional<Metric>& metric) {
+std::string table_of(const Findings& findings, const std::optional<Metric>& metric) {
   TextTable table({{"PLAN", TextTable::kText},
                    {"RUNS", TextTable::kNumber},
                    {metric ? "METRIC" : "SECONDS", TextTable::kNumber},
                    {"GAIN", TextTable::kNumber}});
-  const Result& result = assessments.result;
+  const Result& result = findings.result;
   std::string remarks;
   const auto add = [&](const std::string& name, const Standing& standing) {
     std::vector<std::string> cells = {name, std::to_string(standing.costs.size()), "-",
@@ -115,14 +115,14 @@ std::string table_of(const Findings& assessments, const std::optional<Metric>& m
                        i);
   }
   std::sort(order.begin(), order.end());
-  for (const auto& [cost, i] : order) add(assessments.candidates[i].name, result.candidates[i]);
+  for (const auto& [cost, i] : order) add(findings.candidates[i].name, result.candidates[i]);
   return table.format() + wrap("These medians only chose which plan to confirm.") + remarks + "\n";
 }
 
 /// Throws Error if the runs settled nothing.
-std::string conclusion_of(const Findings& assessments, const Subject& subject) {
-  const Result& result = assessments.result;
-  if (assessments.candidates.empty()) {
+std::string conclusion_of(const Findings& findings, const Subject& subject) {
+  const Result& result = findings.result;
+  if (findings.candidates.empty()) {
     return fmt::format(
         "No change is recommended: the shared mutexes that a plan could change take under {:g}% of "
         "thread time.",
@@ -145,8 +145,8 @@ std::string conclusion_of(const Findings& assessments, const Subject& subject) {
   const std::string figures = fmt::format(
       "{}, has a gain of {:.2f}x in {}, with a 95% confidence interval of {:.2f}x to {:.2f}x from "
       "{} fresh pairs of runs.",
-      assessments.candidates[*result.finalist].name, result.gain->estimate, measure,
-      result.gain->low, result.gain->high, result.gain->pairs);
+      findings.candidates[*result.finalist].name, result.gain->estimate, measure, result.gain->low,
+      result.gain->high, result.gain->pairs);
   return (result.has_winner()
               ? "The best plan, "
               : "No change is recommended: nothing wins beyond noise. The likeliest plan, ") +
@@ -165,18 +165,17 @@ void tune(const TuneRequest& request) {
   if (const std::optional<std::string> obstacle = obstacle_in(program)) throw Error(*obstacle);
   std::optional<Machine> machine =
       request.machine ? find_machine(*request.machine) : user_machine();
-  const Findings assessments =
-      try_plans(request, machine ? *machine : find_machine(kDefaultMachine));
+  const Findings findings = try_plans(request, machine ? *machine : find_machine(kDefaultMachine));
 
-  if (!assessments.candidates.empty())
-    std::fputs(table_of(assessments, request.subject.metric).c_str(), stdout);
-  const std::string conclusion = conclusion_of(assessments, request.subject);
-  const Result& result = assessments.result;
+  if (!findings.candidates.empty())
+    std::fputs(table_of(findings, request.subject.metric).c_str(), stdout);
+  const std::string conclusion = conclusion_of(findings, request.subject);
+  const Result& result = findings.result;
   rcl::Plan plan =
-      result.has_winner() ? assessments.candidates[result.finalist.value_or(0)].plan : rcl::Plan();
+      result.has_winner() ? findings.candidates[result.finalist.value_or(0)].plan : rcl::Plan();
   plan.comment = "Tuned for: " + fit(shell_join(command), 2 * kPageWidth) + "\n" + conclusion;
   std::string text;
-  for (const std::string& warning : assessments.warnings)
+  for (const std::string& warning : findings.warnings)
     text += wrap(printable(warning), "Warning: ", "  ");
   std::fputs((text + wrap(conclusion)).c_str(), stdout);
   std::fflush(stdout);

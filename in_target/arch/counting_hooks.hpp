@@ -1,20 +1,22 @@
 #pragma once
 
-// Hooks that only count. Each increments the thread-local `rcl_blocking_calls` and jumps through
-// the pointer `rcl_real_NAME`, so it serves any signature and adds no frame. One source file
-// includes this, and defines resolve_blocking_calls(), which sets those pointers.
+// Hooks that only count. Each increments thread-local counters and jumps through the pointer
+// `rcl_real_NAME`, so it serves any signature and adds no frame. One source file includes this, and
+// defines resolve_blocking_calls(), which sets those pointers.
 
 // clang-format off
+#define RCL_COUNT(counter) "  movq " #counter "@GOTTPOFF(%rip), %r11\n  incq %fs:(%r11)\n"
+
+// `counting` is one RCL_COUNT or several.
 // Until the look-up, each pointer leads to a stub that makes it and then jumps again.
-#define RCL_DEFINE_COUNTING_HOOK(name)                             \
+#define RCL_DEFINE_COUNTING_HOOK(name, counting)                   \
   extern "C" [[gnu::visibility("hidden")]] void* rcl_real_##name; \
   asm(".pushsection .text\n"                                     \
       ".globl " #name "\n"                                       \
       ".type " #name ", @function\n"                             \
       #name ":\n"                                                \
       "  .cfi_startproc\n"                                       \
-      "  movq rcl_blocking_calls@GOTTPOFF(%rip), %r11\n"         \
-      "  incq %fs:(%r11)\n"                                      \
+      counting                                                   \
       "1:jmp *rcl_real_" #name "(%rip)\n"                        \
       "2:call rcl_resolve_keeping_arguments\n"                   \
       "  jmp 1b\n"                                               \

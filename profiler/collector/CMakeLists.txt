@@ -9,6 +9,7 @@ add_library(rclprof_collector STATIC
   lock_names.cpp
   miss_estimate.cpp
   source_search.cpp
+  stuck_waits.cpp
   trace.cpp
   variables.cpp)
 target_link_libraries(rclprof_collector PUBLIC rclprof_launcher rclprof_store PRIVATE PkgConfig::dw)

@@ -27,7 +27,8 @@ struct ThreadSlot {
   std::uint32_t index;  // in the profile
   Ticks started;        // of its last thread
   Ticks ended;
-  Ticks open = 0;  // that thread's time in sections that never ended
+  bool exited = false;  // before its process ended
+  Ticks open = 0;       // that thread's time in sections that never ended
 };
 
 struct UsageRow {
@@ -62,12 +63,22 @@ struct Collection {
     const auto found = usages.find(usage);
     return found != usages.end() ? &found->second : nullptr;
   }
+
+  /// Visits the waits that were going on at the end, each with the usage that it belongs to.
+  template <class Visit>
+  void for_each_current_wait(const Visit& visit) const {
+    recording.for_each<recording::CurrentWait>([&](Reference, const recording::CurrentWait& wait) {
+      const UsageRow* usage = usage_at(wait.wanted.usage);
+      if (usage != nullptr && usage->waited != 0) visit(wait, *usage);
+    });
+  }
 };
 
 void collect_threads(Collection& collection);
 void collect_lock_figures(Collection& collection);
 void name_lock(Collection& collection, std::size_t index);
 void collect_explanations(Collection& collection);
+void collect_stuck_waits(Collection& collection);
 void collect_trace(Collection& collection);
 void estimate_misses(Collection& collection);
 

@@ -64,6 +64,7 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   collect_lock_figures(collection);
   for (std::size_t index = 0; index < profile.locks.size(); ++index) name_lock(collection, index);
   collect_explanations(collection);
+  collect_stuck_waits(collection);
   collect_trace(collection);
   estimate_misses(collection);
   return profile;

@@ -6,10 +6,18 @@
 #include <string>
 
 #include "launcher/arena_snapshot.hpp"
+#include "profiler/collector/code_address.hpp"
 #include "profiler/recording.hpp"
 #include "profiler/store/profile.hpp"
 
 namespace rclprof {
+
+/// A thread that was last seen waiting for the dynamic loader's lock, which no hook sees.
+struct LoaderWait {
+  rcl::Ticks since = 0;
+  int holder_tid = 0;
+  std::vector<CodeAddress> stack;
+};
 
 /// What was seen from outside the program.
 struct Observations {
@@ -19,6 +27,7 @@ struct Observations {
   std::map<rcl::Reference, rcl::Ticks> last_alive;
   /// By thread id: the process that it was seen in, and its name.
   std::map<int, std::pair<rcl::Reference, std::string>> thread_names;
+  std::map<rcl::Reference, LoaderWait> loader_waits;  // by thread slot
   std::optional<double> unseen_blocking;
   std::optional<int> exit_status;
   /// The cost of moving one cache line between CPUs. Called only if an estimate needs it.

@@ -115,7 +115,7 @@ void collect_stacks(Collection& collection) {
                                                             const recording::StackWeight& record) {
     std::uint32_t lock = 0;
     Ticks unfinished = 0;
-    if (record.role <= Role::kHolder) {
+    if (record.role <= Role::kRetrier) {
       const UsageRow* usage = collection.usage_at(record.owner);
       if (usage == nullptr) return;
       lock = usage->lock;
@@ -129,11 +129,21 @@ void collect_stacks(Collection& collection) {
     add(total.count, record.count);
     add(total.wait_ns, collection.nanoseconds(bounded(record.wait) + bounded(unfinished)));
   });
+  // A wait is given to its stack as it ends, and these never did.
+  collection.for_each_current_wait([&](const recording::CurrentWait& wait, const UsageRow& usage) {
+    WeightedStack& total =
+        totals[{Role::kWaiter, usage.lock, collection.frames.stack_of(wait.wanted.trace)}];
+    add(total.count, 1);
+    add(total.wait_ns, collection.nanoseconds(usage.waited));
+  });
   Profile& profile = collection.profile;
   for (const auto& [key, total] : totals) {
     const auto& [role, lock, stack] = key;
-    if (role <= Role::kHolder) {
-      (role == Role::kWaiter ? profile.locks[lock].waiters : profile.locks[lock].holders)
+    if (role <= Role::kRetrier) {
+      Lock& owner = profile.locks[lock];
+      (role == Role::kWaiter   ? owner.waiters
+       : role == Role::kHolder ? owner.holders
+                               : owner.retriers)
           .push_back({stack, total.count, total.wait_ns});
     } else {
       profile.idle_waits.push_back({recording::kRoleNames[static_cast<std::size_t>(role)], stack,

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "in_target/glibc/system_modules.hpp"
+
 namespace rclprof {
 namespace {
 
@@ -22,9 +24,14 @@ Frames::Module* Frames::module_at(rcl::Reference reference) {
   const std::string path = text_in(ArenaSnapshot::tail_of(*record));
   const std::span build_id(record->build_id,
                            std::min<std::size_t>(record->build_id_size, sizeof(record->build_id)));
+  return known = &module_named(path, build_id, record->system != 0);
+}
+
+Frames::Module& Frames::module_named(const std::string& path,
+                                     std::span<const std::uint8_t> build_id, bool system) {
   auto& module = modules_[path + '\0' + std::string(build_id.begin(), build_id.end())];
   if (!module) {
-    module = std::make_unique<Module>(path, build_id, record->system != 0);
+    module = std::make_unique<Module>(path, build_id, system);
     if (!module->system) {
       profile_.modules.push_back({path, fmt::format("{:02x}", fmt::join(build_id, ""))});
     }
@@ -34,7 +41,7 @@ Frames::Module* Frames::module_at(rcl::Reference reference) {
       profile_.warnings.push_back(path + " could not be read, so its locks have no names.");
     }
   }
-  return known = module.get();
+  return *module;
 }
 
 const Stack& Frames::frames_at(Module& module, std::uint64_t offset) {
@@ -61,6 +68,16 @@ const Stack& Frames::stack_of(rcl::Reference trace) {
       const Stack& frames = frames_at(*module, address.offset & 0xffff'ffff'ffff);
       stack.insert(stack.end(), frames.begin(), frames.end());
     }
+  }
+  return stack;
+}
+
+Stack Frames::stack_of(std::span<const CodeAddress> addresses) {
+  Stack stack;
+  for (const auto& [path, build_id, offset] : addresses) {
+    const bool system = rcl::is_system_module(std::filesystem::path(path).filename().c_str());
+    const Stack& frames = frames_at(module_named(path, build_id, system), offset);
+    stack.insert(stack.end(), frames.begin(), frames.end());
   }
   return stack;
 }

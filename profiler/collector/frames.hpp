@@ -5,6 +5,7 @@
 #include <unordered_map>
 
 #include "launcher/arena_snapshot.hpp"
+#include "profiler/collector/code_address.hpp"
 #include "profiler/collector/variables.hpp"
 #include "profiler/recording.hpp"
 #include "profiler/store/profile.hpp"
@@ -19,6 +20,7 @@ class Frames {
 
   /// Empty if `trace` refers to none.
   const Stack& stack_of(rcl::Reference trace);
+  Stack stack_of(std::span<const CodeAddress> addresses);
 
   std::optional<Variable> variable_at(const rcl::recording::Address& address, std::uint64_t size);
 
@@ -37,6 +39,8 @@ class Frames {
     std::unordered_map<std::uint64_t, Stack> frames;  // by offset
   };
 
+  Module& module_named(const std::string& path, std::span<const std::uint8_t> build_id,
+                       bool system);
   Module* module_at(rcl::Reference reference);
   const Stack& frames_at(Module& module, std::uint64_t offset);
 

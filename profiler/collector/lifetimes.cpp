@@ -83,7 +83,8 @@ void collect_threads(Collection& collection) {
     if (record.tid == image.record->pid) profile.processes[*image.index].name = name;
 
     collection.threads[reference] = {static_cast<std::uint32_t>(profile.threads.size()),
-                                     record.started, ended};
+                                     record.started, ended,
+                                     record.ended != 0 && ended < image.ended};
     profile.threads.push_back({*image.index, record.tid, name, bounded(record.earlier_threads) + 1,
                                collection.nanoseconds(bounded(record.earlier_lifetime) +
                                                       bounded(rcl::elapsed(record.started, ended))),

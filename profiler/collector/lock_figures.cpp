@@ -124,6 +124,10 @@ UsageRow row_of(const Collection& collection, const recording::Usage& record, st
   usage.wait_ns = collection.nanoseconds(bounded(record.wait) + waited);
   usage.hold_ns = collection.nanoseconds(bounded(record.hold) + held);
   usage.cs_ns = collection.nanoseconds(bounded(record.in_sections) + std::max(held, waited));
+  usage.retries = bounded(record.retries);
+  usage.retry_ns = collection.nanoseconds(record.retrying);
+  usage.parked_ns = std::min(collection.nanoseconds(record.parked), usage.wait_ns);
+  usage.longest_wait_ns = collection.nanoseconds(std::max(record.longest_wait, waited));
   return {lock, &record, &thread, usage, held, waited};
 }
 
@@ -169,6 +173,10 @@ void merge_usage(Lock& lock) {
                               &Usage::wait_ns, &Usage::hold_ns, &Usage::cs_ns}) {
       add(total.*figure, row.*figure);
     }
+    for (const auto figure : {&Usage::retries, &Usage::retry_ns, &Usage::parked_ns}) {
+      add(*(total.*figure), *(row.*figure));
+    }
+    total.longest_wait_ns = std::max(total.longest_wait_ns, row.longest_wait_ns);
   }
   lock.usage = std::move(merged);
 }
@@ -216,7 +224,7 @@ void collect_lock_figures(Collection& collection) {
     // Readers leave no mark on a lock. Nor do other processes on one that they share.
     const bool unmarked = lock.exemption || any([](const Usage& row) { return row.reader; });
     lock.shared = lock.thread_changes != 0 || (unmarked && one_instance_two_threads[index]) ||
-                  any([](const Usage& row) { return row.wait_ns != 0; });
+                  any([](const Usage& row) { return row.wait_ns != 0 || row.retries != 0U; });
   }
 }
 

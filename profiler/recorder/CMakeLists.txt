@@ -14,7 +14,9 @@ add_library(rclprof_recorder SHARED
   lock_words.cpp
   miss_counter.cpp
   mutex_hooks.cpp
+  parking.cpp
   records.cpp
+  retries.cpp
   rwlock_hooks.cpp
   sampling.cpp
   acquisition.cpp

@@ -6,17 +6,13 @@
 
 #include "profiler/recorder/miss_counter.hpp"
 #include "profiler/recorder/open_sections.hpp"
+#include "profiler/recorder/retries.hpp"
 #include "profiler/recorder/sampling.hpp"
 #include "profiler/recorder/section.hpp"
 #include "profiler/recorder/waiters.hpp"
 
 namespace rcl::recorder {
 namespace {
-
-const Trace* trace_of(Caller caller) {
-  const Inside inside;
-  return keep_trace(Backtrace(caller));
-}
 
 void describe(const Target& target, Caller caller, Section& section) {
   section.lock = target.lock;
@@ -124,6 +120,7 @@ bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Secti
   section = {};
   if (!bind_known(self, target, section) && !bind(self, target, caller, section)) return false;
   describe(target, caller, section);
+  if (self.failed_try.lock != nullptr) count_if_retry(self, section, caller);
   const bool sampled = --section.cell->countdown == 0;
   if (sampled) take_sample(self, *section.cell, section.began = ticks());
   bar_fast_path_before_sample(self, *section.cell, sampled);
@@ -135,7 +132,8 @@ bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Secti
   return true;
 }
 
-void begin_wait(ThreadState& self, const Target& target, Caller caller, Section& section) {
+void begin_wait(ThreadState& self, const Target& target, Caller caller, Section& section,
+                bool timed) {
   section.wait_started = ticks();
   if ((section.flags & Section::kTimed) == 0) {
     section.cell->countdown += 1;  // only untimed sections use it up
@@ -145,6 +143,7 @@ void begin_wait(ThreadState& self, const Target& target, Caller caller, Section&
   section.among_waiters = join_waiters(target.lock, section.wait_started);
   if (section.instance == kUnfollowed) bind(self, target, caller, section, true);
   if (section.trace == nullptr) section.trace = trace_of(caller);
+  announce_wait(self, section, caller, timed);
   section.cell->usage->waiting_since = section.wait_started;
   self.record->in_known_wait = 1;
   self.record->waits += 1;
@@ -160,6 +159,7 @@ void succeed(ThreadState& self, const Target& target, Section& section, bool may
   } else if ((section.flags & Section::kTimed) != 0) {
     section.stands_for = std::exchange(section.cell->owed, 0);
   }
+  self.failed_try.since = 0;
   if (is_reentry(target)) section.flags = Section::kReentry;
   section.cell->usage->acquisitions += 1;
   section.hot().acquisitions += 1;
@@ -174,6 +174,9 @@ void fail(ThreadState& self, Section& section, bool counted) {
     section.cell->countdown += 1;
   }
   if (counted) section.cell->usage->failed += 1;
+  if (counted && (section.flags & Section::kWaited) == 0)
+    return note_failed_try(self, section.lock);
+  self.failed_try.since = 0;
 }
 
 void resume_section(ThreadState& self, const Target& target, Caller caller) {
@@ -198,7 +201,7 @@ int acquire_slowly(const Target& target, const Taking& taking, const void* deadl
   int result = taking.attempt(lock);
   // Whatever stopped the attempt, the program gets the answer of the call that it made.
   if (result != 0 && result != EOWNERDEAD && may_wait) {
-    begin_wait(*self, target, caller, section);
+    begin_wait(*self, target, caller, section, deadline != nullptr);
     result = taking.wait(lock, deadline);
     if (self != ready_thread()) return result;  // a signal handler forked
   }

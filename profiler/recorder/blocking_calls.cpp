@@ -1,5 +1,5 @@
 // Counts each thread's calls of functions that do I/O or sleep, to find the sections that make
-// them.
+// them, and of those that sleep or yield, to tell a retry from a try in passing.
 
 #include "profiler/recorder/blocking_calls.hpp"
 
@@ -15,17 +15,26 @@
   X(pwritev) X(preadv64) X(pwritev64) X(__read_chk) X(open) X(open64) X(openat) X(openat64)       \
   X(close) X(fsync) X(fdatasync) X(msync) X(sendfile) X(send) X(sendto) X(sendmsg) X(recv)        \
   X(recvfrom) X(recvmsg) X(accept) X(accept4) X(connect) X(poll) X(ppoll) X(select) X(epoll_wait) \
-  X(sleep) X(usleep) X(nanosleep) X(clock_nanosleep) X(thrd_sleep)                                \
   X(fopen) X(fopen64) X(fclose) X(fflush) X(fread) X(fwrite) X(fgets) X(fputs) X(puts) X(printf)  \
   X(fprintf) X(vfprintf) X(dprintf) X(__printf_chk) X(__fprintf_chk) X(__vfprintf_chk)            \
   X(syslog) X(__syslog_chk)
+#define RCL_SLEEPS(X) X(sleep) X(usleep) X(nanosleep) X(clock_nanosleep) X(thrd_sleep)
+#define RCL_YIELDS(X) X(sched_yield) X(thrd_yield)
 // clang-format on
 
-RCL_BLOCKING_CALLS(RCL_DEFINE_COUNTING_HOOK)
+#define RCL_HOOK_BLOCKING(name) RCL_DEFINE_COUNTING_HOOK(name, RCL_COUNT(rcl_blocking_calls))
+#define RCL_HOOK_SLEEP(name) \
+  RCL_DEFINE_COUNTING_HOOK(name, RCL_COUNT(rcl_blocking_calls) RCL_COUNT(rcl_pauses))
+#define RCL_HOOK_YIELD(name) RCL_DEFINE_COUNTING_HOOK(name, RCL_COUNT(rcl_pauses))
+RCL_BLOCKING_CALLS(RCL_HOOK_BLOCKING)
+RCL_SLEEPS(RCL_HOOK_SLEEP)
+RCL_YIELDS(RCL_HOOK_YIELD)
 
 void rcl::recorder::resolve_blocking_calls() {
   const int saved_errno = errno;
 #define RCL_RESOLVE(name) rcl_real_##name = dlsym(RTLD_NEXT, #name);
   RCL_BLOCKING_CALLS(RCL_RESOLVE)
+  RCL_SLEEPS(RCL_RESOLVE)
+  RCL_YIELDS(RCL_RESOLVE)
   errno = saved_errno;
 }

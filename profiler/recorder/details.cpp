@@ -17,14 +17,16 @@ constinit GrowOnlyMap<void*, 15, 1 << 21, LockName::kRecords> details{};
 
 /// The Record that `owner` keeps under `variant` (below 16) and `number` (below 2^24).
 template <class Record, class Fill>
-Record* detail_of(const void* owner, unsigned variant, std::uint32_t number, Fill&& fill) {
+Record* detail_of(const void* owner, unsigned variant, std::uint32_t number, Fill&& fill,
+                  std::size_t extra_bytes = 0) {
   const std::uint64_t key = std::uint64_t{reference_to(owner)} << 32 | Record::kType << 28 |
                             variant << 24 | (number & 0xffffff);
   void** record = details.find(key);
   if (record == nullptr) [[unlikely]] {
     const Inside inside;
-    record = details.find_or_add(
-        key, [&](void*& fresh) { return (fresh = add_record<Record>(fill)) != nullptr; });
+    record = details.find_or_add(key, [&](void*& fresh) {
+      return (fresh = add_record<Record>(fill, extra_bytes)) != nullptr;
+    });
     if (record == nullptr) {
       count_loss(recording::Loss::kDetails);
       return nullptr;
@@ -42,13 +44,6 @@ recording::StackWeight* stack_weight(const void* owner, Role role, const Trace* 
                                              fresh.trace = reference;
                                              fresh.role = role;
                                            });
-}
-
-void add_to_stack(const Cell& cell, Role role, const Trace* trace, Ticks wait) {
-  if (recording::StackWeight* weight = stack_weight(cell.usage, role, trace)) {
-    weight->count += 1;
-    weight->wait += wait;
-  }
 }
 
 void add_to_timeline(const Cell& cell, Ticks from, Ticks to) {
@@ -72,30 +67,39 @@ void add_to_timeline(const Cell& cell, Ticks from, Ticks to) {
   }
 }
 
-/// The wait takes the place of the thread's shortest, if it is longer.
-void add_to_long_waits(const ThreadState& self, const Section& section) {
+/// The wait takes the place of the thread's shortest in that role, if it is longer.
+void add_to_long_waits(const ThreadState& self, Role role, const Section& section,
+                       const Trace* stack, Ticks length, Ticks ended) {
   using recording::LongWaits;
-  auto* record = detail_of<LongWaits>(self.record, 0, 0, [](LongWaits&) {});
-  if (record == nullptr || section.wait <= record->waits[0].length) return;
+  constexpr Ticks kShortestMicroseconds = 50;  // which spares most waits the look-up
+  if (!settings.trace && length < kShortestMicroseconds * settings.microsecond) return;
+  const std::uint32_t size = settings.trace ? LongWaits::kTracedSize : LongWaits::kUsualSize;
+  auto* record = detail_of<LongWaits>(
+      self.record, static_cast<unsigned>(role), 0,
+      [&](LongWaits& fresh) {
+        fresh.size = size;
+        fresh.role = role;
+      },
+      size * sizeof(LongWaits::Wait));
+  if (record == nullptr) return;
+  auto* const heap = reinterpret_cast<LongWaits::Wait*>(record + 1);
+  if (length <= heap[0].length) return;
   const Inside inside;
-  const Reference trace = record_trace(section.trace);
-  LongWaits::Wait* const heap = record->waits;
+  const Reference trace = record_trace(stack);
   std::uint32_t hole = 0;
-  for (std::uint32_t child = 1; child < LongWaits::kSize; child = 2 * hole + 1) {
-    if (child + 1 < LongWaits::kSize && heap[child + 1].length < heap[child].length) ++child;
-    if (heap[child].length >= section.wait) break;
+  for (std::uint32_t child = 1; child < size; child = 2 * hole + 1) {
+    if (child + 1 < size && heap[child + 1].length < heap[child].length) ++child;
+    if (heap[child].length >= length) break;
     heap[hole] = heap[child];
     hole = child;
   }
-  heap[hole] = {section.wait, section.wait_started, reference_to(section.cell->usage), trace,
-                self.tid};
+  heap[hole] = {length, ended,    reference_to(section.cell->usage),
+                trace,  self.tid, static_cast<std::uint32_t>(address_of(section.lock))};
 }
 
 /// The stack at an acquisition that was not walked: its own return address, on top of the frames
-/// that are still there at the release.
-const Trace* reconstruct_trace(const Section& section, Caller caller) {
-  const Inside inside;
-  const Backtrace walk(caller);
+/// that are still there in a later `walk`. Call it Inside.
+const Trace* reconstruct_trace(const Section& section, const Backtrace& walk) {
   const Rule* rule = rule_for(section.caller_pc);
   if (rule == nullptr) return keep_trace(walk);
   Location frames[kMaxFrames] = {rule->location};
@@ -107,6 +111,42 @@ const Trace* reconstruct_trace(const Section& section, Caller caller) {
 }
 
 }  // namespace
+
+const Trace* trace_of(Caller caller) {
+  const Inside inside;
+  return keep_trace(Backtrace(caller));
+}
+
+void add_to_stack(const Cell& cell, Role role, const Trace* trace, Ticks wait) {
+  if (recording::StackWeight* weight = stack_weight(cell.usage, role, trace)) {
+    weight->count += 1;
+    weight->wait += wait;
+  }
+}
+
+void announce_wait(ThreadState& self, const Section& section, Caller caller, bool timed) {
+  using recording::CurrentWait;
+  const Inside inside;
+  if (self.current_wait == nullptr)
+    self.current_wait = add_record<CurrentWait>([](CurrentWait&) {});
+  if (self.current_wait == nullptr) return count_loss(recording::Loss::kDetails);
+  const auto taken = [](const Section& one, const Trace* trace) {
+    return CurrentWait::Taken{address_of(one.lock), reference_to(one.cell->usage),
+                              record_trace(trace)};
+  };
+  CurrentWait& wait = *self.current_wait;
+  wait.wanted = taken(section, section.trace);
+  wait.timed = timed;
+  std::uint32_t count = 0;
+  if (self.open_size != 0) {
+    const Backtrace walk(caller);
+    for (std::uint32_t depth = self.open_size; depth-- > 0 && count < CurrentWait::kMaxHeld;) {
+      const Section& held = self.open[depth];
+      if (held.lock != nullptr) wait.held[count++] = taken(held, reconstruct_trace(held, walk));
+    }
+  }
+  wait.held_count = count;
+}
 
 void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t value,
                       std::uint64_t count) {
@@ -131,13 +171,17 @@ void explain_wait(const ThreadState& self, const Section& section) {
   add_to_timeline(*section.cell, from, from + section.wait);
   add_to_histogram(*section.cell, recording::Measure::kWait, section.wait, 1);
   add_to_stack(*section.cell, Role::kWaiter, section.trace, section.wait);
-  if (settings.trace) add_to_long_waits(self, section);
+  add_to_long_waits(self, Role::kWaiter, section, section.trace, section.wait,
+                    section.wait_started + section.wait);
 }
 
-void blame_holder(const Section& section, Caller caller, Ticks wait) {
+void blame_holder(const ThreadState& self, const Section& section, Caller caller, Ticks wait,
+                  Ticks ended) {
+  const Inside inside;
   const bool walked = (section.flags & Section::kWaited) != 0;
-  add_to_stack(*section.cell, Role::kHolder,
-               walked ? section.trace : reconstruct_trace(section, caller), wait);
+  const Trace* trace = walked ? section.trace : reconstruct_trace(section, Backtrace(caller));
+  add_to_stack(*section.cell, Role::kHolder, trace, wait);
+  add_to_long_waits(self, Role::kHolder, section, trace, wait, ended);
 }
 
 void add_hold_sample(ThreadState& self, const Section& section, Ticks hold) {

@@ -9,11 +9,20 @@ namespace rcl::recorder {
 void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t value,
                       std::uint64_t count);
 
+/// Null if there is no room.
+const Trace* trace_of(Caller caller);
+
+void add_to_stack(const Cell& cell, recording::Role role, const Trace* trace, Ticks wait);
+
+/// Notes what the thread is about to wait for, and what it holds, in case the wait never ends.
+void announce_wait(ThreadState& self, const Section& section, Caller caller, bool timed);
+
 /// Adds a wait to the histogram, the timeline, the waiter's stack and the trace.
 void explain_wait(const ThreadState& self, const Section& section);
 
-/// Blames the stack that took the lock for `wait`. `caller` is releasing it.
-void blame_holder(const Section& section, Caller caller, Ticks wait);
+/// Blames the stack that took the lock for `wait`. `caller` released it at `ended`.
+void blame_holder(const ThreadState& self, const Section& section, Caller caller, Ticks wait,
+                  Ticks ended);
 
 void add_hold_sample(ThreadState& self, const Section& section, Ticks hold);
 

@@ -4,6 +4,7 @@
 
 #include "profiler/recorder/miss_counter.hpp"
 #include "profiler/recorder/open_sections.hpp"
+#include "profiler/recorder/parking.hpp"
 #include "profiler/recorder/sampling.hpp"
 #include "profiler/recorder/section.hpp"
 #include "profiler/recorder/waiters.hpp"
@@ -23,7 +24,8 @@ struct Exit {
 
 Ticks net(Ticks start, Ticks end) { return elapsed(start + settings.read_cost, end); }
 
-void account_timed(ThreadState& self, const Section& section, const Exit& exit, bool wakes) {
+void account_timed(ThreadState& self, const Section& section, const Exit& exit, bool wakes,
+                   bool unlocks, Caller caller) {
   Cell& cell = *section.cell;
   const Ticks hold = net(section.entered, exit.left);
   // This section counts as it was, with what timing it cost. Those it stands for had none of that.
@@ -34,6 +36,7 @@ void account_timed(ThreadState& self, const Section& section, const Exit& exit, 
                                    kAttemptMicroseconds * settings.microsecond);
     all_time += attempt * cell.period + elapsed(section.acquired, exit.unlocked);
     explain_wait(self, section);
+    if (unlocks && was_parked(section, caller, hold)) cell.usage->parked += section.wait;
   } else {
     const Ticks own_hold = elapsed(section.inner_waits, hold);  // see share_inner_wait()
     const Ticks typical = net(section.called, section.acquired) + own_hold +
@@ -103,12 +106,12 @@ int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord*
 
   const Inside inside;
   if ((section->flags & Section::kTimed) != 0) {
-    account_timed(self, *section, exit, wakes);
+    account_timed(self, *section, exit, wakes, unlock != nullptr, caller);
   } else {
     if (section->beat != current_beat()) account_overrun(self, *section, exit.left);
     if (wakes && releases) add_time(self, *section, 0, elapsed(exit.left, exit.unlocked));
   }
-  if (caused != 0) blame_holder(*section, caller, caused);
+  if (caused != 0) blame_holder(self, *section, caller, caused, exit.left);
   if ((section->flags & (Section::kWaited | Section::kNested)) ==
       (Section::kWaited | Section::kNested)) {
     // Waiting for an inner lock is contention, and no sign that the outer sections sleep.

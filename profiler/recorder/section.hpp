@@ -26,7 +26,9 @@ struct Taking {
 
 /// False if the lock cannot be recorded.
 bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Section& section);
-void begin_wait(ThreadState& self, const Target& target, Caller caller, Section& section);
+/// `timed` if the wait has a time limit.
+void begin_wait(ThreadState& self, const Target& target, Caller caller, Section& section,
+                bool timed = false);
 void succeed(ThreadState& self, const Target& target, Section& section, bool may_wait);
 /// `counted` is false for misuse, such as relocking an error-checking mutex.
 void fail(ThreadState& self, Section& section, bool counted);

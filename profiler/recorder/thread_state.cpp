@@ -16,6 +16,7 @@ namespace rcl::recorder {
 constinit WipedOnFork<ProcessState> this_process{};
 constinit thread_local ThreadState* this_thread = nullptr;
 constinit thread_local std::uint64_t rcl_blocking_calls = 0;
+constinit thread_local std::uint64_t rcl_pauses = 0;
 
 namespace {
 
@@ -66,6 +67,7 @@ void clear_for_reuse(ThreadState& slot) {
   record.earlier_lifetime += lifetime;
   slot.open_size = slot.open_bottom = slot.carries = 0;
   slot.carried_from = 0;
+  slot.failed_try = {};
 }
 
 ThreadState* new_slot(recording::Process* process) {

@@ -80,6 +80,15 @@ struct Section {
   auto& cold() const { return counts->cold[instance % recording::InstanceCounts::kSize]; }
 };
 
+/// The thread's last attempt, if that was a try-lock that found the lock taken. See retries.hpp.
+struct FailedTry {
+  const void* lock;  // null if there is none
+  Ticks since;       // the time up to here has been counted
+  Ticks ended;
+  std::uint64_t pauses;
+  Ticks unexplained;  // counted, but not yet given to a stack
+};
+
 struct alignas(kCacheLine) ThreadState {
   recording::Process* process;
   Cell** cells;  // by 2 * site + reader
@@ -112,6 +121,9 @@ struct alignas(kCacheLine) ThreadState {
   Ticks epoch_started;
   Ticks last_probe;
 
+  recording::CurrentWait* current_wait;  // null until the first wait
+  FailedTry failed_try;
+
   Section annotated;  // an annotated lock's attempt in progress
 
   ThreadState* next_retired;
@@ -126,6 +138,8 @@ extern WipedOnFork<ProcessState> this_process;
 extern constinit thread_local ThreadState* this_thread;
 /// Calls that sleep or do I/O, made by this thread so far.
 extern "C" constinit thread_local std::uint64_t rcl_blocking_calls;
+/// Those that only let time pass: sleeps, and also yields.
+extern "C" constinit thread_local std::uint64_t rcl_pauses;
 #pragma GCC visibility pop
 
 /// The calling thread's state if it is ready for use. This is all that a hook's fast path checks.

@@ -5,6 +5,7 @@
 
 #include <csignal>
 
+#include "profiler/run/loader_wait.hpp"
 #include "support/files/descriptor.hpp"
 
 namespace rclprof {
@@ -22,7 +23,7 @@ constexpr std::uint64_t kMinGlimpses = 16;
 std::optional<std::string> read_task_file(int pid, int tid, const char* name) {
   const Descriptor fd(
       open(fmt::format("/proc/{}/task/{}/{}", pid, tid, name).c_str(), O_RDONLY | O_CLOEXEC));
-  char text[128];
+  char text[256];
   const ssize_t length = fd ? read(fd.get(), text, sizeof(text)) : -1;
   if (length <= 0) return {};
   return std::string(text, static_cast<std::size_t>(length) - (text[length - 1] == '\n' ? 1 : 0));
@@ -76,6 +77,30 @@ void Watcher::look_at_thread(rcl::Reference process, int pid, rcl::Reference slo
   if (channel->find("futex") != std::string::npos && before.in_known_wait == 0 &&
       read_record(slot, after) && after.in_known_wait == 0 && after.waits == before.waits) {
     ++unseen_blocks_;
+    follow_unseen_sleep(pid, before.tid, slot);
+  } else if (unseen_sleeps_.erase(slot) != 0) {
+    observations_.loader_waits.erase(slot);
+  }
+}
+
+/// One that lasts may be a wait for the loader's lock, and so half of a deadlock.
+void Watcher::follow_unseen_sleep(int pid, int tid, rcl::Reference slot) {
+  const auto [entry, is_new] = unseen_sleeps_.try_emplace(slot, UnseenSleep{rcl::ticks()});
+  UnseenSleep& sleep = entry->second;
+  // Most are idle pools, which are examined again only now and then.
+  const bool due = !sleep.examined || observations_.loader_waits.contains(slot) || rounds_ % 8 == 0;
+  if (is_new || !due) return;
+  const std::optional<std::string> call = read_task_file(pid, tid, "syscall");
+  if (!call || (sleep.examined && *call == sleep.system_call)) return;
+  if (sleep.examined) {
+    observations_.loader_waits.erase(slot);
+    sleep.since = rcl::ticks();
+  }
+  sleep.system_call = *call;
+  sleep.examined = true;
+  if (std::optional<LoaderWait> wait = find_loader_wait(pid, *call)) {
+    wait->since = sleep.since;
+    observations_.loader_waits[slot] = std::move(*wait);
   }
 }
 

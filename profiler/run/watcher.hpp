@@ -28,16 +28,25 @@ class Watcher {
     std::vector<rcl::Reference> slots;
   };
 
+  /// A sleep on a futex outside every intercepted call.
+  struct UnseenSleep {
+    rcl::Ticks since;
+    std::string system_call = {};  // as /proc shows it; read once the sleep has been seen twice
+    bool examined = false;
+  };
+
   template <class Record>
   bool read_record(rcl::Reference reference, Record& record) const;
   void find_new_slots();
   void look(bool at_names);
   void look_at_thread(rcl::Reference process, int pid, rcl::Reference slot, bool at_name);
+  void follow_unseen_sleep(int pid, int tid, rcl::Reference slot);
 
   int fd_;
   const rcl::recording::Header& header_;
   std::uint32_t slots_seen_ = 0;
-  std::map<rcl::Reference, Watched> processes_;  // those that may be alive
+  std::map<rcl::Reference, Watched> processes_;          // those that may be alive
+  std::map<rcl::Reference, UnseenSleep> unseen_sleeps_;  // by thread slot
   Observations observations_;
   std::uint64_t glimpses_ = 0;
   std::uint64_t unseen_blocks_ = 0;

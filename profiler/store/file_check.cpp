@@ -58,7 +58,7 @@ std::string read_header(const fs::path& path) {
 
 }  // namespace
 
-void require_profile_file(const fs::path& path) {
+std::uint32_t require_profile_file(const fs::path& path) {
   constexpr const char* kCopyAgain = "Copy or record the profile again.";
   const std::string header = read_header(path);
   if (header.empty()) refuse(path, "is empty, so it holds no profile", kRecord);
@@ -72,11 +72,11 @@ void require_profile_file(const fs::path& path) {
 
   const std::uint64_t version = big_endian(header, kVersionAt, 4);
   if (version > kVersion) {
-    refuse(
-        path,
-        fmt::format("comes from a newer rclprof: its format is version {}, and this one reads {}",
-                    version, kVersion),
-        "Upgrade rclprof.");
+    refuse(path,
+           fmt::format(
+               "comes from a newer rclprof: its format is version {}, and this one reads up to {}",
+               version, kVersion),
+           "Upgrade rclprof.");
   }
   if (version == 0) refuse(path, "is corrupt: it has no format version", kCopyAgain);
 
@@ -88,6 +88,7 @@ void require_profile_file(const fs::path& path) {
   if (!error && size < whole) {
     refuse(path, fmt::format("is truncated: it has {} of its {} bytes", size, whole), kCopyAgain);
   }
+  return static_cast<std::uint32_t>(version);
 }
 
 }  // namespace rclprof::store

@@ -21,8 +21,8 @@ constexpr std::uint64_t kFramesPerByte = 16;
 /// Reads each table after those that it refers to, so that every reference is checked as it comes.
 class Loader {
  public:
-  explicit Loader(const std::filesystem::path& path)
-      : database_(Database::open_untrusted(path)),
+  Loader(const std::filesystem::path& path, std::uint32_t version)
+      : database_(Database::open_untrusted(path, version)),
         frames_left_(kFramesPerByte * database_.file_bytes()) {}
 
   Profile load() && {
@@ -39,6 +39,7 @@ class Loader {
  private:
   template <class Read>
   void each(const Table& table, Read read) {
+    if (table.since > database_.version()) return;
     for (Rows row(database_, table); row.next();) read(row);
   }
 
@@ -79,6 +80,11 @@ class Loader {
     row.require(found != lock_index_.end(), "refers to a missing lock");
     recent_ = found->second;
     return locks[recent_];
+  }
+
+  void require_threads(const Rows& row, const auto& wait) const {
+    row.require(std::max(wait.thread, wait.holder.value_or(0)) < profile_.threads.size(),
+                "refers to a missing thread");
   }
 
   static void read_run(Rows& row, auto& run) {
@@ -188,7 +194,17 @@ class Loader {
       TracedWait& wait = take_lock(row).traced_waits.emplace_back();
       wait.stack = take_stack(row);
       row.read(fields(wait));
-      row.require(wait.thread < profile_.threads.size(), "refers to a missing thread");
+      wait.held_at = take_stack(row);
+      require_threads(row, wait);
+    });
+    each(kStuckWaits, [&](Rows& row) {
+      StuckWait& wait = profile_.stuck_waits.emplace_back();
+      if (const auto lock = row.take<std::optional<Id>>()) wait.lock = lock->value;
+      row.require(!wait.lock || lock_index_.contains(*wait.lock), "refers to a missing lock");
+      wait.stack = take_stack(row);
+      wait.held_at = take_stack(row);
+      row.read(fields(wait));
+      require_threads(row, wait);
     });
     each(kIdleWaits, [&](Rows& row) {
       IdleWait& wait = profile_.idle_waits.emplace_back();
@@ -208,9 +224,9 @@ class Loader {
 }  // namespace
 
 Profile load_profile(const std::filesystem::path& path) {
-  require_profile_file(path);
+  const std::uint32_t version = require_profile_file(path);
   try {
-    return Loader(path).load();
+    return Loader(path, version).load();
   } catch (const Fault& fault) {
     throw Error(fmt::format("{} is corrupt: {}. Copy or record the profile again.", path.string(),
                             printable(fault.what())));

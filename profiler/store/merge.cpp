@@ -75,17 +75,22 @@ void Merger::renumber(Profile& profile) {
     for (std::uint32_t& frame : stack) frame = frames[frame];
   };
   const auto first_thread = static_cast<std::uint32_t>(total_.threads.size());
+  const auto move_wait = [&](auto& wait) {
+    wait.thread += first_thread;
+    if (wait.holder) *wait.holder += first_thread;
+    move_stack(wait.stack);
+    move_stack(wait.held_at);
+  };
+  for (StuckWait& wait : profile.stuck_waits) move_wait(wait);
   for (Thread& thread : profile.threads) thread.process += total_.processes.size();
   for (IdleWait& wait : profile.idle_waits) move_stack(wait.stack);
   for (Lock& lock : profile.locks) {
     move_stack(lock.created_at);
-    for (WeightedStack& waiter : lock.waiters) move_stack(waiter.stack);
-    for (WeightedStack& holder : lock.holders) move_stack(holder.stack);
-    for (Usage& usage : lock.usage) usage.thread += first_thread;
-    for (TracedWait& wait : lock.traced_waits) {
-      wait.thread += first_thread;
-      move_stack(wait.stack);
+    for (const auto& role : store::kRoles) {
+      for (WeightedStack& weighted : lock.*role.member) move_stack(weighted.stack);
     }
+    for (Usage& usage : lock.usage) usage.thread += first_thread;
+    for (TracedWait& wait : lock.traced_waits) move_wait(wait);
   }
 }
 
@@ -116,10 +121,15 @@ void Merger::add_locks(Profile& profile) {
     means_.emplace_back().add(lock);
     total_.locks.push_back(std::move(lock));
   }
+  const auto follow = [&](std::uint64_t& id) {
+    if (const auto moved = new_ids.find(id); moved != new_ids.end()) id = moved->second;
+  };
   for (Nesting& nesting : profile.nestings) {
-    for (std::uint64_t* id : {&nesting.outer, &nesting.inner}) {
-      if (const auto moved = new_ids.find(*id); moved != new_ids.end()) *id = moved->second;
-    }
+    follow(nesting.outer);
+    follow(nesting.inner);
+  }
+  for (StuckWait& wait : profile.stuck_waits) {
+    if (wait.lock) follow(*wait.lock);
   }
 }
 
@@ -131,6 +141,7 @@ void Merger::add(Profile profile) {
   append(total_.threads, profile.threads);
   append(total_.nestings, profile.nestings);
   append(total_.idle_waits, profile.idle_waits);
+  append(total_.stuck_waits, profile.stuck_waits);
   append(total_.modules, profile.modules);
   append(total_.warnings, profile.warnings);
   for (const auto& [what, count] : profile.losses) add_to(total_.losses[what], count);

@@ -99,12 +99,13 @@ inline void join(Lock& total, Lock& more) {
   append(total.usage, more.usage);
   append(total.waiters, more.waiters);
   append(total.holders, more.holders);
+  append(total.retriers, more.retriers);
   append(total.traced_waits, more.traced_waits);
 }
 
 inline void tidy(Lock& lock) {
   for (const auto histogram : kLockHistograms) tidy(lock.*histogram);
-  for (auto* stacks : {&lock.waiters, &lock.holders}) {
+  for (auto* stacks : {&lock.waiters, &lock.holders, &lock.retriers}) {
     fold(*stacks, &WeightedStack::stack, &WeightedStack::count, &WeightedStack::wait_ns);
   }
 }

@@ -67,6 +67,12 @@ struct Usage {
   std::uint64_t wait_ns = 0;  // exact
   std::uint64_t hold_ns = 0;
   std::uint64_t cs_ns = 0;  // from calling lock to the end of unlock, less condition waits
+  /// Try-locks that came straight after a failed one, or after a sleep, and the time in between.
+  std::optional<std::uint64_t> retries;
+  std::optional<std::uint64_t> retry_ns;
+  /// The part of `wait_ns` after which the thread unlocked at once, having done nothing.
+  std::optional<std::uint64_t> parked_ns;
+  std::optional<std::uint64_t> longest_wait_ns;
   bool operator==(const Usage&) const = default;
 };
 
@@ -87,7 +93,7 @@ struct WeightedStack {
   bool operator==(const WeightedStack&) const = default;
 };
 
-/// One of the longest waits of a run under `run --trace`.
+/// One of the longest waits of a run. `run --trace` keeps many more of them.
 struct TracedWait {
   std::uint32_t thread = 0;  // index into Profile::threads
   std::int64_t tid = 0;      // which of the threads that it stands for
@@ -96,7 +102,25 @@ struct TracedWait {
   std::uint64_t start_ns = 0;  // from the start of the run
   std::uint64_t wait_ns = 0;
   Stack stack;
+  /// The thread that held the lock for most of this wait, if that is known, and where it took it.
+  std::optional<std::uint32_t> holder;
+  Stack held_at;
   bool operator==(const TracedWait&) const = default;
+};
+
+/// A wait without a time limit that had lasted a while, and was still going on, when the run ended.
+struct StuckWait {
+  std::uint32_t thread = 0;  // index into Profile::threads
+  /// lock, or loader for the dynamic loader's own lock. The holder of either may be in an idle
+  /// wait, which then has a row with that wait's kind.
+  std::string kind;
+  std::optional<std::uint64_t> lock;  // the id, for the kind lock
+  std::uint64_t wait_ns = 0;
+  Stack stack;
+  std::optional<std::uint32_t> holder;  // index into Profile::threads
+  bool holder_exited = false;
+  Stack held_at;  // may be empty
+  bool operator==(const StuckWait&) const = default;
 };
 
 /// All the lock objects that share an id.
@@ -138,6 +162,7 @@ struct Lock {
   std::vector<std::uint64_t> wait_timeline_ns;  // per Profile::timeline_step_ns; may be empty
   std::vector<WeightedStack> waiters;
   std::vector<WeightedStack> holders;
+  std::vector<WeightedStack> retriers;  // weighted by Usage::retry_ns
   std::vector<TracedWait> traced_waits;
 
   /// Where in its heap block the lock lies, and the block's size. Absent for an array.
@@ -200,7 +225,7 @@ struct Profile {
   /// Share (0 to 1) of thread time blocked on futexes outside every intercepted call.
   std::optional<double> unseen_blocking;
   std::uint64_t timeline_step_ns = 0;
-  bool traced = false;                          // the longest waits were recorded
+  bool traced = false;                          // under `run --trace`
   std::map<std::string, std::uint64_t> losses;  // what could not be recorded, and how often
   std::vector<std::string> warnings;            // whole sentences, to repeat in every report
 
@@ -210,6 +235,7 @@ struct Profile {
   std::vector<Lock> locks;
   std::vector<Nesting> nestings;
   std::vector<IdleWait> idle_waits;
+  std::vector<StuckWait> stuck_waits;
   std::vector<Module> modules;
   std::vector<MergedRun> merged_runs;  // empty unless `merge` made the profile
   bool operator==(const Profile&) const = default;

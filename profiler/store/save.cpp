@@ -95,7 +95,8 @@ void save_locks(Database& database, const std::vector<Lock>& locks, StackTable& 
       }
     }
     for (const TracedWait& wait : lock.traced_waits) {
-      traced.add(id, stacks.id_of(wait.stack), fields(wait));
+      const auto stack = stacks.id_of(wait.stack);
+      traced.add(id, stack, fields(wait), stacks.id_of(wait.held_at));
     }
   }
 }
@@ -111,6 +112,12 @@ void save_tables(Database& database, const Profile& profile) {
   Inserter nestings(database, kNestings);
   for (const Nesting& nesting : profile.nestings) {
     nestings.add(Id{nesting.outer}, Id{nesting.inner}, fields(nesting));
+  }
+  Inserter stuck(database, kStuckWaits);
+  for (const StuckWait& wait : profile.stuck_waits) {
+    const auto stack = stacks.id_of(wait.stack);
+    stuck.add(wait.lock ? std::optional(Id{*wait.lock}) : std::nullopt, stack,
+              stacks.id_of(wait.held_at), fields(wait));
   }
   Inserter idle(database, kIdleWaits);
   for (const IdleWait& wait : profile.idle_waits) idle.add(stacks.id_of(wait.stack), fields(wait));

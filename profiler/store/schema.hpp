@@ -16,12 +16,15 @@
 namespace rclprof::store {
 
 inline constexpr std::uint32_t kApplicationId = 0x52434c50;  // "RCLP"
-inline constexpr std::uint32_t kVersion = 1;
+inline constexpr std::uint32_t kVersion = 2;
 inline constexpr std::size_t kMaxStackDepth = 4096;
 
 struct Table {
   std::string_view name;
-  std::string_view columns;  // SQL definitions; a comma only ever separates two of them
+  /// SQL definitions; a comma only ever separates two of them. A column that a later version added
+  /// says so, as in `/* since 2 */`, and reads as NULL in an older file.
+  std::string_view columns;
+  std::uint32_t since = 1;  // an older file lacks the table, which then reads as empty
 };
 
 template <class T, class Model>
@@ -164,10 +167,15 @@ inline constexpr Table kUsage{"usage", R"(
   failed INTEGER NOT NULL,
   wait_ns INTEGER NOT NULL,
   hold_ns INTEGER NOT NULL,
-  cs_ns INTEGER NOT NULL)"};
+  cs_ns INTEGER NOT NULL,
+  retries INTEGER /* since 2 */,
+  retry_ns INTEGER /* since 2 */,
+  parked_ns INTEGER /* since 2 */,
+  longest_wait_ns INTEGER /* since 2 */)"};
 auto fields(Is<Usage> auto& u) {
   return std::tie(u.thread, u.reader, u.users, u.lifetime_ns, u.acquisitions, u.contended, u.failed,
-                  u.wait_ns, u.hold_ns, u.cs_ns);
+                  u.wait_ns, u.hold_ns, u.cs_ns, u.retries, u.retry_ns, u.parked_ns,
+                  u.longest_wait_ns);
 }
 
 inline constexpr Table kInstances{"instances", R"(
@@ -211,9 +219,25 @@ inline constexpr Table kTracedWaits{"traced_waits", R"(
   reader INTEGER NOT NULL,
   finished INTEGER NOT NULL,
   start_ns INTEGER NOT NULL,
-  wait_ns INTEGER NOT NULL)"};
+  wait_ns INTEGER NOT NULL,
+  holder INTEGER REFERENCES threads /* since 2 */,
+  held_at INTEGER /* since 2 */)"};
 auto fields(Is<TracedWait> auto& w) {
-  return std::tie(w.thread, w.tid, w.reader, w.finished, w.start_ns, w.wait_ns);
+  return std::tie(w.thread, w.tid, w.reader, w.finished, w.start_ns, w.wait_ns, w.holder);
+}
+
+inline constexpr Table kStuckWaits{"stuck_waits", R"(
+  lock TEXT REFERENCES locks,
+  stack INTEGER,
+  held_at INTEGER,
+  thread INTEGER NOT NULL REFERENCES threads,
+  kind TEXT NOT NULL,
+  wait_ns INTEGER NOT NULL,
+  holder INTEGER REFERENCES threads,
+  holder_exited INTEGER NOT NULL)",
+                                   2};
+auto fields(Is<StuckWait> auto& w) {
+  return std::tie(w.thread, w.kind, w.wait_ns, w.holder, w.holder_exited);
 }
 
 inline constexpr Table kNestings{"nestings", R"(
@@ -231,9 +255,9 @@ inline constexpr Table kIdleWaits{"idle_waits", R"(
 auto fields(Is<IdleWait> auto& w) { return std::tie(w.kind, w.count, w.wait_ns); }
 
 inline constexpr std::array kTables = {
-    kRun,          kMergedRuns, kModules,     kLosses,   kWarnings, kProcesses, kArguments,
-    kThreads,      kFrames,     kStacks,      kLocks,    kUsage,    kInstances, kHistograms,
-    kWaitTimeline, kLockStacks, kTracedWaits, kNestings, kIdleWaits};
+    kRun,          kMergedRuns, kModules,     kLosses,     kWarnings, kProcesses, kArguments,
+    kThreads,      kFrames,     kStacks,      kLocks,      kUsage,    kInstances, kHistograms,
+    kWaitTimeline, kLockStacks, kTracedWaits, kStuckWaits, kNestings, kIdleWaits};
 
 /// A member of Lock, and the word that stands for it in a column.
 template <class T>
@@ -245,7 +269,7 @@ inline constexpr std::array<Part<Histogram>, 3> kMeasures = {
     {{"wait", &Lock::wait_histogram},
      {"hold", &Lock::hold_histogram},
      {"reacquire", &Lock::reacquire_histogram}}};
-inline constexpr std::array<Part<std::vector<WeightedStack>>, 2> kRoles = {
-    {{"waiter", &Lock::waiters}, {"holder", &Lock::holders}}};
+inline constexpr std::array<Part<std::vector<WeightedStack>>, 3> kRoles = {
+    {{"waiter", &Lock::waiters}, {"holder", &Lock::holders}, {"retrier", &Lock::retriers}}};
 
 }  // namespace rclprof::store

@@ -29,13 +29,21 @@ std::string file_uri(const std::filesystem::path& path, const char* query) {
   return uri + query;
 }
 
-/// The table's column names, or `stand_in` for each if it is given, with commas between.
-std::string column_list(const Table& table, std::string_view stand_in = {}) {
+/// The version that added the column with this definition.
+std::uint32_t version_of(std::string_view definition) {
+  constexpr std::string_view kMark = "/* since ";
+  const std::size_t mark = definition.find(kMark);
+  return mark == std::string_view::npos ? 1 : std::atoi(definition.data() + mark + kMark.size());
+}
+
+/// The table's column names with commas between, but `stand_in` for those newer than `version`.
+std::string column_list(const Table& table, std::uint32_t version = kVersion,
+                        std::string_view stand_in = "NULL") {
   std::string list;
   for (std::string_view rest = table.columns;;) {
     rest.remove_prefix(rest.find_first_not_of(" \n"));
-    list += stand_in.empty() ? rest.substr(0, rest.find(' ')) : stand_in;
     const std::size_t comma = rest.find(',');
+    list += version_of(rest.substr(0, comma)) > version ? stand_in : rest.substr(0, rest.find(' '));
     if (comma == std::string_view::npos) return list;
     rest.remove_prefix(comma + 1);
     list += ',';
@@ -52,8 +60,9 @@ Database::Database(const std::string& uri, int flags) : handle_(nullptr, sqlite3
   if (status != SQLITE_OK) throw Fault(sqlite3_errstr(status));
 }
 
-Database Database::open_untrusted(const std::filesystem::path& path) {
+Database Database::open_untrusted(const std::filesystem::path& path, std::uint32_t version) {
   Database database(file_uri(path, "?immutable=1"), SQLITE_OPEN_READONLY);
+  database.version_ = version;
   std::error_code error;
   database.file_bytes_ = std::filesystem::file_size(path, error);
   if (error) throw Fault(error.message());
@@ -120,7 +129,8 @@ void Statement::check(int status) const {
 
 Inserter::Inserter(Database& database, const Table& table)
     : Statement(database,
-                fmt::format("INSERT INTO {} VALUES ({})", table.name, column_list(table, "?"))) {}
+                fmt::format("INSERT INTO {} VALUES ({})", table.name, column_list(table, 0, "?"))) {
+}
 
 void Inserter::put(std::nullopt_t) { check(sqlite3_bind_null(handle_.get(), ++column_)); }
 
@@ -151,7 +161,8 @@ Rows::Rows(Database& database, const Table& table, const std::string& sql)
 
 Rows::Rows(Database& database, const Table& table)
     : Rows(database, table,
-           fmt::format("SELECT {} FROM {} ORDER BY rowid", column_list(table), table.name)) {
+           fmt::format("SELECT {} FROM {} ORDER BY rowid", column_list(table, database.version()),
+                       table.name)) {
   refuse_computed_columns(database, table);
 }
 

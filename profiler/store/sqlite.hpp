@@ -35,7 +35,7 @@ struct Id {
 class Database {
  public:
   /// For a file from anyone: takes no lock, makes no side file and runs nothing from its schema.
-  static Database open_untrusted(const std::filesystem::path& path);
+  static Database open_untrusted(const std::filesystem::path& path, std::uint32_t version);
   /// For an empty file that is thrown away on failure, and so needs no journal.
   static Database open_new(const std::filesystem::path& path);
   /// In memory, until copy_to(). A short run would notice a system call and a fault for each page.
@@ -45,12 +45,14 @@ class Database {
   void execute(const std::string& sql);
   /// Of an untrusted file, as it was opened.
   std::uint64_t file_bytes() const { return file_bytes_; }
+  std::uint32_t version() const { return version_; }
 
  private:
   friend class Statement;
   Database(const std::string& uri, int flags);
   std::unique_ptr<sqlite3, int (*)(sqlite3*)> handle_;
   std::uint64_t file_bytes_ = 0;
+  std::uint32_t version_ = kVersion;
 };
 
 class Statement {

@@ -173,12 +173,12 @@ TEST_F(Export, TraceKeepsTheLongestWaitsAndTheOneThatNeverEnded) {
             1);
 }
 
-TEST_F(Export, TraceOfAnUntracedRunHasCountersAndSaysHowToGetMore) {
+TEST_F(Export, TraceOfAnUntracedRunHasAFewWaitsAndSaysHowToGetMore) {
   profile({program("waiters")});
   const Outcome outcome = rclprof({"report", "--format", "trace"});
   EXPECT_THAT(outcome.err, HasSubstr("run --trace"));
   const Json events = parse_json(outcome.out).at("traceEvents");
-  EXPECT_EQ(all_with(events, "ph", "X").size(), 0);
+  EXPECT_GT(all_with(events, "ph", "X").size(), 0);
   EXPECT_GT(all_with(events, "ph", "C").size(), 0);
 }
 

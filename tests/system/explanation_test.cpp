@@ -182,13 +182,22 @@ class CacheMisses : public SystemTest {
   }
 };
 
+// The cost of a transfer is measured after the run. A host that moves its CPUs in between spoils
+// that run's estimate, so the test goes by the median of several.
 TEST_F(CacheMisses, TimingEstimateGrowsWithSharedLinesNotWithLength) {
-  Json many = measure("timing", {"shared", "40"});
-  Json few = measure("timing", {"shared", "5"});
-  Json none = measure("timing", {"private", "40"});
-  EXPECT_EQ(many["misses_source"], "timing");
-  EXPECT_GT(number(many["misses_per_cs"]), 2 * number(few["misses_per_cs"]));
-  EXPECT_GT(number(few["misses_per_cs"]), number(none["misses_per_cs"]));
+  const auto estimate = [&](const Args& arguments) {
+    std::vector<double> misses;
+    for (int run = 0; run < 7; ++run) {
+      const Json lock = measure("timing", arguments);
+      if (lock.at("misses_source") == "timing") misses.push_back(number(lock.at("misses_per_cs")));
+    }
+    EXPECT_GE(misses.size(), 4);
+    std::ranges::sort(misses);
+    return misses.at(misses.size() / 2);
+  };
+  const double few = estimate({"shared", "5"});
+  EXPECT_GT(estimate({"shared", "40"}), 2 * few);
+  EXPECT_GT(few, estimate({"private", "40"}));
 }
 
 TEST_F(CacheMisses, TooFewSamplesGiveNull) {

@@ -90,7 +90,7 @@ TEST_F(Store, EachSortOfWrongFileHasItsOwnMessage) {
   EXPECT_THAT(load_error(), HasSubstr("another program's"));
   write_file(path_, "version = 1\n");
   EXPECT_THAT(load_error(), HasSubstr("not an SQLite file"));
-  EXPECT_THAT(error_after("PRAGMA user_version = 2"), HasSubstr("newer"));
+  EXPECT_THAT(error_after("PRAGMA user_version = 3"), HasSubstr("newer"));
 }
 
 TEST_F(Store, TruncationIsNoticedAtAnyLength) {
