@@ -28,6 +28,7 @@ add_library(rcl_preload_base OBJECT
   identity/heap_hooks.cpp
   identity/identity.cpp
   identity/operator_new.cpp
+  identity/pools.cpp
   identity/sites.cpp
   memory/arena.cpp
   memory/memory.cpp

@@ -154,6 +154,10 @@ struct Site {
   Exemption exemption;
   std::atomic<std::uint64_t> instances;
   char label[64];
+  // Evidence for a name, which the site's first lock gives.
+  Reference taken_at;
+  Reference home_at;  // for an initialised lock: what `made_at` and `key` would be without that
+  SiteKey home;
 };
 
 struct Instance {

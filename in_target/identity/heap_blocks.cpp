@@ -136,14 +136,7 @@ std::optional<HeapBlock> search(std::uint64_t key, std::uintptr_t address) {
   auto entries = heap_blocks.lock(key);
   const HeapBlock* block =
       entries.find([&](const HeapBlock& entry) { return address - entry.start < entry.size; });
-  if (block == nullptr) return {};
-  if (!block->kind->holds_locks.load(std::memory_order_relaxed)) {
-    block->kind->holds_locks.store(true, std::memory_order_relaxed);
-    block->kind->strikes.store(0, std::memory_order_relaxed);
-    detail::dropped_classes[detail::cache_slot(block->kind->key)].store(0,
-                                                                        std::memory_order_relaxed);
-  }
-  return *block;
+  return block != nullptr ? std::optional(*block) : std::nullopt;
 }
 
 }  // namespace
@@ -170,7 +163,7 @@ void detail::forget_block(std::uintptr_t start) {
   erase_block(start);
 }
 
-std::optional<HeapBlock> heap_block_holding(std::uintptr_t address) {
+std::optional<HeapBlock> peek_at_heap_block(std::uintptr_t address) {
   for (std::size_t back = 0; back <= kSearchedBack; back += std::size_t{1} << kStartShift) {
     if (auto block = search((address - back) >> kStartShift, address)) return block;
   }
@@ -180,6 +173,17 @@ std::optional<HeapBlock> heap_block_holding(std::uintptr_t address) {
     if (auto block = search(key_at(level, address) - 1, address)) return block;
   }
   return {};
+}
+
+std::optional<HeapBlock> heap_block_holding(std::uintptr_t address) {
+  const std::optional<HeapBlock> block = peek_at_heap_block(address);
+  if (block && !block->kind->holds_locks.load(std::memory_order_relaxed)) {
+    block->kind->holds_locks.store(true, std::memory_order_relaxed);
+    block->kind->strikes.store(0, std::memory_order_relaxed);
+    detail::dropped_classes[detail::cache_slot(block->kind->key)].store(0,
+                                                                        std::memory_order_relaxed);
+  }
+  return block;
 }
 
 void stop_following_heap() { detail::ignoring_heap.store(true, std::memory_order_relaxed); }

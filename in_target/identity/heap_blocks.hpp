@@ -25,6 +25,8 @@ struct HeapBlock {
 
 /// The followed block that holds `address`. Its class is followed from now on, whatever it shows.
 std::optional<HeapBlock> heap_block_holding(std::uintptr_t address);
+/// The same, but it changes nothing about what is followed.
+std::optional<HeapBlock> peek_at_heap_block(std::uintptr_t address);
 
 /// For good. Blocks that are followed already are still forgotten when freed.
 void stop_following_heap();

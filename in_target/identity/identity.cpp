@@ -2,6 +2,7 @@
 
 #include "in_target/identity/hash.hpp"
 #include "in_target/identity/heap_blocks.hpp"
+#include "in_target/identity/pools.hpp"
 #include "in_target/unwind/stacks.hpp"
 
 namespace rcl {
@@ -33,6 +34,8 @@ Identity identify_on_stack(std::uintptr_t address, const StackPlace& place) {
   }
   const std::span<const Location> frames(owner.frames + frame, owner.size - frame);
   identity.made_at = keep_trace(frames);
+  identity.key.block_offset = address - owner.bottoms[frame];
+  identity.key.block_size = owner.bottoms[frame + 1] - owner.bottoms[frame];
   // Where the owning function is in its body depends on who locks first. Its call does not.
   if (const Trace* call = keep_trace(frames.subspan(1, frames.size() > 1 ? 1 : 0))) {
     identity.key.own = make_id(Origin::kStack, identity.key.family, call->hash);
@@ -40,7 +43,33 @@ Identity identify_on_stack(std::uintptr_t address, const StackPlace& place) {
   return identity;
 }
 
+Identity identify_global(Location variable, Caller caller) {
+  Identity identity{single_key(Origin::kGlobal, id_of_global(variable)), nullptr, variable};
+  if (is_pooled(variable, caller)) {
+    identity.key.family = id_of_global({0, variable.module});  // where no variable can be
+  }
+  return identity;
+}
+
+Identity identify_in_block(std::uintptr_t address, const HeapBlock& block) {
+  const std::uint64_t hash = block.allocated_at->hash;
+  const std::uint64_t offset = address - block.start;
+  return {{make_id(Origin::kHeap, hash, offset + 1), make_id(Origin::kHeap, hash, 0), offset,
+           block.size, Origin::kHeap},
+          block.allocated_at,
+          {}};
+}
+
 }  // namespace
+
+std::optional<Identity> identify_home(const void* lock, Caller caller) {
+  const std::uintptr_t address = address_of(lock);
+  if (const auto place = place_on_own_stack(address, caller)) {
+    return identify_on_stack(address, *place);
+  }
+  const auto block = peek_at_heap_block(address);
+  return block ? std::optional(identify_in_block(address, *block)) : std::nullopt;
+}
 
 std::optional<Identity> identify_initialised(const void* lock, Caller caller) {
   const Trace* trace = keep_trace(Backtrace(caller));
@@ -58,16 +87,9 @@ std::optional<Identity> identify_at_first_use(const void* lock, Caller caller) {
     return identify_on_stack(address, *place);
   }
   if (const Location variable = locate(address); variable.module != 0) {
-    return Identity{single_key(Origin::kGlobal, id_of_global(variable)), nullptr, variable};
+    return identify_global(variable, caller);
   }
-  if (const auto block = heap_block_holding(address)) {
-    const std::uint64_t hash = block->allocated_at->hash;
-    const std::uint64_t offset = address - block->start;
-    return Identity{{make_id(Origin::kHeap, hash, offset + 1), make_id(Origin::kHeap, hash, 0),
-                     offset, block->size, Origin::kHeap},
-                    block->allocated_at,
-                    {}};
-  }
+  if (const auto block = heap_block_holding(address)) return identify_in_block(address, *block);
   if (const auto place = place_on_any_stack(address)) return identify_on_stack(address, *place);
   const Trace* trace = keep_trace(Backtrace(caller, kFirstUseFrames));
   if (trace == nullptr) return {};

@@ -24,6 +24,7 @@ inline bool takes_family_id(std::vector<const SiteKey*>& members) {
       std::ranges::any_of(members, [](const SiteKey* key) { return key->own == key->family; });
   // A stack lock's owner is not known in every run, so it counts only to tell two owners apart.
   if (anonymous || first.origin == Origin::kStack) return anonymous || members.size() == 1;
+  if (first.origin == Origin::kGlobal) return true;  // a pool, however little of it was used
   if (members.size() == 1) return false;
   if (first.origin != Origin::kHeap) return true;  // several globals initialised by one call
   // Evenly spaced locks that fill most of their block. Two or three are taken to be members of a

@@ -22,7 +22,7 @@ inline constexpr const char* kOriginNames[] = {"init", "global", "heap", "stack"
 struct SiteKey {
   std::uint64_t own;
   std::uint64_t family;  // shared by all locks with the same backtrace, or the same stack depth
-  std::uint64_t block_offset;
+  std::uint64_t block_offset;  // in its heap block or stack frame
   std::uint64_t block_size;
   Origin origin;
 };

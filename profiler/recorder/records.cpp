@@ -12,6 +12,10 @@ namespace {
 constexpr std::uint32_t kFollowedPerSite = 4096;
 constexpr std::uint32_t kMaxInstances = 1U << Tag::kInstanceBits;
 
+/// Only so many sites keep evidence for their names, which bounds what it adds to a profile.
+constexpr std::uint32_t kSitesWithEvidence = 4096;
+constexpr std::uint32_t kTakerFrames = 10;
+
 std::atomic<Reference> module_records[kMaxModules];
 Reference instance_records[kMaxInstances];
 std::atomic<std::uint32_t> last_instance{kUnfollowed};
@@ -33,6 +37,12 @@ recording::Address record_address(Location location) {
     if (record != nullptr) reference.store(reference_to(record), std::memory_order_relaxed);
   }
   return {location.offset, reference.load(std::memory_order_relaxed)};
+}
+
+/// True for one caller at most: the one that is to record the evidence.
+bool claim_evidence(std::uint32_t site, std::atomic<bool>& claimed) {
+  return site < kSitesWithEvidence && !claimed.load(std::memory_order_relaxed) &&
+         !claimed.exchange(true, std::memory_order_relaxed);
 }
 
 /// Returns kUnfollowed if there is no room.
@@ -121,6 +131,9 @@ bool bind(ThreadState& self, const Target& target, Caller caller, Section& secti
   const Inside inside;
   Tag tag = ensure_tag(target.lock, *target.tag, target.traits(), caller);
   if (Site* site = site_at(tag.site())) {
+    if (claim_evidence(tag.site(), site->was_taken)) {
+      site->record->taken_at = record_trace(keep_trace(Backtrace(caller, kTakerFrames)));
+    }
     tag = settle_instance(target, tag, *site, contended);
     Cell* cell = cell_for(self, tag.site(), *site, target.reader);
     if (auto* counts = cell != nullptr ? counts_for(self, tag.instance()) : nullptr) {
@@ -139,6 +152,12 @@ void tag_initialised(const Target& target, Caller caller, const char* label) {
   SiteTraits traits = target.traits();
   traits.label = label;
   const std::uint32_t site = site_index(identify_initialised(target.lock, caller), traits);
+  if (Site* made = site_at(site); made != nullptr && claim_evidence(site, made->was_initialised)) {
+    if (const auto home = identify_home(target.lock, caller)) {
+      made->record->home = home->key;
+      made->record->home_at = record_trace(home->made_at);
+    }
+  }
   target.admission->store(0, std::memory_order_relaxed);
   target.tag->store(Tag(target.lock, site, Tag::kUnused).bits(), std::memory_order_release);
 }

@@ -11,6 +11,8 @@ struct Site {
   recording::Site* record;
   std::atomic<std::uint32_t> followed_instances;
   bool in_focus;
+  std::atomic<bool> was_initialised;
+  std::atomic<bool> was_taken;
 };
 
 namespace recorder {
