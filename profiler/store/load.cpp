@@ -149,7 +149,14 @@ class Loader {
       lock.id = row.take<Id>().value;
       lock.created_at = take_stack(row);
       row.read(fields(lock));
+      lock.home_at = take_stack(row);
+      lock.taken_at = take_stack(row);
       row.require(lock_index_.emplace(lock.id, lock_index_.size()).second, "repeats an id");
+    });
+    each(kLockParts, [&](Rows& row) {
+      LockPart& part = take_lock(row).parts.emplace_back();
+      part.id = row.take<Id>().value;
+      row.read(fields(part));
     });
   }
 

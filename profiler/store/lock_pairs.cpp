@@ -11,18 +11,37 @@
 namespace rclprof {
 namespace {
 
+/// Version 1 has Rust's symbols as they are, or with their hashes.
+bool is_mangled(std::string_view name) {
+  constexpr std::size_t kHashDigits = 16;
+  const std::size_t hash = name.rfind("::h");
+  return name.starts_with("_R") || name.starts_with("_ZN") ||
+         (hash != std::string_view::npos && name.size() - hash == kHashDigits + 3 &&
+          name.find_first_not_of("0123456789abcdef", hash + 3) == std::string_view::npos);
+}
+
 /// False for what the collector makes up where there are no symbols: "app+0x40", "(stack mutex)".
-bool has_own_name(const Lock& lock) {
-  const bool by_offset = !lock.file && !lock.function && lock.name.find("+0x") != std::string::npos;
-  return !lock.name.empty() && !lock.name.starts_with('(') && !by_offset;
+bool has_own_name(const LockSite& site) {
+  const std::string name = site.name.value_or("");
+  const bool by_offset = !site.file && !site.function && name.find("+0x") != std::string::npos;
+  return !name.empty() && !name.starts_with('(') && !by_offset && !is_mangled(name);
+}
+
+/// A group's site is that of whichever element came first.
+LockSite lasting_site(const Lock& lock) {
+  LockSite site = site_of(lock);
+  if (lock.group) site.name = lock.name;
+  return site;
 }
 
 // What tells locks apart, from the most lasting to the least.
 
-std::string by_name(const Lock& lock, const Profile&) { return lock.kind + '\0' + lock.name; }
+std::string by_name(const Lock& lock, const Profile&) {
+  return lock.kind + '\0' + lasting_site(lock).name.value_or("");
+}
 
 std::string by_file(const Lock& lock, const Profile&) {
-  return std::string(file_name(lock.file.value_or("")));
+  return std::string(file_name(site_of(lock).file.value_or("")));
 }
 
 std::string by_callers(const Lock& lock, const Profile& profile) {
@@ -43,7 +62,7 @@ std::string by_position(const Lock& lock, const Profile& profile) {
     key +=
         fmt::format("{} ", std::int64_t{frame.line.value_or(0)} - frame.function_line.value_or(0));
   }
-  if (key.empty()) key = std::to_string(lock.line.value_or(0));
+  if (key.empty()) key = std::to_string(site_of(lock).line.value_or(0));
   return fmt::format("{}@{}/{}", key, lock.block_offset.value_or(0), lock.block_size.value_or(0));
 }
 
@@ -78,12 +97,12 @@ class Pairing {
         groups_.push_back({{&lock}, {same->second}, true});
         unpaired.erase(same);
       } else {
-        (has_own_name(lock) ? rest : groups_.emplace_back()).before.push_back(&lock);
+        (has_own_name(lasting_site(lock)) ? rest : groups_.emplace_back()).before.push_back(&lock);
       }
     }
     for (const Lock& lock : after_.locks) {
       if (!unpaired.contains(lock.id)) continue;
-      (has_own_name(lock) ? rest : groups_.emplace_back()).after.push_back(&lock);
+      (has_own_name(lasting_site(lock)) ? rest : groups_.emplace_back()).after.push_back(&lock);
     }
     return rest;
   }
@@ -100,7 +119,7 @@ class Pairing {
 
   /// A build without debug information has no files to disagree with.
   std::vector<LockGroup> split_by_file(const LockGroup& group) const {
-    const auto has_file = [](const Lock* lock) { return lock->file.has_value(); };
+    const auto has_file = [](const Lock* lock) { return site_of(*lock).file.has_value(); };
     const bool known =
         std::ranges::all_of(group.before, has_file) && std::ranges::all_of(group.after, has_file);
     return known ? split(group, by_file) : std::vector{group};
@@ -142,17 +161,19 @@ class Pairing {
 
 }  // namespace
 
-bool id_was_reused(const Lock& a, const Lock& b) {
-  if (a.kind != b.kind) return true;
+bool id_was_reused(const Lock& one, const Lock& other) {
+  if (one.kind != other.kind) return true;
+  const LockSite a = lasting_site(one);
+  const LockSite b = lasting_site(other);
   // A local's owner is not known in every run, and a stripped copy has the same ids.
-  if (a.origin == "stack" || !has_own_name(a) || !has_own_name(b)) return false;
-  if (a.origin == "global" && b.origin == "global" && a.file && b.file &&
+  if (one.origin == "stack" || !has_own_name(a) || !has_own_name(b)) return false;
+  if (one.origin == "global" && other.origin == "global" && a.file && b.file &&
       file_name(*a.file) != file_name(*b.file)) {
     return true;
   }
   // Locks that one call initialises bear its name unless they are all in one variable.
   const bool one_call =
-      a.function && a.function == b.function && (a.name == *a.function || b.name == *a.function);
+      a.function && a.function == b.function && (a.name == a.function || b.name == a.function);
   // Debug information adds members and inlined functions to the same symbols.
   return a.name != b.name && !one_call && a.file.has_value() == b.file.has_value();
 }

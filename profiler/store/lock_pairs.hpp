@@ -10,7 +10,7 @@ namespace rclprof {
 
 /// For two locks with one id: true if they are different locks all the same, because a rebuild has
 /// put one where the other was.
-bool id_was_reused(const Lock& a, const Lock& b);
+bool id_was_reused(const Lock& one, const Lock& other);
 
 /// Locks of the two profiles that belong together. One on each side is a match. None on one side
 /// means that the others were added or removed. Anything else is ambiguous.

@@ -5,50 +5,17 @@
 #include <algorithm>
 #include <set>
 
+#include "profiler/store/groups.hpp"
 #include "profiler/store/lock_pairs.hpp"
 #include "profiler/store/merge_figures.hpp"
 #include "profiler/store/schema.hpp"
+#include "profiler/store/stacks.hpp"
 #include "support/text/shell.hpp"
 #include "support/text/text.hpp"
 
 namespace rclprof {
 
 using namespace merging;
-
-void Merger::Mean::add(std::optional<double> value, double by) {
-  if (!value) return;
-  by = std::max(by, 1.0);
-  sum += *value * by;
-  weight += by;
-}
-
-std::optional<double> Merger::Mean::value() const {
-  return weight > 0 && std::isfinite(sum) ? std::optional(sum / weight) : std::nullopt;
-}
-
-void Merger::LockMeans::add(const Lock& lock) {
-  double sections = 0;
-  double hold_ns = 0;
-  for (const Usage& usage : lock.usage) {
-    sections += static_cast<double>(usage.acquisitions);
-    hold_ns += static_cast<double>(usage.hold_ns);
-  }
-  blocking_sections.add(lock.blocking_sections, sections);
-  blocking_time.add(lock.blocking_time, hold_ns);
-  (lock.misses_source == "papi" ? counted_misses : estimated_misses)
-      .add(lock.misses_per_cs, sections);
-  lwss.add(lock.lwss, sections);
-}
-
-void Merger::LockMeans::store_in(Lock& lock) const {
-  lock.blocking_sections = blocking_sections.value();
-  lock.blocking_time = blocking_time.value();
-  lock.lwss = lwss.value();
-  // A count and an estimate are different measures, so they are never averaged together.
-  const bool counted = counted_misses.weight > 0;
-  lock.misses_per_cs = (counted ? counted_misses : estimated_misses).value();
-  if (lock.misses_per_cs) lock.misses_source = counted ? "papi" : "timing";
-}
 
 void Merger::add_runs(Profile& profile) {
   const auto first = static_cast<std::uint32_t>(total_.merged_runs.size());
@@ -71,24 +38,17 @@ void Merger::renumber(Profile& profile) {
     if (added) total_.frames.push_back(frame);
     frames.push_back(entry->second);
   }
-  const auto move_stack = [&](Stack& stack) {
+  for_each_stack(profile, [&](Stack& stack) {
     for (std::uint32_t& frame : stack) frame = frames[frame];
-  };
+  });
   const auto first_thread = static_cast<std::uint32_t>(total_.threads.size());
   const auto move_wait = [&](auto& wait) {
     wait.thread += first_thread;
     if (wait.holder) *wait.holder += first_thread;
-    move_stack(wait.stack);
-    move_stack(wait.held_at);
   };
   for (StuckWait& wait : profile.stuck_waits) move_wait(wait);
   for (Thread& thread : profile.threads) thread.process += total_.processes.size();
-  for (IdleWait& wait : profile.idle_waits) move_stack(wait.stack);
   for (Lock& lock : profile.locks) {
-    move_stack(lock.created_at);
-    for (const auto& role : store::kRoles) {
-      for (WeightedStack& weighted : lock.*role.member) move_stack(weighted.stack);
-    }
     for (Usage& usage : lock.usage) usage.thread += first_thread;
     for (TracedWait& wait : lock.traced_waits) move_wait(wait);
   }
@@ -121,16 +81,7 @@ void Merger::add_locks(Profile& profile) {
     means_.emplace_back().add(lock);
     total_.locks.push_back(std::move(lock));
   }
-  const auto follow = [&](std::uint64_t& id) {
-    if (const auto moved = new_ids.find(id); moved != new_ids.end()) id = moved->second;
-  };
-  for (Nesting& nesting : profile.nestings) {
-    follow(nesting.outer);
-    follow(nesting.inner);
-  }
-  for (StuckWait& wait : profile.stuck_waits) {
-    if (wait.lock) follow(*wait.lock);
-  }
+  follow_ids(profile, new_ids);
 }
 
 void Merger::add(Profile profile) {
@@ -187,9 +138,8 @@ Profile Merger::finish() && {
     means_[index].store_in(total_.locks[index]);
     tidy(total_.locks[index]);
   }
-  fold(
-      total_.nestings, [](const Nesting& n) { return std::tie(n.outer, n.inner); }, &Nesting::count,
-      &Nesting::blocking_count);
+  gather_like(total_, total_);
+  tidy(total_.nestings);
   fold(
       total_.idle_waits, [](const IdleWait& w) { return std::tie(w.kind, w.stack); },
       &IdleWait::count, &IdleWait::wait_ns);

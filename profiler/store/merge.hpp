@@ -6,6 +6,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "profiler/store/means.hpp"
 #include "profiler/store/profile.hpp"
 
 namespace rclprof {
@@ -17,22 +18,6 @@ class Merger {
   Profile finish() &&;
 
  private:
-  /// Of the values that are known.
-  struct Mean {
-    double sum = 0;
-    double weight = 0;
-    void add(std::optional<double> value, double by);
-    std::optional<double> value() const;
-  };
-  struct LockMeans {
-    Mean blocking_sections;
-    Mean blocking_time;
-    Mean counted_misses;
-    Mean estimated_misses;
-    Mean lwss;
-    void add(const Lock& lock);
-    void store_in(Lock& lock) const;
-  };
   using FrameKey = std::tuple<std::uint64_t, std::string, std::optional<std::string>,
                               std::optional<std::string>, std::optional<int>>;
 
@@ -45,7 +30,7 @@ class Merger {
   Profile total_;
   std::map<FrameKey, std::uint32_t> frame_index_;
   std::unordered_map<std::uint64_t, std::size_t> lock_index_;
-  std::vector<LockMeans> means_;  // by lock
+  std::vector<merging::LockMeans> means_;  // by lock
 };
 
 }  // namespace rclprof

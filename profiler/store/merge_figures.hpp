@@ -7,6 +7,7 @@
 #include <cmath>
 #include <functional>
 #include <iterator>
+#include <unordered_map>
 
 #include "profiler/recording.hpp"
 #include "profiler/store/profile.hpp"
@@ -74,12 +75,22 @@ inline void tidy(Histogram& histogram) {
 inline constexpr std::array kLockHistograms = {&Lock::wait_histogram, &Lock::hold_histogram,
                                                &Lock::reacquire_histogram};
 
+/// What a lock is called, and the evidence for that.
+auto description(auto& lock) {
+  return std::tie(lock.name, lock.function, lock.file, lock.line, lock.site, lock.created_at,
+                  lock.home, lock.home_at, lock.taken_at);
+}
+
+/// Of two descriptions of one lock, the greater tells more.
+inline auto detail_in(const Lock& lock) {
+  return std::tuple(lock.group.has_value(), lock.file.has_value(), lock.function.has_value(),
+                    lock.site.name.has_value());
+}
+
 /// Leaves out the means, which need weights. Call tidy() after the last.
 inline void join(Lock& total, Lock& more) {
-  if ((!total.file && more.file) || (!total.file && !total.function && more.function)) {
-    std::tie(total.name, total.function, total.file, total.line, total.created_at) =
-        std::tie(more.name, more.function, more.file, more.line, more.created_at);
-  }
+  if (detail_in(more) > detail_in(total)) description(total) = description(more);
+  append(total.parts, more.parts);
   if (!total.exemption) total.exemption = more.exemption;
   total.shared = total.shared || more.shared;
   for (const auto count :
@@ -107,6 +118,53 @@ inline void tidy(Lock& lock) {
   for (const auto histogram : kLockHistograms) tidy(lock.*histogram);
   for (auto* stacks : {&lock.waiters, &lock.holders, &lock.retriers}) {
     fold(*stacks, &WeightedStack::stack, &WeightedStack::count, &WeightedStack::wait_ns);
+  }
+  fold(lock.parts, &LockPart::id);
+}
+
+inline void tidy(std::vector<Nesting>& nestings) {
+  fold(
+      nestings, [](const Nesting& n) { return std::tie(n.outer, n.inner); }, &Nesting::count,
+      &Nesting::blocking_count);
+}
+
+/// Leaves one row for each thread and mode, where a thread used several parts of the lock.
+inline void fold_usage(Lock& lock) {
+  const auto key = [](const Usage& usage) { return std::pair(usage.thread, usage.reader); };
+  std::ranges::sort(lock.usage, {}, key);
+  std::vector<Usage> merged;
+  for (const Usage& row : lock.usage) {
+    if (merged.empty() || key(merged.back()) != key(row)) {
+      merged.push_back(row);
+      continue;
+    }
+    Usage& total = merged.back();
+    total.users = std::max(total.users, row.users);
+    total.lifetime_ns = std::max(total.lifetime_ns, row.lifetime_ns);
+    for (const auto figure : {&Usage::acquisitions, &Usage::contended, &Usage::failed,
+                              &Usage::wait_ns, &Usage::hold_ns, &Usage::cs_ns}) {
+      add_to(total.*figure, row.*figure);
+    }
+    for (const auto figure : {&Usage::retries, &Usage::retry_ns, &Usage::parked_ns}) {
+      if (auto& sum = total.*figure) add_to(*sum, (row.*figure).value_or(0));
+    }
+    total.longest_wait_ns = std::max(total.longest_wait_ns, row.longest_wait_ns);
+  }
+  lock.usage = std::move(merged);
+}
+
+/// Makes whatever refers to a lock by its id use the new one.
+inline void follow_ids(Profile& profile,
+                       const std::unordered_map<std::uint64_t, std::uint64_t>& new_ids) {
+  const auto follow = [&](std::uint64_t& id) {
+    if (const auto moved = new_ids.find(id); moved != new_ids.end()) id = moved->second;
+  };
+  for (Nesting& nesting : profile.nestings) {
+    follow(nesting.outer);
+    follow(nesting.inner);
+  }
+  for (StuckWait& wait : profile.stuck_waits) {
+    if (wait.lock) follow(*wait.lock);
   }
 }
 

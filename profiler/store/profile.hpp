@@ -23,6 +23,7 @@ struct Frame {
   std::optional<int> line;
   bool system = false;               // part of the C or C++ standard library, or of its headers
   std::optional<int> function_line;  // where the function is declared
+  std::optional<bool> wrapper;       // true if it was seen only to take locks for its callers
   bool operator==(const Frame&) const = default;
 };
 
@@ -32,7 +33,10 @@ using Stack = std::vector<std::uint32_t>;
 /// An executable or library of the program's own that some lock or frame is in.
 struct Module {
   std::string path;
-  std::string build_id;                             // in hexadecimal; empty if it has none
+  std::string build_id;  // in hexadecimal; empty if it has none
+  /// What could be read of it: full, split (lines, but a .dwo file was missing), symbols, stripped,
+  /// or nothing, because the file was missing or replaced.
+  std::optional<std::string> symbols;
   auto operator<=>(const Module&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 
@@ -123,6 +127,27 @@ struct StuckWait {
   bool operator==(const StuckWait&) const = default;
 };
 
+/// Where some of a lock's objects lay. With debug information, that gives them a name.
+struct LockPart {
+  std::uint64_t id = 0;             // that they would have apart from the others
+  std::optional<std::string> name;  // likewise; only in a group
+  std::string module;               // of a global
+  std::uint64_t offset = 0;         // in that module, or in the heap block or stack frame
+  std::uint64_t size = 0;           // of the block or frame
+  bool operator==(const LockPart&) const = default;
+};
+
+/// A lock's variable, or else the innermost of the program's functions that made it. Unlike the
+/// name that reports show, this depends neither on types nor on what else ran, and is the same in
+/// every release. So plans go by it, and so does the pairing of two profiles' locks.
+struct LockSite {
+  std::optional<std::string> name;
+  std::optional<std::string> function;
+  std::optional<std::string> file;
+  std::optional<int> line;
+  bool operator==(const LockSite&) const = default;
+};
+
 /// All the lock objects that share an id.
 struct Lock {
   std::uint64_t id = 0;
@@ -168,8 +193,22 @@ struct Lock {
   /// Where in its heap block the lock lies, and the block's size. Absent for an array.
   std::optional<std::uint64_t> block_offset;
   std::optional<std::uint64_t> block_size;
+
+  LockSite site;  // empty if the lock's own name and place are its site: see site_of()
+  /// pool for a library's address-hashed mutexes. array for elements that each have an id of their
+  /// own: the lock's id is then made up, and only theirs mean anything to the runtime.
+  std::optional<std::string> group;
+  std::optional<std::string> home;  // what `parts` lie in: global, heap or stack
+  std::vector<LockPart> parts;
+  Stack home_at;   // of an initialised lock: its block's allocation, or its frame and the callers
+  Stack taken_at;  // the innermost frames of the first acquisition; may be empty
   bool operator==(const Lock&) const = default;
 };
+
+/// The result always has a name.
+inline LockSite site_of(const Lock& lock) {
+  return lock.site.name ? lock.site : LockSite{lock.name, lock.function, lock.file, lock.line};
+}
 
 /// `inner` was acquired `count` times with `outer` the innermost lock held. They may be equal:
 /// two instances with one id. Try-locks cannot deadlock, and are not counted in `blocking_count`.

@@ -72,6 +72,7 @@ void save_commands(Database& database, const Profile& profile) {
 
 void save_locks(Database& database, const std::vector<Lock>& locks, StackTable& stacks) {
   Inserter rows(database, kLocks);
+  Inserter parts(database, kLockParts);
   Inserter usage(database, kUsage);
   Inserter instances(database, kInstances);
   Inserter histograms(database, kHistograms);
@@ -80,7 +81,10 @@ void save_locks(Database& database, const std::vector<Lock>& locks, StackTable& 
   Inserter traced(database, kTracedWaits);
   for (const Lock& lock : locks) {
     const Id id{lock.id};
-    rows.add(id, stacks.id_of(lock.created_at), fields(lock));
+    const auto created_at = stacks.id_of(lock.created_at);
+    const auto home_at = stacks.id_of(lock.home_at);
+    rows.add(id, created_at, fields(lock), home_at, stacks.id_of(lock.taken_at));
+    for (const LockPart& part : lock.parts) parts.add(id, Id{part.id}, fields(part));
     for (const Usage& use : lock.usage) usage.add(id, fields(use));
     for (const Instance& instance : lock.instances) instances.add(id, fields(instance));
     for (const auto& [measure, member] : kMeasures) {

@@ -71,8 +71,9 @@ inline constexpr Table kMergedRuns{"merged_runs", R"(
 
 inline constexpr Table kModules{"modules", R"(
   path TEXT NOT NULL,
-  build_id TEXT NOT NULL)"};
-auto fields(Is<Module> auto& m) { return std::tie(m.path, m.build_id); }
+  build_id TEXT NOT NULL,
+  symbols TEXT /* since 2 */)"};
+auto fields(Is<Module> auto& m) { return std::tie(m.path, m.build_id, m.symbols); }
 
 inline constexpr Table kLosses{"losses", R"(
   what TEXT NOT NULL,
@@ -113,9 +114,11 @@ inline constexpr Table kFrames{"frames", R"(
   file TEXT,
   line INTEGER,
   system INTEGER NOT NULL,
-  function_line INTEGER)"};
+  function_line INTEGER,
+  wrapper INTEGER /* since 2 */)"};
 auto fields(Is<Frame> auto& f) {
-  return std::tie(f.module, f.offset, f.function, f.file, f.line, f.system, f.function_line);
+  return std::tie(f.module, f.offset, f.function, f.file, f.line, f.system, f.function_line,
+                  f.wrapper);
 }
 
 inline constexpr Table kStacks{"stacks", R"(
@@ -147,14 +150,33 @@ inline constexpr Table kLocks{"locks", R"(
   max_reacquire INTEGER NOT NULL,
   lwss REAL,
   block_offset INTEGER,
-  block_size INTEGER)"};
+  block_size INTEGER,
+  site_name TEXT /* since 2 */,
+  site_function TEXT /* since 2 */,
+  site_file TEXT /* since 2 */,
+  site_line INTEGER /* since 2 */,
+  group_kind TEXT /* since 2 */,
+  home TEXT /* since 2 */,
+  home_at INTEGER /* since 2 */,
+  taken_at INTEGER /* since 2 */)"};
 auto fields(Is<Lock> auto& l) {
   return std::tie(l.kind, l.origin, l.exemption, l.name, l.function, l.file, l.line,
                   l.instance_count, l.shared, l.thread_changes, l.cpu_changes, l.condition_waits,
                   l.blocking_sections, l.blocking_time, l.misses_per_cs, l.misses_source,
                   l.wait_histogram.max, l.hold_histogram.max, l.reacquire_histogram.max, l.lwss,
-                  l.block_offset, l.block_size);
+                  l.block_offset, l.block_size, l.site.name, l.site.function, l.site.file,
+                  l.site.line, l.group, l.home);
 }
+
+inline constexpr Table kLockParts{"lock_parts", R"(
+  lock TEXT NOT NULL REFERENCES locks,
+  id TEXT NOT NULL,
+  name TEXT,
+  module TEXT NOT NULL,
+  part_offset INTEGER NOT NULL,
+  size INTEGER NOT NULL)",
+                                  2};
+auto fields(Is<LockPart> auto& p) { return std::tie(p.name, p.module, p.offset, p.size); }
 
 inline constexpr Table kUsage{"usage", R"(
   lock TEXT NOT NULL REFERENCES locks,
@@ -255,9 +277,9 @@ inline constexpr Table kIdleWaits{"idle_waits", R"(
 auto fields(Is<IdleWait> auto& w) { return std::tie(w.kind, w.count, w.wait_ns); }
 
 inline constexpr std::array kTables = {
-    kRun,          kMergedRuns, kModules,     kLosses,     kWarnings, kProcesses, kArguments,
-    kThreads,      kFrames,     kStacks,      kLocks,      kUsage,    kInstances, kHistograms,
-    kWaitTimeline, kLockStacks, kTracedWaits, kStuckWaits, kNestings, kIdleWaits};
+    kRun,        kMergedRuns,   kModules,    kLosses,      kWarnings,   kProcesses, kArguments,
+    kThreads,    kFrames,       kStacks,     kLocks,       kLockParts,  kUsage,     kInstances,
+    kHistograms, kWaitTimeline, kLockStacks, kTracedWaits, kStuckWaits, kNestings,  kIdleWaits};
 
 /// A member of Lock, and the word that stands for it in a column.
 template <class T>

@@ -157,6 +157,35 @@ Profile server_profile() {
           .modules = {{"/opt/server", "5eed00c0ffee"}}};
 }
 
+Profile server_profile_v2() {
+  Profile profile = server_profile();
+  profile.modules[0].symbols = "full";
+  profile.frames[2].wrapper = true;
+  Lock& cache = profile.locks[1];
+  cache.site = site_of(cache);
+  cache.name = "Cache::lock";
+  cache.home = "heap";
+  cache.parts = {{.id = cache.id, .offset = 16, .size = 64}};
+  cache.home_at = {1};
+  cache.taken_at = {2, 4};
+  cache.usage[1].retries = 5;
+  cache.usage[1].retry_ns = 3 * kMs;
+  cache.usage[1].parked_ns = 2 * kMs;
+  cache.usage[1].longest_wait_ns = 70'000;
+  cache.retriers = {{{2, 4}, 5, 3 * kMs}};
+  cache.traced_waits[0].holder = 2;
+  cache.traced_waits[0].held_at = {3, 4};
+  Lock& journals = profile.locks[2];
+  journals.name = "journals[].mutex";
+  journals.group = "array";
+  journals.home = "global";
+  journals.parts = {{0x10, "journals[0].mutex", "/opt/server", 0x4000},
+                    {0x20, "journals[1].mutex", "/opt/server", 0x4040}};
+  profile.stuck_waits = {{2, "lock", cache.id, 400 * kMs, {5, 2, 4}, 1, true, {3, 4}},
+                         {3, "loader", {}, 300 * kMs, {3}}};
+  return profile;
+}
+
 std::string error_of(const std::function<void()>& action) {
   try {
     action();

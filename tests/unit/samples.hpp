@@ -30,9 +30,11 @@ Profile sections(int threads, double percent, double hold_ns = 1000);
 
 const Machine& magnycours();
 
-/// A small cache server in which every field of a Profile is set somewhere. The same values are in
+/// A small cache server in which every field of version 1 is set somewhere. The same values are in
 /// fixtures/profile-v1.sql.
 Profile server_profile();
+/// The same with every field that version 2 added, as in fixtures/profile-v2.sql.
+Profile server_profile_v2();
 
 /// The message of the Error that `action` throws, or "" if it throws none.
 std::string error_of(const std::function<void()>& action);

@@ -4,6 +4,7 @@
 
 #include <random>
 
+#include "profiler/store/merge.hpp"
 #include "support/files/files.hpp"
 #include "tests/unit/samples.hpp"
 
@@ -26,7 +27,7 @@ class Store : public InScratchDirectory {
     return error_of([&] { load_profile(path_); });
   }
   std::string error_after(const std::string& sql) const {
-    save_profile(server_profile(), path_);
+    save_profile(server_profile_v2(), path_);
     run_sql(sql);
     return load_error();
   }
@@ -36,7 +37,7 @@ class Store : public InScratchDirectory {
 
 TEST_F(Store, RoundTripIsExact) {
   // A small profile is put together in memory, and a large one in its file.
-  for (const Profile& profile : {server_profile(), Profile{}, run_of(500)}) {
+  for (const Profile& profile : {server_profile(), server_profile_v2(), Profile{}, run_of(500)}) {
     save_profile(profile, path_);
     EXPECT_TRUE(load_profile(path_) == profile);
     EXPECT_EQ(file_count(), 1);
@@ -60,6 +61,49 @@ TEST_F(Store, RoundTripKeepsAnyBytesAndTheWholeRangeOfNumbers) {
 TEST_F(Store, VersionOneStaysReadable) {
   run_sql(contents(fixture("profile-v1.sql")));
   EXPECT_TRUE(load_profile(path_) == server_profile());
+}
+
+TEST_F(Store, VersionTwoStaysReadable) {
+  run_sql(contents(fixture("profile-v2.sql")));
+  EXPECT_TRUE(load_profile(path_) == server_profile_v2());
+}
+
+TEST_F(Store, MergeKeepsWhatVersionTwoAddsAndRenumbersIt) {
+  Profile first = server_profile();
+  first.frames.insert(first.frames.begin(), {"/opt/other", 1});  // so that all its stacks differ
+  first.locks[2].id = 0x20;
+  first.locks[2].name = "journals[1].mutex";
+  const Profile second = server_profile_v2();
+  Merger merger;
+  merger.add(first);
+  merger.add(second);
+  save_profile(std::move(merger).finish(), path_);
+  const Profile both = load_profile(path_);
+  const auto expect_same = [&](const Stack& merged, const Stack& own) {
+    ASSERT_EQ(merged.size(), own.size());
+    for (std::size_t at = 0; at < own.size(); ++at) {
+      EXPECT_EQ(both.frames[merged[at]].function, second.frames[own[at]].function);
+    }
+  };
+
+  ASSERT_EQ(both.locks.size(), 3);
+  const Lock& cache = both.locks[1];
+  EXPECT_EQ(cache.name, "Cache::lock");
+  EXPECT_TRUE(cache.parts == second.locks[1].parts);
+  expect_same(cache.home_at, second.locks[1].home_at);
+  expect_same(cache.taken_at, second.locks[1].taken_at);
+  expect_same(cache.retriers.at(0).stack, second.locks[1].retriers[0].stack);
+  Usage retried = second.locks[1].usage[1];
+  retried.thread += 4;
+  EXPECT_TRUE(cache.usage.at(4) == retried);
+  EXPECT_EQ(cache.usage.at(1).retries, std::nullopt);
+  EXPECT_EQ(cache.traced_waits.at(2).holder, 6);
+  expect_same(cache.traced_waits.at(2).held_at, second.locks[1].traced_waits[0].held_at);
+  EXPECT_EQ(both.stuck_waits.at(0).thread, 6);
+  EXPECT_EQ(both.stuck_waits.at(0).holder, 5);
+  expect_same(both.stuck_waits.at(0).held_at, second.stuck_waits[0].held_at);
+  EXPECT_EQ(both.locks[2].name, "journals[].mutex");
+  EXPECT_EQ(both.locks[2].instance_count, 2);
 }
 
 TEST_F(Store, FailedSaveLeavesTheEarlierProfile) {
@@ -107,6 +151,18 @@ TEST_F(Store, BrokenReferencesAndValuesAreCorruption) {
       {"UPDATE usage SET thread = 4", "missing thread"},
       {"UPDATE usage SET thread = -1", "invalid thread"},
       {"UPDATE traced_waits SET thread = 4", "missing thread"},
+      {"UPDATE traced_waits SET holder = 4", "missing thread"},
+      {"UPDATE traced_waits SET held_at = 99", "missing stack"},
+      {"UPDATE stuck_waits SET thread = 4", "missing thread"},
+      {"UPDATE stuck_waits SET holder = 4", "missing thread"},
+      {"UPDATE stuck_waits SET held_at = 99", "missing stack"},
+      {"UPDATE stuck_waits SET lock = '0000000000000001'", "missing lock"},
+      {"UPDATE usage SET retry_ns = 'long'", "invalid retry_ns"},
+      {"UPDATE locks SET home_at = 99", "missing stack"},
+      {"UPDATE locks SET taken_at = 99", "missing stack"},
+      {"UPDATE lock_parts SET lock = '0000000000000001'", "missing lock"},
+      {"UPDATE lock_parts SET id = 'cafe'", "invalid id"},
+      {"DROP TABLE stuck_waits", "stuck_waits"},
       {"UPDATE processes SET run = 0", "missing run"},
       {"UPDATE threads SET process = 2", "missing process"},
       {"UPDATE arguments SET process = 2", "missing process"},
@@ -156,13 +212,16 @@ TEST_F(Store, SmallFileCannotUnfoldIntoAHugeProfile) {
                   "ALTER TABLE warnings RENAME message TO old;" +
                   "ALTER TABLE warnings ADD message DEFAULT '" + std::string(4000, 'x') + "'"),
       HasSubstr("more than the file can hold"));
-  EXPECT_THAT(error_after(count + "INSERT INTO stacks SELECT 5, i, 0 FROM n;" + count +
-                          "INSERT INTO idle_waits SELECT 5, 'join', 1, 1 FROM n"),
-              HasSubstr("repeats more frames"));
+  EXPECT_THAT(
+      error_after(
+          count + "INSERT INTO stacks SELECT (SELECT max(stack) + 1 FROM stacks), i, 0 FROM n;" +
+          count +
+          "INSERT INTO idle_waits SELECT (SELECT max(stack) FROM stacks), 'join', 1, 1 FROM n"),
+      HasSubstr("repeats more frames"));
 }
 
 TEST_F(Store, RandomDamageGivesAnErrorOrASoundProfile) {
-  save_profile(server_profile(), path_);
+  save_profile(server_profile_v2(), path_);
   const std::string whole = contents(path_);
   std::mt19937 random(1);
   int refused = 0;

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "profiler/store/profile.hpp"
+
+namespace rclprof {
+
+/// Visits the stacks at which `lock` was asked for.
+template <class AnyLock, class Visit>
+void for_each_taking_stack(AnyLock& lock, const Visit& visit) {
+  visit(lock.taken_at);
+  for (auto* role : {&lock.waiters, &lock.holders, &lock.retriers}) {
+    for (auto& weighted : *role) visit(weighted.stack);
+  }
+}
+
+/// Visits everything that refers to Profile::frames.
+template <class Visit>
+void for_each_stack(Profile& profile, const Visit& visit) {
+  const auto visit_waits = [&](auto& waits) {
+    for (auto& wait : waits) {
+      visit(wait.stack);
+      visit(wait.held_at);
+    }
+  };
+  for (Lock& lock : profile.locks) {
+    visit(lock.created_at);
+    visit(lock.home_at);
+    for_each_taking_stack(lock, visit);
+    visit_waits(lock.traced_waits);
+  }
+  visit_waits(profile.stuck_waits);
+  for (IdleWait& wait : profile.idle_waits) visit(wait.stack);
+}
+
+}  // namespace rclprof
