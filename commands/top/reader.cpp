@@ -3,6 +3,7 @@
 #include "analyzer/wording/wording.hpp"
 #include "commands/top/source.hpp"
 #include "profiler/collector/collection.hpp"
+#include "profiler/collector/lock_names.hpp"
 #include "support/text/shell.hpp"
 #include "support/text/text.hpp"
 
@@ -54,8 +55,10 @@ class Reader::Steps {
     Reading reading;
     describe_run(reading);
     read_threads(reading);
-    for (std::size_t index = 0; index < profile_.locks.size(); ++index) {
-      reading.locks.push_back(lock_at(index));
+    renew_names();
+    for (const Lock& lock : profile_.locks) {
+      reading.locks.push_back(locks_[lock.id].second);
+      reading.locks.back().instances = lock.instance_count;
     }
     read_uses(reading);
     read_callers(reading);
@@ -107,18 +110,24 @@ class Reader::Steps {
     }
   }
 
-  Reading::Lock lock_at(std::size_t index) {
-    const Lock& lock = profile_.locks[index];
-    const auto& sites = collection_.sites_of_lock[index];
-    const Evidence evidence{sites.size(), sites.front()->made_at, text_in(sites.front()->label)};
-    auto& [known_from, named] = locks_[lock.id];
-    if (known_from != evidence) {
-      collection::name_lock(collection_, index);
-      known_from = evidence;
-      named = {lock.id, lock_title(lock), lock_place(lock)};
+  /// One lock's name depends on the others, which show what is a wrapper. So all are named anew.
+  void renew_names() {
+    bool changed = false;
+    for (std::size_t index = 0; index < profile_.locks.size(); ++index) {
+      const auto& sites = collection_.sites_of_lock[index];
+      Evidence evidence{sites.size(), sites.front()->made_at, text_in(sites.front()->label)};
+      Evidence& known = locks_[profile_.locks[index].id].first;
+      changed = changed || known != evidence;
+      known = std::move(evidence);
     }
-    named.instances = lock.instance_count;
-    return named;
+    if (!changed) return;
+    for (std::size_t index = 0; index < profile_.locks.size(); ++index) {
+      collection::collect_evidence(collection_, index);
+    }
+    name_locks(profile_, collection_.frames.modules());
+    for (const Lock& lock : profile_.locks) {
+      locks_[lock.id].second = {lock.id, lock_title(lock), lock_place(lock)};
+    }
   }
 
   void read_uses(Reading& reading) const {

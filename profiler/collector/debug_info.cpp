@@ -1,8 +1,10 @@
 #include "profiler/collector/debug_info.hpp"
 
-#include <dwarf.h>
+#include <elfutils/libdwelf.h>
+#include <fcntl.h>
 
 #include <algorithm>
+#include <climits>
 #include <cstdlib>
 #include <filesystem>
 
@@ -11,97 +13,30 @@
 namespace rclprof {
 namespace {
 
-constexpr int kMaxDepth = 64;
-
-const char* text_attribute(Dwarf_Die& die, unsigned name) {
-  Dwarf_Attribute attribute;
-  return dwarf_formstring(dwarf_attr_integrate(&die, name, &attribute));
-}
-
-std::optional<Dwarf_Word> number_attribute(Dwarf_Die& die, unsigned name) {
-  Dwarf_Attribute attribute;
-  Dwarf_Word value = 0;
-  if (dwarf_formudata(dwarf_attr(&die, name, &attribute), &value) != 0) return {};
-  return value;
-}
-
-std::optional<std::string> tidy_path(const char* path) {
-  if (path == nullptr) return {};
-  return std::filesystem::path(path).lexically_normal().string();
-}
-
-std::optional<int> declaration_line(Dwarf_Die& die) {
-  int line = 0;
-  return dwarf_decl_line(&die, &line) == 0 && line > 0 ? std::optional(line) : std::nullopt;
-}
-
-/// The entry that lies among the function's scopes in the source.
-Dwarf_Die original_of(Dwarf_Die die) {
-  Dwarf_Attribute attribute;
-  for (const unsigned link : {DW_AT_abstract_origin, DW_AT_abstract_origin, DW_AT_specification}) {
-    Dwarf_Die target;
-    if (dwarf_formref_die(dwarf_attr(&die, link, &attribute), &target) != nullptr) die = target;
-  }
-  return die;
+std::optional<int> line_attribute(Dwarf_Die die, unsigned name) {
+  const Dwarf_Word line = number_attribute(die, name).value_or(0);
+  return line > 0 && line <= INT_MAX ? std::optional(static_cast<int>(line)) : std::nullopt;
 }
 
 /// GCC gives a lambda's line only to its type.
-std::optional<int> first_line(Dwarf_Die die) {
-  if (const auto line = declaration_line(die)) return line;
-  die = original_of(die);
-  Dwarf_Die* scopes = nullptr;
-  const int count = dwarf_getscopes_die(&die, &scopes);
-  const auto line = count > 2 ? declaration_line(scopes[1]) : std::nullopt;
-  if (count > 0) std::free(scopes);
-  return line;
+std::optional<int> first_line(Dwarf_Die die, ScopeIndex& index) {
+  if (const auto line = line_attribute(die, DW_AT_decl_line)) return line;
+  const std::vector<Dwarf_Die> scopes = index.scopes_of(original_of(die));
+  return scopes.empty() ? std::nullopt : line_attribute(scopes.back(), DW_AT_decl_line);
 }
 
 /// A function with internal linkage has no mangled name, so its scopes are looked up.
-std::optional<std::string> name_of_inlined(Dwarf_Die die) {
+std::optional<std::string> name_of_inlined(Dwarf_Die die, ScopeIndex& index) {
   if (const char* mangled = text_attribute(die, DW_AT_linkage_name)) return function_name(mangled);
   const char* plain = text_attribute(die, DW_AT_name);
   if (plain == nullptr) return {};
-  die = original_of(die);
-  std::string name = plain;
-  Dwarf_Die* scopes = nullptr;
-  const int count = dwarf_getscopes_die(&die, &scopes);
-  for (int i = 1; i + 1 < count; ++i) {
-    if (const char* scope = dwarf_diename(&scopes[i])) name.insert(0, scope + std::string("::"));
-  }
-  if (count > 0) std::free(scopes);
-  return name;
-}
-
-/// The inlined calls in `function` that hold `address`, outermost first.
-std::vector<Dwarf_Die> inlined_calls(Dwarf_Die function, std::uint64_t address) {
-  std::vector<Dwarf_Die> calls;
-  Dwarf_Die at = function;
-  for (int depth = 0; depth < kMaxDepth && dwarf_child(&at, &at) == 0; ++depth) {
-    while (dwarf_haspc(&at, address) != 1) {
-      if (dwarf_siblingof(&at, &at) != 0) return calls;
-    }
-    if (dwarf_tag(&at) == DW_TAG_inlined_subroutine) calls.push_back(at);
-  }
-  return calls;
-}
-
-SourcePlace call_site_of(Dwarf_Die& call, Dwarf_Die& unit) {
-  SourcePlace place;
-  Dwarf_Files* files = nullptr;
-  const auto file = number_attribute(call, DW_AT_call_file);
-  if (file && dwarf_getsrcfiles(&unit, &files, nullptr) == 0) {
-    place.file = tidy_path(dwarf_filesrc(files, *file, nullptr, nullptr));
-  }
-  if (const auto line = number_attribute(call, DW_AT_call_line); line.value_or(0) != 0) {
-    place.line = static_cast<int>(*line);
-  }
-  return place;
+  return index.qualified_name(original_of(die), plain);
 }
 
 /// libdw's own search ends by loading its download client, which takes longer than all the rest of
 /// a collection. So it is called only when it will find a file.
-int find_debug_file(Dwfl_Module* module, void** user, const char* name, Dwarf_Addr base,
-                    const char* file, const char* link, GElf_Word checksum, char** found) {
+int find_local_debug_file(Dwfl_Module* module, void** user, const char* name, Dwarf_Addr base,
+                          const char* file, const char* link, GElf_Word checksum, char** found) {
   const int fd =
       dwfl_build_id_find_debuginfo(module, user, name, base, file, link, checksum, found);
   if (fd >= 0 || file == nullptr) return fd;
@@ -117,34 +52,86 @@ int find_debug_file(Dwfl_Module* module, void** user, const char* name, Dwarf_Ad
   return -1;
 }
 
+std::span<const std::uint8_t> build_id_of(Dwfl_Module* module) {
+  const unsigned char* bits = nullptr;
+  GElf_Addr where = 0;
+  const int size = std::max(dwfl_module_build_id(module, &bits, &where), 0);
+  return {bits, static_cast<std::size_t>(size)};
+}
+
+/// The module's user data is the finder, until it has been asked.
+int find_debug_file(Dwfl_Module* module, void** user, const char* name, Dwarf_Addr base,
+                    const char* file, const char* link, GElf_Word checksum, char** found) {
+  const auto* finder = static_cast<const DebugFileFinder*>(std::exchange(*user, nullptr));
+  const int fd = find_local_debug_file(module, user, name, base, file, link, checksum, found);
+  if (fd >= 0 || finder == nullptr) return fd;
+  const std::string path = (*finder)(build_id_of(module));
+  return path.empty() ? -1 : open(path.c_str(), O_RDONLY | O_CLOEXEC);
+}
+
 }  // namespace
 
 DebugInfo::DebugInfo(const std::string& path, std::span<const std::uint8_t> build_id,
-                     bool with_debug_file)
+                     bool with_debug_file, const DebugFileFinder& finder)
     : session_(nullptr, dwfl_end) {
+  unsetenv("DEBUGINFOD_URLS");  // or libdw would download what it lacks, unasked
+  state_ = open(path, build_id, with_debug_file, finder);
+  // A debug file has all the symbols and addresses, so it can stand in for the module's own.
+  if (state_ != State::kUsable && finder &&
+      open(finder(build_id), build_id, with_debug_file, nullptr) == State::kUsable) {
+    state_ = State::kUsable;
+  }
+  if (dwarf_ != nullptr && finder) find_shared_entries(finder);
+}
+
+DebugInfo::State DebugInfo::open(const std::string& path, std::span<const std::uint8_t> build_id,
+                                 bool with_debug_file, const DebugFileFinder& finder) {
   static const Dwfl_Callbacks searching{dwfl_build_id_find_elf, find_debug_file,
                                         dwfl_offline_section_address, nullptr};
   static const Dwfl_Callbacks not_searching{dwfl_build_id_find_elf, [](auto...) { return -1; },
                                             dwfl_offline_section_address, nullptr};
   std::error_code ignored;
-  if (!std::filesystem::is_regular_file(path, ignored)) return;
-  unsetenv("DEBUGINFOD_URLS");  // the end of a run is no time to wait for downloads
+  if (!std::filesystem::is_regular_file(path, ignored)) return State::kMissing;
   session_.reset(dwfl_begin(with_debug_file ? &searching : &not_searching));
   Dwfl_Module* module = dwfl_report_elf(session_.get(), path.c_str(), path.c_str(), -1, 0, true);
   dwfl_report_end(session_.get(), nullptr, nullptr);
-  if (module == nullptr) return;
-  const unsigned char* bits = nullptr;
-  GElf_Addr where = 0;
-  const int size = std::max(dwfl_module_build_id(module, &bits, &where), 0);
-  build_id_ = {bits, bits + size};
-  if (!build_id.empty() && !std::ranges::equal(build_id, build_id_)) {
-    state_ = State::kRebuilt;
-    return;
-  }
-  state_ = State::kUsable;
+  if (module == nullptr) return State::kMissing;
+  const std::span<const std::uint8_t> own_id = build_id_of(module);
+  build_id_ = {own_id.begin(), own_id.end()};
+  if (!build_id.empty() && !std::ranges::equal(build_id, build_id_)) return State::kRebuilt;
   module_ = module;
+  void** user = nullptr;
+  dwfl_module_info(module_, &user, nullptr, nullptr, nullptr, nullptr, nullptr, nullptr);
   Dwarf_Addr bias = 0;
+  const bool asks = finder && !has_section(dwfl_module_getelf(module_, &bias), ".debug_info");
+  DebugFileFinder own_finder = finder;
+  *user = asks ? &own_finder : nullptr;
   dwarf_ = dwfl_module_getdwarf(module_, &bias);
+  *user = nullptr;
+  return State::kUsable;
+}
+
+/// Distributions move what their debug files have in common to one more file, with dwz.
+void DebugInfo::find_shared_entries(const DebugFileFinder& finder) {
+  const char* name = nullptr;
+  const void* bits = nullptr;
+  const ssize_t size = dwelf_dwarf_gnu_debugaltlink(dwarf_, &name, &bits);
+  if (size <= 0 || dwarf_getalt(dwarf_) != nullptr) return;
+  const std::string path =
+      finder({static_cast<const std::uint8_t*>(bits), static_cast<std::size_t>(size)});
+  shared_file_ = Descriptor(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  shared_entries_.reset(dwarf_begin(shared_file_.get(), DWARF_C_READ));
+  if (shared_entries_) dwarf_setalt(dwarf_, shared_entries_.get());
+}
+
+const char* DebugInfo::quality() {
+  if (state_ != State::kUsable) return state_ == State::kMissing ? "missing" : "replaced";
+  if (dwarf_ != nullptr) return lacks_split_file_ ? "split" : "full";
+  Elf* file = nullptr;  // the one whose table libdw has chosen
+  GElf_Sym symbol;
+  GElf_Addr start = 0;
+  dwfl_module_getsym_info(module_, 1, &symbol, &start, nullptr, &file, nullptr);
+  return has_section(file, ".symtab") ? "symbols" : "stripped";
 }
 
 std::span<const DebugInfo::Symbol> DebugInfo::symbols() {
@@ -189,7 +176,7 @@ void DebugInfo::add_ranges(Dwarf_Die& die, std::vector<Range>& ranges) {
 
 void DebugInfo::add_functions(Dwarf_Die& parent, int depth, std::vector<Range>& ranges) {
   Dwarf_Die die;
-  if (depth == kMaxDepth || dwarf_child(&parent, &die) != 0) return;
+  if (depth == kMaxEntryDepth || dwarf_child(&parent, &die) != 0) return;
   do {
     const int tag = dwarf_tag(&die);
     if (tag == DW_TAG_subprogram) add_ranges(die, ranges);
@@ -203,9 +190,11 @@ DebugInfo::Range* DebugInfo::range_at(std::vector<Range>& ranges, std::uint64_t 
 }
 
 Dwarf_Die* DebugInfo::function_at(Dwarf_Die& unit, std::uint64_t address) {
-  const auto [entry, is_new] = functions_.try_emplace(dwarf_dieoffset(&unit));
+  const auto [entry, is_new] = functions_.try_emplace(unit.cu);
   if (is_new) {
-    add_functions(unit, 0, entry->second);
+    auto contents = contents_of(unit);
+    if (contents) add_functions(*contents, 0, entry->second);
+    lacks_split_file_ = lacks_split_file_ || !contents;
     std::ranges::sort(entry->second, {}, &Range::start);
   }
   Range* range = range_at(entry->second, address);
@@ -226,46 +215,87 @@ Dwarf_Die* DebugInfo::unit_at(std::uint64_t address) {
   return range != nullptr ? &range->die : nullptr;
 }
 
+std::vector<Dwarf_Die> DebugInfo::scopes_at(std::uint64_t address) {
+  Dwarf_Die* unit = unit_at(address);
+  const Dwarf_Die* function = unit != nullptr ? function_at(*unit, address) : nullptr;
+  if (function == nullptr) return {};
+  std::vector<Dwarf_Die> scopes = {*function};
+  for (Dwarf_Die at = *function; scopes.size() < kMaxEntryDepth && dwarf_child(&at, &at) == 0;) {
+    while (dwarf_haspc(&at, address) != 1) {
+      if (dwarf_siblingof(&at, &at) != 0) return scopes;
+    }
+    scopes.push_back(at);
+  }
+  return scopes;
+}
+
+std::optional<std::int64_t> DebugInfo::distance_to_frame_top(std::uint64_t address, unsigned reg) {
+  Dwarf_Addr bias = 0;
+  Dwarf_Frame* frame = nullptr;
+  if (dwarf_cfi_addrframe(dwfl_module_eh_cfi(module_, &bias), address, &frame) != 0) return {};
+  const std::unique_ptr<Dwarf_Frame, void (*)(void*)> owned(frame, std::free);
+  Dwarf_Op* rule = nullptr;
+  std::size_t count = 0;
+  if (dwarf_frame_cfa(frame, &rule, &count) != 0 || count != 1 || rule->atom != DW_OP_bregx ||
+      rule->number != reg) {
+    return {};
+  }
+  return static_cast<std::int64_t>(rule->number2);
+}
+
 std::vector<SourcePlace> DebugInfo::places_of(std::uint64_t address) {
   std::vector<SourcePlace> places(1);
-  Dwarf_Die* function = nullptr;
-  if (Dwarf_Die* unit = unit_at(address)) {
-    if (Dwarf_Line* row = dwarf_getsrc_die(unit, address)) {
-      places.back().file = tidy_path(dwarf_linesrc(row, nullptr, nullptr));
-      if (int line = 0; dwarf_lineno(row, &line) == 0 && line > 0) places.back().line = line;
-    }
-    function = function_at(*unit, address);
-    auto calls = function != nullptr ? inlined_calls(*function, address) : std::vector<Dwarf_Die>();
-    for (auto call = calls.rbegin(); call != calls.rend(); ++call) {
-      places.back().function = name_of_inlined(*call);
-      places.back().function_line = first_line(*call);
-      places.push_back(call_site_of(*call, *unit));
-    }
+  Dwarf_Die* unit = unit_at(address);
+  if (Dwarf_Line* row = unit != nullptr ? dwarf_getsrc_die(unit, address) : nullptr) {
+    places.back().file = source_path(*unit, dwarf_linesrc(row, nullptr, nullptr));
+    if (int line = 0; dwarf_lineno(row, &line) == 0 && line > 0) places.back().line = line;
   }
-  if (function != nullptr) places.back().function_line = first_line(*function);
+  std::vector<Dwarf_Die> scopes = scopes_at(address);
+  for (auto call = scopes.rbegin(); call != scopes.rend(); ++call) {
+    if (dwarf_tag(&*call) != DW_TAG_inlined_subroutine) continue;
+    places.back().function = name_of_inlined(*call, scope_index_);
+    places.back().function_line = first_line(*call, scope_index_);
+    places.push_back({.file = file_attribute(*call, DW_AT_call_file),
+                      .line = line_attribute(*call, DW_AT_call_line)});
+  }
+  const Dwarf_Die* function = scopes.empty() ? nullptr : scopes.data();
+  if (function != nullptr) places.back().function_line = first_line(*function, scope_index_);
   if (const Symbol* symbol = symbol_at(address)) {
     places.back().function = function_name(symbol->name);
   } else if (function != nullptr) {
-    places.back().function = name_of_inlined(*function);
+    places.back().function = name_of_inlined(*function, scope_index_);
   }
   return places;
 }
 
+bool has_section(Elf* file, std::string_view name) {
+  std::size_t names = 0;
+  if (file == nullptr || elf_getshdrstrndx(file, &names) != 0) return false;
+  for (Elf_Scn* section = nullptr; (section = elf_nextscn(file, section)) != nullptr;) {
+    GElf_Shdr header;
+    if (gelf_getshdr(section, &header) == nullptr || header.sh_type == SHT_NOBITS) continue;
+    const char* own = elf_strptr(file, names, header.sh_name);
+    if (own != nullptr && own == name) return true;
+  }
+  return false;
+}
+
 bool is_standard_library(const SourcePlace& place) {
   if (place.file) {
-    return place.file->find("/include/") != std::string::npos &&
-           place.file->find("/c++/") != std::string::npos;
+    return place.file->starts_with("/rustc/") ||
+           (place.file->find("/include/") != std::string::npos &&
+            place.file->find("/c++/") != std::string::npos);
   }
   const std::string name = place.function.value_or("");
-  return name.starts_with("std::") || name.starts_with("__gnu_cxx::") ||
-         name.starts_with("__gthread");
+  return std::ranges::any_of(
+      std::array{"std::", "__gnu_cxx::", "__gthread",
+                 "core::ops::function::", "alloc::boxed::", "alloc::sync::", "__rustc::"},
+      [&](const char* start) { return name.starts_with(start); });
 }
 
 SourcePlace declaration_of(Dwarf_Die& die) {
-  SourcePlace place;
-  place.file = tidy_path(dwarf_decl_file(&die));
-  place.line = declaration_line(die);
-  return place;
+  return {.file = file_attribute(die, DW_AT_decl_file),
+          .line = line_attribute(die, DW_AT_decl_line)};
 }
 
 }  // namespace rclprof

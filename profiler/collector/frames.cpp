@@ -17,8 +17,8 @@ namespace recording = rcl::recording;
 Frames::Frames(const ArenaSnapshot& recording, Profile& profile)
     : recording_(recording), profile_(profile) {}
 
-Frames::Module* Frames::module_at(rcl::Reference reference) {
-  Module*& known = module_records_[reference];
+ModuleFile* Frames::module_at(rcl::Reference reference) {
+  ModuleFile*& known = module_records_[reference];
   const auto* record = recording_.find<recording::Module>(reference);
   if (known != nullptr || record == nullptr) return known;
   const std::string path = text_in(ArenaSnapshot::tail_of(*record));
@@ -27,33 +27,27 @@ Frames::Module* Frames::module_at(rcl::Reference reference) {
   return known = &module_named(path, build_id, record->system != 0);
 }
 
-Frames::Module& Frames::module_named(const std::string& path,
-                                     std::span<const std::uint8_t> build_id, bool system) {
-  auto& module = modules_[path + '\0' + std::string(build_id.begin(), build_id.end())];
-  if (!module) {
-    module = std::make_unique<Module>(path, build_id, system);
-    if (!module->system) {
-      profile_.modules.push_back({path, fmt::format("{:02x}", fmt::join(build_id, ""))});
-    }
-    if (module->info.state() == DebugInfo::State::kRebuilt) {
-      profile_.warnings.push_back(path + " was replaced while it ran, so its locks have no names.");
-    } else if (module->info.state() == DebugInfo::State::kMissing) {
-      profile_.warnings.push_back(path + " could not be read, so its locks have no names.");
-    }
+ModuleFile& Frames::module_named(const std::string& path, std::span<const std::uint8_t> build_id,
+                                 bool system) {
+  const auto [module, is_new] = modules_.open(path, build_id, system);
+  if (is_new && !system) {
+    rows_[&module] = profile_.modules.size();
+    profile_.modules.push_back(
+        {path, fmt::format("{:02x}", fmt::join(build_id, "")), module.info.quality()});
   }
-  return *module;
+  if (is_new && module.info.state() != DebugInfo::State::kUsable) {
+    profile_.warnings.push_back(unreadable_warning(path, module.info.state()));
+  }
+  return module;
 }
 
-const Stack& Frames::frames_at(Module& module, std::uint64_t offset) {
-  const auto [entry, is_new] = module.frames.try_emplace(offset);
-  if (!is_new) return entry->second;
-  for (SourcePlace& place : module.info.places_of(offset)) {
-    const bool system = module.system || is_standard_library(place);
-    entry->second.push_back(static_cast<std::uint32_t>(profile_.frames.size()));
-    profile_.frames.push_back({module.path, offset, std::move(place.function),
-                               std::move(place.file), place.line, system, place.function_line});
+void Frames::append(ModuleFile& module, std::uint64_t offset, Stack& stack) {
+  const std::size_t known = profile_.frames.size();
+  const Stack& frames = module.frames_at(offset, profile_.frames);
+  stack.insert(stack.end(), frames.begin(), frames.end());
+  if (profile_.frames.size() != known && !module.system && module.info.dwarf() != nullptr) {
+    profile_.modules[rows_.at(&module)].symbols = module.info.quality();
   }
-  return entry->second;
 }
 
 const Stack& Frames::stack_of(rcl::Reference trace) {
@@ -64,9 +58,8 @@ const Stack& Frames::stack_of(rcl::Reference trace) {
   const std::span addresses(reinterpret_cast<const recording::Address*>(tail.data()),
                             std::min(record->size, tail.size() / sizeof(recording::Address)));
   for (const recording::Address& address : addresses) {
-    if (Module* module = module_at(address.module)) {
-      const Stack& frames = frames_at(*module, address.offset & 0xffff'ffff'ffff);
-      stack.insert(stack.end(), frames.begin(), frames.end());
+    if (ModuleFile* module = module_at(address.module)) {
+      append(*module, address.offset & 0xffff'ffff'ffff, stack);
     }
   }
   return stack;
@@ -76,22 +69,9 @@ Stack Frames::stack_of(std::span<const CodeAddress> addresses) {
   Stack stack;
   for (const auto& [path, build_id, offset] : addresses) {
     const bool system = rcl::is_system_module(std::filesystem::path(path).filename().c_str());
-    const Stack& frames = frames_at(module_named(path, build_id, system), offset);
-    stack.insert(stack.end(), frames.begin(), frames.end());
+    append(module_named(path, build_id, system), offset, stack);
   }
   return stack;
-}
-
-std::optional<Variable> Frames::variable_at(const recording::Address& address, std::uint64_t size) {
-  Module* module = module_at(address.module);
-  return module != nullptr ? module->variables.holding(address.offset, size) : std::nullopt;
-}
-
-std::optional<std::string> Frames::spell(const recording::Address& address) {
-  const Module* module = module_at(address.module);
-  if (module == nullptr) return {};
-  return fmt::format("{}+{:#x}", std::filesystem::path(module->path).filename().string(),
-                     address.offset);
 }
 
 }  // namespace rclprof

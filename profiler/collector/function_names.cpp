@@ -4,6 +4,10 @@
 
 #include <cstdlib>
 #include <memory>
+#include <optional>
+
+// libiberty's. Its own header declares basename() in a way that clashes with glibc's.
+extern "C" char* rust_demangle(const char* mangled, int options);
 
 namespace rclprof {
 namespace {
@@ -31,9 +35,32 @@ std::string_view without_return_type(std::string_view name) {
   return name.substr(start);
 }
 
-}  // namespace
+/// Makes "Type::method" of "<Type as Trait>::method", and "call<T>" of "call::<T>". Whatever
+/// shortens names drops all that is in angle brackets, and would leave only the colons.
+std::string in_cpp_shape(std::string name) {
+  for (int unwrapped = 0; unwrapped < 4 && name.starts_with('<'); ++unwrapped) {
+    std::size_t type_end = std::string::npos;
+    std::size_t at = 0;
+    for (int depth = 0; at < name.size(); ++at) {
+      depth += name[at] == '<' ? 1 : name[at] == '>' && name[at - 1] != '-' ? -1 : 0;
+      if (depth == 0) break;
+      if (depth == 1 && name.compare(at, 4, " as ") == 0) type_end = std::min(type_end, at);
+    }
+    if (at == name.size()) break;
+    name = name.substr(1, std::min(type_end, at) - 1) + name.substr(at + 1);
+  }
+  for (std::size_t at = 0; (at = name.find("::<", at)) != std::string::npos;) name.erase(at, 2);
+  return name;
+}
 
-std::string demangle(std::string_view symbol) {
+/// Absent if the symbol is not Rust's. Its older mangling passes for C++, but ends in a hash.
+std::optional<std::string> demangle_rust(std::string_view symbol) {
+  const std::unique_ptr<char, void (*)(void*)> name(rust_demangle(std::string(symbol).c_str(), 0),
+                                                    std::free);
+  return name ? std::optional(in_cpp_shape(name.get())) : std::nullopt;
+}
+
+std::string demangle_cpp(std::string_view symbol) {
   std::string name(symbol.substr(0, symbol.find_first_of(".@", 1)));
   if (!name.starts_with("_Z")) return name;
   const std::unique_ptr<char, void (*)(void*)> demangled(
@@ -46,8 +73,16 @@ std::string demangle(std::string_view symbol) {
   return name;
 }
 
+}  // namespace
+
+std::string demangle(std::string_view symbol) {
+  if (auto name = demangle_rust(symbol)) return std::move(*name);
+  return demangle_cpp(symbol);
+}
+
 std::string function_name(std::string_view symbol) {
-  return std::string(without_return_type(without_parameters(demangle(symbol))));
+  if (auto name = demangle_rust(symbol)) return std::move(*name);
+  return std::string(without_return_type(without_parameters(demangle_cpp(symbol))));
 }
 
 bool only_wraps_a_lock(const std::string& function) {

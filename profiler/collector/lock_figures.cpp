@@ -2,6 +2,7 @@
 
 #include "in_target/identity/settle_ids.hpp"
 #include "profiler/collector/collection.hpp"
+#include "profiler/store/merge_figures.hpp"
 
 namespace rclprof::collection {
 namespace {
@@ -156,31 +157,6 @@ void collect_usage(Collection& collection) {
   }
 }
 
-/// An array's elements are recorded as several sites, so one thread may have several rows.
-void merge_usage(Lock& lock) {
-  const auto key = [](const Usage& usage) { return std::pair(usage.thread, usage.reader); };
-  std::ranges::sort(lock.usage, {}, key);
-  std::vector<Usage> merged;
-  for (const Usage& row : lock.usage) {
-    if (merged.empty() || key(merged.back()) != key(row)) {
-      merged.push_back(row);
-      continue;
-    }
-    Usage& total = merged.back();
-    total.users = std::max(total.users, row.users);
-    total.lifetime_ns = std::max(total.lifetime_ns, row.lifetime_ns);
-    for (const auto figure : {&Usage::acquisitions, &Usage::contended, &Usage::failed,
-                              &Usage::wait_ns, &Usage::hold_ns, &Usage::cs_ns}) {
-      add(total.*figure, row.*figure);
-    }
-    for (const auto figure : {&Usage::retries, &Usage::retry_ns, &Usage::parked_ns}) {
-      add(*(total.*figure), *(row.*figure));
-    }
-    total.longest_wait_ns = std::max(total.longest_wait_ns, row.longest_wait_ns);
-  }
-  lock.usage = std::move(merged);
-}
-
 /// Returns, for each lock, whether two threads were seen to use one instance.
 std::vector<bool> collect_instances(Collection& collection) {
   std::vector<Lock>& locks = collection.profile.locks;
@@ -218,7 +194,7 @@ void collect_lock_figures(Collection& collection) {
   const std::vector<bool> one_instance_two_threads = collect_instances(collection);
   for (std::size_t index = 0; index < collection.profile.locks.size(); ++index) {
     Lock& lock = collection.profile.locks[index];
-    merge_usage(lock);
+    merging::fold_usage(lock);  // an array's elements are recorded as several sites
     lock.instance_count = std::max<std::uint64_t>(lock.instance_count, 1);
     const auto any = [&](auto has) { return std::ranges::any_of(lock.usage, has); };
     // Readers leave no mark on a lock. Nor do other processes on one that they share.

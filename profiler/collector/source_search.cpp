@@ -11,7 +11,6 @@
 namespace rclprof {
 namespace {
 
-constexpr int kMaxScopeDepth = 64;
 constexpr std::size_t kKeyBytes = 24;  // a short name keeps at least this much of its end
 
 /// What a function's symbol, its debug entry and its short name all end in.
@@ -25,7 +24,7 @@ std::string name_key(std::string_view function) {
 template <class Visit>
 void for_each_function(Dwarf_Die& parent, int depth, const Visit& visit) {
   Dwarf_Die die;
-  if (depth == kMaxScopeDepth || dwarf_child(&parent, &die) != 0) return;
+  if (depth == kMaxEntryDepth || dwarf_child(&parent, &die) != 0) return;
   do {
     const int tag = dwarf_tag(&die);
     if (tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine) visit(die);
@@ -99,11 +98,7 @@ SourceSearch::Index SourceSearch::index_functions(Key* key) {
       if (range.start > 1 && range.end > range.start) index.emplace(key(function), range);
     }
   };
-  Dwarf_Die die;
-  for (Dwarf_CU* unit = nullptr;
-       dwarf_get_units(info_.dwarf(), unit, &unit, nullptr, nullptr, &die, nullptr) == 0;) {
-    for_each_function(die, 0, add);
-  }
+  for_each_unit(info_.dwarf(), [&](Dwarf_Die& unit) { for_each_function(unit, 0, add); });
   return index;
 }
 
@@ -143,8 +138,7 @@ std::vector<SourceSearch::Code> SourceSearch::code_of_function(const std::string
 std::vector<SourceSearch::Code> SourceSearch::code_of_file(const std::string& file) {
   if (!by_file_) {
     by_file_ = index_functions([](Dwarf_Die& die) {
-      const char* path = dwarf_decl_file(&die);
-      return std::string(file_name(path != nullptr ? path : ""));
+      return std::string(file_name(file_attribute(die, DW_AT_decl_file).value_or("")));
     });
   }
   return code_in(*by_file_, std::string(file_name(file)));

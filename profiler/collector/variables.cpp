@@ -12,30 +12,6 @@ namespace {
 
 constexpr int kMaxTypeDepth = 32;
 
-std::optional<Dwarf_Die> type_of(Dwarf_Die& die) {
-  Dwarf_Attribute attribute;
-  Dwarf_Die type;
-  if (dwarf_formref_die(dwarf_attr_integrate(&die, DW_AT_type, &attribute), &type) == nullptr ||
-      dwarf_peel_type(&type, &type) != 0) {
-    return {};
-  }
-  return type;
-}
-
-std::uint64_t size_of(Dwarf_Die type) {
-  Dwarf_Word size = 0;
-  return dwarf_aggregate_size(&type, &size) == 0 ? size : 0;
-}
-
-/// Absent for what is no data member or base class.
-std::optional<std::uint64_t> offset_of(Dwarf_Die& member) {
-  Dwarf_Attribute attribute;
-  Dwarf_Word start = 0;
-  if (dwarf_formudata(dwarf_attr(&member, DW_AT_data_member_location, &attribute), &start) != 0)
-    return {};
-  return start;
-}
-
 /// The member's step in a path. Names such as std::array's _M_elems are the library's business.
 std::string step_for(Dwarf_Die& member) {
   const char* name = dwarf_diename(&member);
@@ -127,7 +103,7 @@ void Variables::index(Dwarf_Die& parent, int depth) {
     Dwarf_Addr address = operations[0].number;
     Dwarf_Attribute indexed;
     if (operations[0].atom == DW_OP_addr ||
-        (operations[0].atom == DW_OP_addrx &&
+        ((operations[0].atom == DW_OP_addrx || operations[0].atom == DW_OP_GNU_addr_index) &&
          dwarf_getlocation_attr(&location, operations, &indexed) == 0 &&
          dwarf_formaddr(&indexed, &address) == 0)) {
       by_address_->emplace(address, die);
@@ -138,11 +114,7 @@ void Variables::index(Dwarf_Die& parent, int depth) {
 Dwarf_Die* Variables::die_of(const DebugInfo::Symbol& symbol) {
   if (!by_address_) {
     by_address_.emplace();
-    Dwarf_Die die;
-    for (Dwarf_CU* unit = nullptr;
-         dwarf_get_units(info_.dwarf(), unit, &unit, nullptr, nullptr, &die, nullptr) == 0;) {
-      index(die, 0);
-    }
+    for_each_unit(info_.dwarf(), [&](Dwarf_Die& unit) { index(unit, 0); });
   }
   const auto found = by_address_->find(symbol.start);
   return found != by_address_->end() ? &found->second : nullptr;

@@ -60,6 +60,13 @@ std::string readable_name(std::string_view name) {
   return printable(text);
 }
 
+bool is_end_of_name(std::string_view wanted, std::string_view name) {
+  std::string rest = readable_name(name);
+  if (wanted.empty() || !rest.ends_with(wanted)) return false;
+  rest.resize(rest.size() - wanted.size());
+  return rest.empty() || rest.ends_with("::") || rest.ends_with(' ');
+}
+
 std::optional<std::string_view> callee_of(std::string_view name) {
   struct Entry {
     std::string_view start;

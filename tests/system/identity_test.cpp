@@ -50,7 +50,7 @@ TEST_P(IdentityInEachBuild, IdsSurviveMovingTheBinary) {
   EXPECT_EQ(ids_in(profile({moved, "origins"})), ids_in(profile({program_, "origins"})));
 }
 
-TEST_P(IdentityInEachBuild, LocksAreNamedAfterTheirSymbolOrTheirMaker) {
+TEST_P(IdentityInEachBuild, LocksAreNamedAfterTheirSymbolMemberOrMaker) {
   const Json report = profile({program_, "origins"});
   const auto expect_named = [&](int times, const char* origin, const char* name) {
     Json lock = lock_taken(report, times);
@@ -60,7 +60,7 @@ TEST_P(IdentityInEachBuild, LocksAreNamedAfterTheirSymbolOrTheirMaker) {
   };
   expect_named(kInitialised, "init", "bank::init_till");
   expect_named(kGlobal, "global", "bank::vault_lock");
-  expect_named(kHeap, "heap", "bank::open_account");
+  expect_named(kHeap, "heap", "bank::Account::mutex");
   expect_named(kStack, "stack", "bank::audit");
 }
 

@@ -1,0 +1,96 @@
+#include "profiler/collector/arrays.hpp"
+
+#include <fmt/format.h>
+#include <pthread.h>
+
+#include <numeric>
+#include <set>
+
+#include "in_target/identity/hash.hpp"
+#include "profiler/collector/wrappers.hpp"
+#include "support/text/names.hpp"
+
+namespace rclprof {
+namespace {
+
+/// Fewer are shown one by one, as settle_ids() leaves them on the heap.
+constexpr std::size_t kLeastElements = 4;
+
+bool can_be_element(const Lock& lock) { return !lock.group && lock.parts.size() == 1; }
+
+}  // namespace
+
+void ArraySearch::add_global(std::size_t index, const Variable& variable, Modules& modules) {
+  const Lock& lock = profile_.locks[index];
+  ModuleFile* module = can_be_element(lock) ? modules.find(lock.parts.front().module) : nullptr;
+  const auto* symbol =
+      module != nullptr ? module->info.symbol_at(lock.parts.front().offset) : nullptr;
+  const bool typed = variable.declared_at.line.has_value();
+  if (symbol == nullptr || (typed && variable.path.find('[') == std::string::npos)) return;
+  const std::string name = variable.symbol + (typed ? without_indices(variable.path) : "[]");
+  Candidate& candidate = candidates_[fmt::format("{} {} {} {}", lock.kind, file_name(module->path),
+                                                 symbol->start, name)];
+  candidate.name = name;
+  candidate.untyped_size = typed ? 0 : symbol->size;
+  candidate.members.push_back(index);
+}
+
+void ArraySearch::add_member(std::size_t index, const Member& member) {
+  const Lock& lock = profile_.locks[index];
+  // Initialised elements either share their call and so their id, or were each made for a purpose.
+  if (!member.in_array || !can_be_element(lock) || lock.origin == "init") return;
+  const LockPart& part = lock.parts.front();
+  std::string key =
+      fmt::format("{} {} {} {}", lock.kind, lock.origin, lock.name, part.offset - member.skipped);
+  // Where the owner of a local is in its body depends on who locks first.
+  const Frame& innermost = profile_.frames[lock.created_at.front()];
+  for (const std::uint32_t at : lock.created_at) {
+    const Frame& frame = profile_.frames[at];
+    const bool moves = lock.origin == "stack" && frame.offset == innermost.offset;
+    if (!moves && !frame.system)
+      key += fmt::format(" {}+{}", file_name(frame.module), frame.offset);
+  }
+  Candidate& candidate = candidates_[key];
+  candidate.name = lock.name;
+  candidate.members.push_back(index);
+}
+
+bool ArraySearch::is_evenly_filled(const Candidate& candidate) const {
+  const auto offset = [&](std::size_t index) { return profile_.locks[index].parts.front().offset; };
+  const std::uint64_t first = offset(candidate.members.front());
+  std::uint64_t stride = 0;
+  for (const std::size_t index : candidate.members) {
+    stride = std::gcd(stride, std::max(offset(index), first) - std::min(offset(index), first));
+  }
+  return stride >= sizeof(pthread_mutex_t) &&
+         candidate.untyped_size / stride < 2 * candidate.members.size();
+}
+
+/// An array may also be a table of locks for different purposes, which different code then takes.
+bool ArraySearch::is_used_alike(const Candidate& candidate) const {
+  std::set<std::pair<std::string, std::uint64_t>> takers;
+  for (const std::size_t index : candidate.members) {
+    for (const std::uint32_t at : profile_.locks[index].taken_at) {
+      const Frame& frame = profile_.frames[at];
+      if (frame.system || takes_for_others(frame)) continue;
+      takers.emplace(frame.function.value_or(""), frame.function ? 0 : frame.offset);
+      break;
+    }
+  }
+  return takers.size() * 2 <= candidate.members.size();
+}
+
+std::vector<Gathering> ArraySearch::gatherings() const {
+  std::vector<Gathering> found;
+  for (const auto& [key, candidate] : candidates_) {
+    if (candidate.members.size() < kLeastElements || !is_used_alike(candidate) ||
+        (candidate.untyped_size != 0 && !is_evenly_filled(candidate))) {
+      continue;
+    }
+    const std::uint64_t id = rcl::hash_bytes(key.data(), key.size()) & ~std::uint64_t{1};
+    found.push_back({id, "array", candidate.name, candidate.members});
+  }
+  return found;
+}
+
+}  // namespace rclprof
