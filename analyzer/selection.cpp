@@ -8,6 +8,7 @@
 
 #include "analyzer/wording/wording.hpp"
 #include "support/error.hpp"
+#include "support/text/names.hpp"
 #include "support/text/readable_names.hpp"
 #include "support/text/text.hpp"
 
@@ -28,6 +29,18 @@ constexpr std::size_t kLeastIdDigits = 4;  // or words such as "db" would match 
                           matches.size() > kMaxCandidates ? " or another" : ""));
 }
 
+/// Whether `test` holds for a name that the lock has besides its own: its site's or an element's.
+bool any_other_name(const Lock& lock, const auto& test) {
+  return (lock.site.name && test(*lock.site.name)) ||
+         std::ranges::any_of(lock.parts,
+                             [&](const LockPart& part) { return part.name && test(*part.name); });
+}
+
+/// Likewise for the id of an element of a group.
+bool any_other_id(const Lock& lock, const auto& test) {
+  return lock.group && std::ranges::any_of(lock.parts, test, &LockPart::id);
+}
+
 /// `wanted` is in lower case.
 bool passes(const Lock& lock, const Profile& profile, const std::string& wanted) {
   const auto holds = [&](const std::string& text) {
@@ -41,9 +54,15 @@ bool passes(const Lock& lock, const Profile& profile, const std::string& wanted)
     const std::string& name = profile.processes[index].name;
     return profile.processes.size() > 1 ? holds(name) : lower_case(name) == wanted;
   };
-  return names(lock.name) || (lock.function && names(*lock.function)) ||
-         (lock.file && holds(*lock.file + (lock.line ? ":" + std::to_string(*lock.line) : ""))) ||
-         (wanted.size() >= kLeastIdDigits && format_id(lock.id).starts_with(wanted)) ||
+  const auto at_place = [&](const auto& one) {
+    return (one.function && names(*one.function)) ||
+           (one.file && holds(*one.file + (one.line ? ":" + std::to_string(*one.line) : "")));
+  };
+  const auto begins_id = [&](std::uint64_t id) {
+    return wanted.size() >= kLeastIdDigits && format_id(id).starts_with(wanted);
+  };
+  return names(lock.name) || any_other_name(lock, names) || at_place(lock) || at_place(lock.site) ||
+         begins_id(lock.id) || any_other_id(lock, begins_id) ||
          std::ranges::any_of(processes_using(lock, profile), in_process);
 }
 
@@ -82,12 +101,21 @@ void order_by(Selection::Pointers& assessments, RankOf rank_of) {
 const Assessment& select_lock(const Analysis& analysis, const std::string& wanted) {
   const std::string digits = lower_case(wanted);
   const std::optional<std::uint64_t> id = parse_id(wanted);
-  const std::array<std::function<bool(const Lock&)>, 5> tests = {
-      [&](const Lock& lock) { return lock.id == id; },
+  const auto is_id = [&](std::uint64_t own) { return own == id; };
+  const auto begins_id = [&](std::uint64_t own) { return format_id(own).starts_with(digits); };
+  const auto is_name = [&](const std::string& name) {
+    return name == wanted || short_name(name) == wanted || readable_name(name) == wanted;
+  };
+  const std::array<std::function<bool(const Lock&)>, 8> tests = {
+      [&](const Lock& lock) { return is_id(lock.id) || any_other_id(lock, is_id); },
+      // What was a lock's only name in release 1 must not come to mean another lock.
+      [&](const Lock& lock) { return lock.site.name.value_or(lock.name) == wanted; },
       [&](const Lock& lock) { return lock.name == wanted; },
       [&](const Lock& lock) { return lock_label(lock) == wanted; },
       [&](const Lock& lock) { return readable_name(lock.name) == wanted; },
-      [&](const Lock& lock) { return format_id(lock.id).starts_with(digits); }};
+      [&](const Lock& lock) { return any_other_name(lock, is_name); },
+      [&](const Lock& lock) { return begins_id(lock.id) || any_other_id(lock, begins_id); },
+      [&](const Lock& lock) { return is_end_of_name(wanted, lock.name); }};
   for (const auto& test : tests) {
     std::vector<const Assessment*> matches;
     for (const Assessment& assessment : analysis.assessments) {

@@ -77,14 +77,15 @@ rcl::Plan build_plan(const Analysis& analysis) {
   const PlanSources sources(analysis.profile);
   for (const Assessment& assessment : analysis.assessments) {
     if (!assessment.changes()) continue;
-    plan.locks.push_back(
-        {.id = assessment.lock->id,
-         .algorithm = algorithm_for(assessment.advice.verdict, *assessment.lock, analysis.machine),
-         .server = assessment.servers.empty() ? 0 : assessment.servers[0],
-         .comment = explanation(assessment)});
-    sources.describe(*assessment.lock, plan.locks.back());
-    if (assessment.servers.size() > 1) plan.locks.back().servers = assessment.servers;
+    rcl::Plan::Lock choice{
+        .algorithm = algorithm_for(assessment.advice.verdict, *assessment.lock, analysis.machine),
+        .server = assessment.servers.empty() ? 0 : assessment.servers[0],
+        .comment = explanation(assessment)};
+    if (assessment.servers.size() > 1) choice.servers = assessment.servers;
+    sources.add_entries(*assessment.lock, choice, plan.locks);
   }
+  // Arrays can fill it, and the locks come hottest first.
+  plan.locks.resize(std::min(plan.locks.size(), rcl::kMaxPlanLocks));
   equip_adaptive_locks(plan, analysis.machine);
   if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
   if (!plan.locks.empty()) plan.modules = sources.modules();

@@ -6,16 +6,21 @@
 #include <climits>
 #include <span>
 
-#include "analyzer/wording/wording.hpp"
+#include "support/text/names.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {
 
-/// The lock's creation stack, from the frame that it is named after.
+/// A global array with more is given by its name, which leaves room in the plan for other locks.
+constexpr std::size_t kMaxListedElements = 64;
+
+/// The lock's creation stack, from the frame of its site.
 std::span<const std::uint32_t> making_frames(const Lock& lock, const Profile& profile) {
+  const LockSite site = site_of(lock);
   const auto is_maker = [&](std::uint32_t index) {
     const Frame& frame = profile.frames[index];
-    return frame.function == lock.function && frame.line == lock.line;
+    return frame.function == site.function && frame.line == site.line;
   };
   return {std::ranges::find_if(lock.created_at, is_maker), lock.created_at.end()};
 }
@@ -45,37 +50,95 @@ struct Descriptions {
   std::string with_block;
 
   Descriptions(const Lock& lock, const Profile& profile) {
+    const LockSite site = site_of(lock);
     const std::string place =
-        fmt::format("{}:{}", file_name(lock.file.value_or("")), lock.line.value_or(0));
-    variable = "variable " + lock.name + '\n' + place;
-    calls = fmt::format("call {}\n{}\n{}", lock.function.value_or(""), place,
+        fmt::format("{}:{}", file_name(site.file.value_or("")), site.line.value_or(0));
+    variable = "variable " + site.name.value_or("") + '\n' + place;
+    calls = fmt::format("call {}\n{}\n{}", site.function.value_or(""), place,
                         fmt::join(callers_of(lock, profile), "\n"));
     with_block = fmt::format("block {} {} {}", lock.block_offset.value_or(0),
                              lock.block_size.value_or(0), calls);
   }
 };
 
+/// The element as a lock of its own, without figures.
+Lock element_of(const Lock& array, const LockPart& part) {
+  Lock element{.id = part.id,
+               .kind = array.kind,
+               .origin = array.origin,
+               .created_at = array.created_at,
+               .site = site_of(array)};
+  element.site.name = part.name.value_or("");
+  if (array.origin == "heap") {
+    element.block_offset = part.offset;
+    element.block_size = part.size;
+  }
+  return element;
+}
+
+/// Nothing in the code marks the making of a local, and a pool has no symbol to be found by.
+bool has_source(const Lock& lock) {
+  return lock.kind == "mutex" && lock.origin != "stack" && lock.group != "pool";
+}
+
 }  // namespace
 
 PlanSources::PlanSources(const Profile& profile) : profile_(profile) {
-  for (const Lock& lock : profile.locks) {
-    if (lock.kind != "mutex" || lock.origin == "stack") continue;
+  const auto count = [&](const Lock& lock) {
     const Descriptions all(lock, profile);
     for (const auto* one : {&all.variable, &all.calls, &all.with_block}) ++bearers_[*one];
+  };
+  for (const Lock& lock : profile.locks) {
+    if (!has_source(lock)) continue;
+    if (lock.group != "array") {
+      count(lock);
+      continue;
+    }
+    for (const LockPart& part : lock.parts) count(element_of(lock, part));
+  }
+}
+
+void PlanSources::add_entries(const Lock& lock, const rcl::Plan::Lock& choice,
+                              std::vector<rcl::Plan::Lock>& entries) const {
+  const auto add = [&](const Lock& one) -> rcl::Plan::Lock& {
+    rcl::Plan::Lock& entry = entries.emplace_back(choice);
+    entry.id = one.id;
+    describe(one, entry);
+    return entry;
+  };
+  if (lock.group != "array") {
+    add(lock);
+    return;
+  }
+  const bool by_name = lock.home == "global" && lock.parts.size() > kMaxListedElements;
+  for (std::size_t index = 0; index < lock.parts.size() && entries.size() < rcl::kMaxPlanLocks;
+       ++index) {
+    rcl::Plan::Lock& entry = add(element_of(lock, lock.parts[index]));
+    if (by_name) {
+      entry.id = 0;
+      entry.name = short_name(lock.name.substr(0, lock.name.find("[]")));
+      return;
+    }
+    if (index > 0) entry.comment.clear();
+    if (choice.servers.empty()) continue;
+    entry.server = choice.servers[index % choice.servers.size()];
+    entry.servers.clear();
   }
 }
 
 void PlanSources::describe(const Lock& lock, rcl::Plan::Lock& entry) const {
-  entry.name = lock_label(lock);
-  entry.function = lock.function.value_or("");
-  entry.file = lock.file.value_or("");
-  entry.line = lock.line.value_or(0);
-  if (lock.kind != "mutex" || lock.origin == "stack") {
-    entry.by_source = false;  // nothing in the code marks the making of a local
+  const LockSite site = site_of(lock);
+  const std::string name = site.name.value_or("");
+  entry.name = name.empty() ? format_id(lock.id) : short_name(name);
+  entry.function = site.function.value_or("");
+  entry.file = site.file.value_or("");
+  entry.line = site.line.value_or(0);
+  if (!has_source(lock)) {
+    entry.by_source = false;
     return;
   }
   const Descriptions all(lock, profile_);
-  if (lock.name != lock.function) {
+  if (site.name != site.function) {
     entry.by_source = is_unique(all.variable);
     return;
   }
@@ -94,7 +157,7 @@ void PlanSources::describe(const Lock& lock, rcl::Plan::Lock& entry) const {
 
 std::vector<rcl::Plan::Module> PlanSources::modules() const {
   std::vector<rcl::Plan::Module> modules;
-  for (const auto& [path, build_id] : profile_.modules) {
+  for (const auto& [path, build_id, symbols] : profile_.modules) {
     const bool sound = build_id.find_first_not_of("0123456789abcdef") == std::string::npos;
     if (sound && modules.size() < rcl::kMaxPlanModules) modules.push_back({path, build_id});
   }

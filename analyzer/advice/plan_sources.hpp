@@ -2,6 +2,7 @@
 
 #include <string>
 #include <unordered_map>
+#include <vector>
 
 #include "profiler/store/profile.hpp"
 #include "runtime/plan/plan.hpp"
@@ -15,10 +16,17 @@ class PlanSources {
 
   /// Gives all that the profile knows, since a later run may make twins that this one did not.
   void describe(const Lock& lock, rcl::Plan::Lock& entry) const;
+  /// Adds copies of `choice` that stand for `lock`, with their ids and descriptions. That is one,
+  /// but an array has one for each element, since the runtime knows nothing of the whole.
+  void add_entries(const Lock& lock, const rcl::Plan::Lock& choice,
+                   std::vector<rcl::Plan::Lock>& entries) const;
   std::vector<rcl::Plan::Module> modules() const;
 
  private:
-  bool is_unique(const std::string& description) const { return bearers_.at(description) == 1; }
+  bool is_unique(const std::string& description) const {
+    const auto found = bearers_.find(description);
+    return found != bearers_.end() && found->second == 1;
+  }
 
   const Profile& profile_;
   std::unordered_map<std::string, std::size_t> bearers_;  // how many locks fit each description

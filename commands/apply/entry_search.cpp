@@ -24,6 +24,11 @@ bool in_file(const SourcePlace& place, const Entry& entry) {
   return place.file && printable(file_name(*place.file)) == file_name(entry.file);
 }
 
+/// How many characters two paths share at their ends. Builds in other directories share the rest.
+std::size_t common_ending(std::string_view one, std::string_view other) {
+  return std::mismatch(one.rbegin(), one.rend(), other.rbegin(), other.rend()).first - one.rbegin();
+}
+
 /// Keeps those that pass `test`, unless none does.
 template <class T, class Test>
 void prefer(std::vector<T>& items, Test test) {
@@ -100,7 +105,16 @@ Sighting EntrySearch::find_variable(const Entry& entry) {
     return !initialised && !entry.file.empty() && one.declared_at.file && !same_file(one);
   });
   prefer(found, same_file);
-  prefer(found, [&](const Global& one) { return one.declared_at.file == entry.file; });
+  const auto likeness = [&](const Global& one) {
+    const std::string path = '/' + one.declared_at.file.value_or("");
+    const std::string_view shared =
+        std::string_view(path).substr(path.size() - common_ending(path, '/' + entry.file));
+    return std::ranges::count(shared, '/');
+  };
+  if (!found.empty()) {
+    const auto best = likeness(std::ranges::max(found, {}, likeness));
+    prefer(found, [&](const Global& one) { return likeness(one) == best; });
+  }
   if (!initialised) prefer(found, same_line);
   if (found.size() != 1) return {found.size()};
   // Without types, a lock further into the symbol has "+0x" in its name, unless one call made all.

@@ -167,6 +167,11 @@ std::string Placing::trouble_with(std::uint32_t entry, const rcl::session::Heade
            "their blocks. Profile this build, or remove the entry's `id`, `callers` and `block` to "
            "have it stand for them all.";
   }
+  const rcl::Plan::Lock& lock = plan_.locks[flat_.locks[entry].position];
+  if (lock.id == 0 && meanings_[entry] == 0) {
+    return "matched no lock: no variable or function has that name. For a name that only a report "
+           "gives, such as a member's, keep the profile beside the plan as rclprof.db.";
+  }
   return "matched no lock. If the program was rebuilt, profile it again.";
 }
 
