@@ -3,6 +3,7 @@ add_library(rclprof_analyzer STATIC
   diff.cpp
   report.cpp
   selection.cpp
+  symbols.cpp
   warnings.cpp
   advice/placement.cpp
   advice/plan_builder.cpp

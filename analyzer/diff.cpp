@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "analyzer/wording/wording.hpp"
+#include "profiler/store/groups.hpp"
 #include "profiler/store/lock_pairs.hpp"
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
@@ -106,8 +107,10 @@ bool diff(const DiffRequest& request) {
                               request.output->string()));
     }
   }
-  const Profile before = load_profile(request.before);
-  const Profile after = load_profile(request.after);
+  Profile before = load_profile(request.before);
+  Profile after = load_profile(request.after);
+  gather_like(before, after);
+  gather_like(after, before);
   const Comparison comparison = compare(before, after, request.limit);
   stream_to_file_or_stdout(request.output, [&](std::ostream& out) {
     (request.json ? write_diff_json : write_diff_text)(comparison, request, out);

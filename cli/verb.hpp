@@ -70,6 +70,7 @@ Verb bench_verb();
 Verb collect_verb();
 Verb diff_verb();
 Verb merge_verb();
+Verb symbolize_verb();
 Verb machines_verb();
 Verb doctor_verb();
 Verb rewrite_verb();

@@ -3,12 +3,13 @@
 
 build_packages="g++ make cmake ninja-build pkg-config libcli11-dev libdw-dev libfmt-dev
   libhwloc-dev libpapi-dev libsqlite3-dev libtomlplusplus-dev libunwind-dev libxxhash-dev
-  libprotozero-dev zlib1g-dev"
+  libprotozero-dev zlib1g-dev libiberty-dev"
 
 test_packages="libgtest-dev libgmock-dev binutils util-linux mount time sqlite3 gdb libjemalloc2
   libtcmalloc-minimal4 memcached libmemcached-tools kyotocabinet-utils rocksdb-tools sysbench spin
   gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user nlohmann-json3-dev
-  libabsl-dev libck-dev libnsync-dev libclang-dev patch chromium tmux zsh man-db"
+  libabsl-dev libck-dev libnsync-dev libclang-dev patch chromium tmux zsh man-db
+  libdebuginfod1"
 
 install_packages="clang libclang-dev binutils dpkg-dev file git sqlite3 util-linux"
 

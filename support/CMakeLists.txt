@@ -14,5 +14,5 @@ endif()
 
 add_library(rclprof_support STATIC
   huge_pages.cpp terminal/layout.cpp text/names.cpp text/readable_names.cpp text/shell.cpp statistics.cpp terminal/table.cpp
-  terminal/terminal.cpp)
+  terminal/terminal.cpp text/wrapper_names.cpp)
 target_link_libraries(rclprof_support PUBLIC rclprof_basics fmt::fmt)

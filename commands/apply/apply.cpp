@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "commands/apply/placing.hpp"
+#include "commands/apply/report_names.hpp"
 #include "commands/apply/stats.hpp"
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
@@ -27,7 +28,7 @@ using session::Notice;
 constexpr const char* kSessionSuffix = ".session";
 
 rcl::Plan plan_of(const ApplyRequest& request) {
-  if (request.plan) return rcl::read_plan(*request.plan);
+  if (request.plan) return read_plan_with_report_names(*request.plan);
   rcl::Plan plan;
   plan.servers.emplace_back();
   const rcl::AlgorithmChoice choice = rcl::parse_choice(request.algorithm_for_all.value_or(""));

@@ -76,7 +76,7 @@ struct Collection {
 
 void collect_threads(Collection& collection);
 void collect_lock_figures(Collection& collection);
-void name_lock(Collection& collection, std::size_t index);
+void collect_evidence(Collection& collection, std::size_t index);
 void collect_explanations(Collection& collection);
 void collect_stuck_waits(Collection& collection);
 void collect_trace(Collection& collection);

@@ -4,6 +4,7 @@
 #include <ctime>
 
 #include "profiler/collector/collection.hpp"
+#include "profiler/collector/lock_names.hpp"
 
 namespace rclprof {
 namespace {
@@ -62,11 +63,14 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   describe_run(collection);
   collect_threads(collection);
   collect_lock_figures(collection);
-  for (std::size_t index = 0; index < profile.locks.size(); ++index) name_lock(collection, index);
+  for (std::size_t index = 0; index < profile.locks.size(); ++index) {
+    collect_evidence(collection, index);
+  }
   collect_explanations(collection);
   collect_stuck_waits(collection);
   collect_trace(collection);
   estimate_misses(collection);
+  gather(profile, name_locks(profile, collection.frames.modules()));
   return profile;
 }
 
