@@ -39,8 +39,10 @@ std::vector<const Lock*> locks_meant_by(const PlanEntry& entry, const Profile& p
     if (lock.kind != "mutex") continue;
     if (entry.id != 0 && entry.id != lock.id) continue;
     const bool renamed = lock.group || site_of(lock).name != lock.name;
-    const bool named = !entry.name.empty() && (short_name(lock.name) == short_name(entry.name) ||
-                                               is_end_of_name(entry.name, lock.name));
+    // A last word alone, such as "mutex", is likelier to be a variable than every class's member.
+    const bool scoped = entry.name.find("::") != std::string::npos;
+    const bool named = short_name(lock.name) == short_name(entry.name) ||
+                       (scoped && is_end_of_name(entry.name, lock.name));
     if ((renamed && named) || (entry.id != 0 && lock.group == "array")) meant.push_back(&lock);
   }
   return meant;

@@ -180,7 +180,7 @@ TEST_F(Rebuild, TwinThatTheProfileDidNotSeeIsLeftAloneThoughUsedFirst) {
 }
 
 TEST_F(Rebuild, IdWithoutItsCallersIsNotGivenToAnyOfTheLocksOfItsCall) {
-  write_entry(keys_of(7, {"id", "name"}));
+  write_entry("name = \"make_shard\"\n" + keys_of(7, {"id"}));
   EXPECT_THAT(applied_to({program("padded/app")}), IsEmpty());
   EXPECT_THAT(last_.err, HasSubstr("matched no lock: those that its call made have other callers"));
 }

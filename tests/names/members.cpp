@@ -101,6 +101,7 @@ struct alignas(64) Aligned {
 };
 
 Shard shards[8];
+std::mutex stripes[100];  // more than a plan lists one by one
 
 // An array of locks for different purposes.
 std::mutex purposes[4];
@@ -162,6 +163,7 @@ APART void on_an_aligned_stack() {
 
 APART void arrays() {
   for (Shard& shard : shards) take(shard.mutex, 10);
+  for (std::mutex& stripe : stripes) take(stripe, 2);
   Shard local[8];
   for (Shard& shard : local) take(shard.mutex, 11);
   const auto striped = std::make_unique<Striped>();

@@ -131,7 +131,26 @@ TEST_F(Names, PlansTakeTheNewNamesAndTheOld) {
     copied += key + " = " + taken(report, 11)[key].dump() + "\n";
   }
   EXPECT_EQ(matched_by(copied, members_), 11);
+  EXPECT_EQ(matched_by_name("mutex", members_), 0);
   EXPECT_EQ(matched_by_name("lookalikes", members_), 9 + 10);
+}
+
+TEST_F(Names, ReportsPlanForAnArrayMatchesAllItsElements) {
+  profile(members_);
+  Profile hot = load_profile(dir_ / "rclprof.db");
+  for (Lock& lock : hot.locks) {
+    if (lock.group != "array") continue;
+    Usage& usage = lock.usage.at(0);
+    usage = {usage.thread, false, 1, 1'000'000, 10'000, 5'000, 0, 800'000, 100'000, 900'000};
+    lock.shared = true;
+    lock.blocking_sections = 0;
+  }
+  save_profile(hot, dir_ / "hot.db");
+  std::filesystem::remove(dir_ / "rclprof.db");
+  report("hot.db", {"--plan", "plan.toml"});
+  const Applied applied = launch({"plan.toml"}, members_);
+  EXPECT_EQ(total(applied.stats.at("locks"), "acquisitions"), 80 + 88 + 96 + 200)
+      << applied << dir_.read("plan.toml");
 }
 
 TEST_F(Names, PlanThatNamesAMemberSaysThatItNeedsTheProfile) {

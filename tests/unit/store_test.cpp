@@ -172,7 +172,7 @@ TEST_F(Store, BrokenReferencesAndValuesAreCorruption) {
       {"UPDATE lock_stacks SET role = 'bystander'", "unknown sort"},
       {"DELETE FROM frames WHERE id = 0", "out of sequence"},
       {"DELETE FROM locks", "missing lock"},
-      {"UPDATE locks SET id = '9F2C41D07BE3A655' WHERE name = 'journal_mutex'", "repeats an id"},
+      {"UPDATE locks SET id = '9F2C41D07BE3A655' WHERE origin = 'global'", "repeats an id"},
       {"UPDATE instances SET lock = 'cafe'", "invalid lock"},
       {"UPDATE usage SET wait_ns = 'long'", "invalid wait_ns"},
       {"UPDATE locks SET lwss = 1e999", "invalid lwss"},
