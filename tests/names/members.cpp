@@ -33,7 +33,7 @@ class Cache {
   APART void get(int times) { take(mu_, times); }
 
  private:
-  long hits_ = 0;
+  [[maybe_unused]] long hits_ = 0;
   std::mutex mu_;
 };
 
@@ -63,7 +63,7 @@ class Gate {
   void unlock() { pthread_mutex_unlock(&handle_); }
 
  private:
-  long entries_ = 0;
+  [[maybe_unused]] long entries_ = 0;
   pthread_mutex_t handle_;
 };
 
