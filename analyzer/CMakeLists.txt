@@ -10,12 +10,20 @@ add_library(rclprof_analyzer STATIC
   advice/servers.cpp
   advice/topology.cpp
   advice/verdict.cpp
+  findings/contention.cpp
+  findings/diagnosis.cpp
+  findings/finding.cpp
+  findings/hangs.cpp
+  findings/prospects.cpp
+  findings/sites.cpp
+  findings/source_lines.cpp
   formats/csv.cpp
   formats/diff.cpp
   formats/folded.cpp
   formats/json.cpp
   formats/pprof.cpp
   formats/text/charts.cpp
+  formats/text/findings.cpp
   formats/text/lock.cpp
   formats/text/next_step.cpp
   formats/text/overview.cpp
@@ -25,6 +33,7 @@ add_library(rclprof_analyzer STATIC
   formats/text/text.cpp
   formats/trace.cpp
   measures/lock_order.cpp
+  measures/loss.cpp
   measures/metrics.cpp
   measures/statistics.cpp
   model/lock_model.cpp

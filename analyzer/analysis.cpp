@@ -4,6 +4,7 @@
 #include <tuple>
 
 #include "analyzer/advice/servers.hpp"
+#include "analyzer/findings/prospects.hpp"
 #include "analyzer/warnings.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "support/error.hpp"
@@ -24,7 +25,8 @@ std::vector<Assessment> ranked_assessments(const Profile& profile) {
   });
   std::vector<Assessment> assessments;
   assessments.reserve(measured.size());
-  for (const auto& [lock, metrics] : measured) assessments.push_back({lock, metrics});
+  for (const auto& [lock, metrics] : measured)
+    assessments.push_back({lock, metrics, measure_loss(*lock, metrics, profile)});
   return assessments;
 }
 
@@ -78,6 +80,14 @@ void keep_what_no_plan_holds(std::vector<Assessment>& assessments) {
   }
 }
 
+Findings findings_of(const Analysis& analysis) {
+  std::vector<LockCost> costs;
+  costs.reserve(analysis.assessments.size());
+  for (const Assessment& one : analysis.assessments)
+    costs.push_back({one.lock, &one.metrics, one.loss});
+  return find_problems(analysis.profile, std::move(costs));
+}
+
 void link_nestings(Analysis& analysis) {
   std::vector<Nesting> nestings = analysis.profile.nestings;
   std::ranges::sort(nestings, [](const Nesting& a, const Nesting& b) {
@@ -112,6 +122,7 @@ Analysis analyse(const Profile& profile, const Machine& machine, std::optional<i
                     .machine = machine,
                     .cs_percent = overall_cs_percent(profile),
                     .assessments = ranked_assessments(profile),
+                    .thread_time = thread_time_of(profile),
                     .cycles = find_cycles(profile.nestings),
                     .workforce = workforce_of(profile)};
   analysis.rank_of.reserve(analysis.assessments.size());
@@ -123,11 +134,16 @@ Analysis analyse(const Profile& profile, const Machine& machine, std::optional<i
   for (Assessment& assessment : analysis.assessments) {
     assessment.advice = advise(*assessment.lock, assessment.metrics, machine, profile.peak_threads,
                                assessment.projection ? &assessment.projection->pressure : nullptr);
+    if (assessment.loss.parked_ns > assessment.loss.wait_ns) {
+      assessment.advice = {.reason = "It is held to park threads, which is not contention."};
+    }
     if (assessment.advice.verdict == Verdict::kRcl && !analysis.costs)
       analysis.costs = costs_for(machine);
   }
   keep_what_no_plan_holds(analysis.assessments);
   assign_servers(analysis);
+  analysis.findings = findings_of(analysis);
+  judge_plans(analysis);
   const std::vector<std::string> warnings = warnings_for(analysis);
   analysis.warnings.insert(analysis.warnings.begin(), warnings.begin(), warnings.end());
   return analysis;

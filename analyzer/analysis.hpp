@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "analyzer/advice/verdict.hpp"
+#include "analyzer/findings/finding.hpp"
 #include "analyzer/measures/lock_order.hpp"
 #include "analyzer/measures/metrics.hpp"
 #include "analyzer/model/projection.hpp"
@@ -26,6 +27,7 @@ struct Assessment {
 
   const Lock* lock = nullptr;
   LockMetrics metrics;
+  Loss loss;
   Advice advice;
   std::vector<int> servers;  // none unless the verdict is rcl; its instances take them in turn
   std::vector<Neighbour> nested_in;  // the most frequent first
@@ -48,6 +50,8 @@ struct Analysis {
   std::optional<double> cs_percent;
   std::vector<Assessment> assessments;                     // highest cs_percent first
   std::unordered_map<std::uint64_t, std::size_t> rank_of;  // lock id to index in `assessments`
+  Findings findings;
+  ThreadTime thread_time;
   std::vector<Server> servers;
   std::vector<Cycle> cycles;
   std::vector<std::string> warnings;  // whole sentences, printable
@@ -55,6 +59,8 @@ struct Analysis {
   /// The machine's, or else the default machine's. Null if nothing had to be modelled.
   std::shared_ptr<const Machine::Costs> costs;
   std::shared_ptr<const Projector> projector;  // null unless a thread count was asked for
+
+  const Assessment& of(const Lock& lock) const { return assessments[rank_of.at(lock.id)]; }
 
   /// The modelled scaling of one of `assessments`. Empty if it has no projection.
   std::vector<ScalingPoint> curve(const Assessment& assessment) const;

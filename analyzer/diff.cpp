@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "analyzer/measures/loss.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "profiler/store/lock_pairs.hpp"
 #include "profiler/store/store.hpp"
@@ -14,6 +15,8 @@
 
 namespace rclprof {
 namespace {
+
+constexpr double kLeastCostPercent = 0.5;
 
 using Match = LockChange::Match;
 using Sides = std::vector<LockChange::Side>;
@@ -34,6 +37,16 @@ std::optional<double> highest_percent(const Sides& sides) {
 
 std::optional<double> rise(std::optional<double> before, std::optional<double> after) {
   return before && after ? std::optional(*after - *before) : std::nullopt;
+}
+
+/// A lock that costs no time is no regression, however long it is held.
+bool costs_time(const Sides& sides, const Profile& profile, const ThreadTime& time) {
+  return std::ranges::any_of(sides, [&](const LockChange::Side& side) {
+    const Loss loss = measure_loss(*side.lock, side.metrics, profile);
+    return loss.total_ns() != 0 &&
+           percent_of(loss.total_ns(), users_time_ns(*side.lock, profile, time)) >=
+               kLeastCostPercent;
+  });
 }
 
 std::vector<LockChange> changes_between(const Profile& before, const Profile& after) {
@@ -85,13 +98,17 @@ Comparison compare(const Profile& before, const Profile& after, std::optional<do
   };
   Comparison result{before, after, limit, overall_cs_percent(before), overall_cs_percent(after)};
   result.change = rise(percent(before), percent(after));
-  result.over_limit = limit && result.change > limit;
   result.warnings = warnings_about(before, after);
   result.locks = changes_between(before, after);
+  const ThreadTime time = thread_time_of(after);
+  double costly_rise = 0;
   for (LockChange& lock : result.locks) {
     lock.change = rise(highest_percent(lock.before), highest_percent(lock.after));
-    lock.over_limit = limit && lock.change > limit;
+    if (!limit || !costs_time(lock.after, after, time)) continue;
+    lock.over_limit = lock.change > limit;
+    costly_rise += std::max(lock.change.value_or(0), 0.0);
   }
+  result.over_limit = limit && result.change > limit && costly_rise > limit;
   std::ranges::stable_sort(result.locks, std::greater(), [](const LockChange& lock) {
     return std::pair(lock.over_limit, std::abs(lock.change.value_or(0)));
   });

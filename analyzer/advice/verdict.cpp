@@ -45,7 +45,6 @@ struct Facts {
   /// stay on one CPU. Another algorithm could then save only the share of the run that goes on
   /// waking waiters and moving data. Absent with enough CPUs.
   std::optional<double> handover_percent() const {
-    const auto real = [](std::uint64_t count) { return static_cast<double>(count); };
     const double users = real(std::min(metrics.users, peak_threads));
     if (!calibrated() || !machine.costs || users <= machine.threads) return std::nullopt;
     const double lines = 1 + lock.misses_per_cs.value_or(kAssumedLines);
@@ -60,13 +59,13 @@ struct Facts {
     if (projected != nullptr) return projected->wait_percent;
     return percent_of(metrics.totals.wait_ns, metrics.totals.cs_ns).value_or(0);
   }
-  /// By count or by time: an unfair lock makes few threads wait, but for long.
+  /// By count or by time: an unfair lock makes few threads wait, but for long. Failed tries do
+  /// not count, since they go round any algorithm.
   bool contended() const {
     if (projected != nullptr) return wait_percent() >= kContendedPercent;
     const Totals& totals = metrics.totals;
-    const auto refused = percent_of(saturating_add(totals.contended, totals.failed),
-                                    saturating_add(totals.acquisitions, totals.failed));
-    return refused.value_or(0) >= kContendedPercent || wait_percent() >= kContendedPercent;
+    const auto waited = percent_of(totals.contended, totals.acquisitions);
+    return waited.value_or(0) >= kContendedPercent || wait_percent() >= kContendedPercent;
   }
   /// Its instances work side by side, which one server would undo.
   bool parallel() const {
@@ -110,28 +109,18 @@ std::string blocking_sentence(const Lock& lock) {
   };
   const std::string sections = share(lock.blocking_sections, "sections");
   const std::string time = share(lock.blocking_time, "hold time");
-  return fmt::format(
-      "Its holder blocks ({}{}{}), which would stall an RCL server: move the sleep or I/O out of "
-      "the section.",
-      sections, sections.empty() || time.empty() ? "" : ", ", time);
+  return fmt::format("Its holder blocks ({}{}{}), which would stall an RCL server.", sections,
+                     sections.empty() || time.empty() ? "" : ", ", time);
 }
 
-/// Why `apply` must leave the lock alone, and what the programmer can do instead.
+/// Why `apply` must leave the lock alone.
 std::optional<std::string> obstacle(const Lock& lock) {
-  const auto because = [](const std::string& sort, const char* remedy) {
-    return fmt::format("It is hot, but `rclprof apply` cannot change {}. {}", sort, remedy);
-  };
-  constexpr const char* kSplit = "Shorten its sections, or split the data over several locks.";
-  if (lock.kind == "rwlock") {
-    return because("a reader-writer lock (rwlock)",
-                   "Shorten the writers' sections, split the data, or try a plain mutex.");
-  }
-  if (lock.kind == "spinlock") {
-    return because("a spinlock", "Make it a mutex and profile again, or shorten its sections.");
-  }
-  if (lock.kind != "mutex") return because("a " + printable(lock.kind) + " lock", kSplit);
-  if (lock.exemption) return because("a " + printable(*lock.exemption) + " mutex", kSplit);
-  return std::nullopt;
+  if (replaceable(lock)) return std::nullopt;
+  const std::string sort = lock.kind == "rwlock"     ? "reader-writer lock (rwlock)"
+                           : lock.kind == "spinlock" ? "spinlock"
+                           : lock.exemption          ? printable(*lock.exemption) + " mutex"
+                                                     : printable(lock.kind) + " lock";
+  return fmt::format("`rclprof apply` cannot change a {}.", sort);
 }
 
 /// Why a high share is no ground for a change, as the end of a sentence.
@@ -168,12 +157,12 @@ Ruling rule_on(const Facts& facts) {
             fmt::format(
                 ", but its threads outnumber the CPUs, and passing it on takes only about {:.0f}% "
                 "of the run (modelled): another algorithm has too little to save.{}",
-                *share, blocking.empty() ? " Shorten its sections, or split the data." : blocking)};
+                *share, blocking)};
   }
   if (!blocking.empty()) {
     const bool replace = facts.in_place() == Verdict::kReplace;
     return {facts.in_place(),
-            "." + blocking + (replace ? " Until then, use a lock that parks its waiters." : "")};
+            "." + blocking + (replace ? " A replacement must let its waiters sleep." : "")};
   }
   if (!facts.contended() && (!facts.many_misses() || facts.parallel())) {
     return {Verdict::kKeep,
@@ -188,7 +177,7 @@ Ruling rule_on(const Facts& facts) {
                         count_of(lock.instance_count, "instance"))};
   }
   if (facts.above_upper() && facts.contended()) {
-    return {Verdict::kRcl, ", where RCL beats the other algorithms."};
+    return {Verdict::kRcl, ", where these thresholds favour RCL."};
   }
   if (facts.many_misses()) {
     return {Verdict::kRcl,
@@ -196,7 +185,7 @@ Ruling rule_on(const Facts& facts) {
                         facts.above_lower() ? "and" : "but", misses_text(lock))};
   }
   return {Verdict::kReplace,
-          ": the POSIX lock collapses there, and another in-place algorithm does as well as RCL."};
+          ", and it is contended, so these thresholds favour another in-place algorithm."};
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <iosfwd>
 
 #include "analyzer/analysis.hpp"
@@ -18,6 +19,17 @@ struct View {
 
   /// That lock, or else those of `--filter` and `--top`, in the order of `--sort`.
   const Selection& assessments() const { return selection; }
+
+  /// The findings about the lock of `--lock` or the locks of `--filter`, or else all.
+  std::vector<const Finding*> findings() const {
+    std::vector<const Finding*> chosen;
+    for (const Finding& finding : analysis.findings.list) {
+      const bool all = selected == nullptr && !request.filter;
+      if (all || std::ranges::count(selection.chosen, finding.lock, &Assessment::lock) != 0)
+        chosen.push_back(&finding);
+    }
+    return chosen;
+  }
 };
 
 void write_text(const View& view, std::ostream& out);

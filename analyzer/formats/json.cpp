@@ -23,6 +23,9 @@ class JsonReport {
       json_.field("schema", kSchema);
       json_.key("command").array(profile_.command);
       json_.field("cs_percent", analysis.cs_percent);
+      json_.field("lost_percent", analysis.findings.lost_percent);
+      json_.key("findings").objects(view_.findings(), [&](const Finding* one) { finding(*one); });
+      json_.key("notes").array(analysis.findings.notes);
       json_.key("warnings").array(analysis.warnings);
       json_.key("machine").object([&] { machine(analysis.machine); });
       run();
@@ -47,6 +50,28 @@ class JsonReport {
   /// JSON has no infinity, and null would mean unknown.
   void threshold(std::string_view name, double value) {
     value == kNever ? json_.field(name, "never") : json_.field(name, value);
+  }
+
+  void finding(const Finding& one) {
+    const Stack unknown;
+    json_.field("kind", kind_of(one.cause));
+    json_.field("cause", name_of(one.cause));
+    json_.field("lock",
+                one.lock != nullptr ? std::optional(format_id(one.lock->id)) : std::nullopt);
+    json_.field("lost_percent", one.lost_percent);
+    json_.field("lost_ns", one.loss.total_ns());
+    json_.field("estimated_ns", one.loss.estimated_ns());
+    json_.field("summary", one.summary);
+    json_.field("detail", one.detail);
+    json_.field("remedy", one.remedy);
+    json_.field("plan", one.plan);
+    json_.field("most_gain", one.most_gain);
+    stack("stack", one.stack != nullptr ? *one.stack : unknown);
+    json_.key("sites").objects(one.sites, [&](const Finding::Site& site) {
+      json_.field("role", name_of(site.role));
+      json_.field("label", site.label);
+      stack("stack", *site.stack);
+    });
   }
 
   void machine(const Machine& machine) {
@@ -122,6 +147,9 @@ class JsonReport {
     counts(assessment.metrics.totals, assessment);
     json_.field("failed", assessment.metrics.totals.failed);
     json_.field("cs_percent", assessment.metrics.cs_percent);
+    json_.field("lost_ns", assessment.loss.total_ns());
+    const bool knows_retries = !lock.usage.empty() && lock.usage.front().retry_ns;
+    json_.field("retry_ns", knows_retries ? std::optional(assessment.loss.retry_ns) : std::nullopt);
     json_.field("misses_per_cs", lock.misses_per_cs);
     json_.field("misses_source", lock.misses_source);
     json_.field("blocks", blocks(lock));
@@ -225,6 +253,7 @@ class JsonReport {
     const Lock& lock = *assessment.lock;
     weighted_stacks("waiters", lock.waiters);
     weighted_stacks("holders", lock.holders);
+    weighted_stacks("retriers", lock.retriers);
     stack("created_at", lock.created_at);
     neighbours("nested_in", assessment.nested_in);
     neighbours("contains", assessment.contains);

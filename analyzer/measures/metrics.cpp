@@ -82,6 +82,7 @@ void Totals::add(const Usage& usage) {
   wait_ns = saturating_add(wait_ns, usage.wait_ns);
   hold_ns = saturating_add(hold_ns, usage.hold_ns);
   cs_ns = saturating_add(cs_ns, usage.cs_ns);
+  retry_ns = saturating_add(retry_ns, usage.retry_ns.value_or(0));
 }
 
 std::vector<ThreadUse> thread_uses(const Lock& lock) {

@@ -13,6 +13,13 @@ inline std::uint64_t saturating_add(std::uint64_t a, std::uint64_t b) {
   return a + b < a ? UINT64_MAX : a + b;
 }
 
+inline double real(std::uint64_t count) { return static_cast<double>(count); }
+
+/// A mean, taking there to be at least one of what is counted.
+inline double per(std::uint64_t sum, std::uint64_t count) {
+  return real(sum) / real(count == 0 ? 1 : count);
+}
+
 /// Absent if `whole` is 0.
 std::optional<double> percent_of(std::uint64_t part, std::uint64_t whole);
 
@@ -23,6 +30,7 @@ struct Totals {
   std::uint64_t wait_ns = 0;
   std::uint64_t hold_ns = 0;
   std::uint64_t cs_ns = 0;
+  std::uint64_t retry_ns = 0;  // where it was recorded
 
   void add(const Usage& usage);
 };

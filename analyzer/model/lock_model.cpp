@@ -13,8 +13,6 @@ constexpr double kLeastNs = 1;
 /// The time from finding a lock taken to being asleep, which is a system call, over a wake-up's.
 constexpr double kFallingAsleepShare = 1.0 / 8;
 
-double real(std::uint64_t count) { return static_cast<double>(count); }
-
 /// The inverse of the chance that two sections are on one instance. Those without figures of their
 /// own share what is left evenly.
 double effective_instances(const Lock& lock, double acquisitions) {

@@ -19,13 +19,13 @@ namespace {
 
 using namespace tuner;
 
-struct Findings {
+struct Trials {
   std::vector<Candidate> candidates;
   Result result;
   std::vector<std::string> warnings;  // the profile's
 };
 
-Findings try_plans(const TuneRequest& request, const Machine& machine) {
+Trials try_plans(const TuneRequest& request, const Machine& machine) {
   const Clock::time_point started = Clock::now();
   const auto left = [&] { return request.budget_seconds - seconds_since(started); };
   Supervisor supervisor;
@@ -44,7 +44,7 @@ Findings try_plans(const TuneRequest& request, const Machine& machine) {
   if (!profiled.cost) throw Error("under the profiler, the command " + profiled.remark + ".");
   const Profile profile = load_profile(file);
 
-  Findings findings{make_candidates(profile, machine, request.algorithms), {}, profile.warnings};
+  Trials findings{make_candidates(profile, machine, request.algorithms), {}, profile.warnings};
   if (findings.candidates.empty()) return findings;
   if (left() < least_budget(first.seconds)) {
     throw Error(fmt::format(
@@ -84,7 +84,7 @@ Findings try_plans(const TuneRequest& request, const Machine& machine) {
   return findings;
 }
 
-std::string table_of(const Findings& findings, const std::optional<Metric>& metric) {
+std::string table_of(const Trials& findings, const std::optional<Metric>& metric) {
   TextTable table({{"PLAN", TextTable::kText},
                    {"RUNS", TextTable::kNumber},
                    {metric ? "METRIC" : "SECONDS", TextTable::kNumber},
@@ -120,7 +120,7 @@ std::string table_of(const Findings& findings, const std::optional<Metric>& metr
 }
 
 /// Throws Error if the runs settled nothing.
-std::string conclusion_of(const Findings& findings, const Subject& subject) {
+std::string conclusion_of(const Trials& findings, const Subject& subject) {
   const Result& result = findings.result;
   if (findings.candidates.empty()) {
     return fmt::format(
@@ -165,7 +165,7 @@ void tune(const TuneRequest& request) {
   if (const std::optional<std::string> obstacle = obstacle_in(program)) throw Error(*obstacle);
   std::optional<Machine> machine =
       request.machine ? find_machine(*request.machine) : user_machine();
-  const Findings findings = try_plans(request, machine ? *machine : find_machine(kDefaultMachine));
+  const Trials findings = try_plans(request, machine ? *machine : find_machine(kDefaultMachine));
 
   if (!findings.candidates.empty())
     std::fputs(table_of(findings, request.subject.metric).c_str(), stdout);

@@ -39,7 +39,7 @@ class Holders {
   }
 
   /// A thread that waits itself has said which instances it holds. Of any other, only the lock's id
-  /// is known, so it counts only if no other thread holds an instance of that id.
+  /// is known, so it counts only if it alone has held one for most of the wait.
   std::optional<Holder> of(const CurrentWait& wait, const UsageRow& waiter) const {
     const auto [first, last] = by_address_.equal_range({process_of(waiter), wait.wanted.address});
     if (first != last) return first->second;
@@ -48,7 +48,9 @@ class Holders {
       const UsageRow* usage = each->second;
       const bool apart = process_of(*usage) != process_of(waiter) &&
                          profile_.locks[waiter.lock].exemption != "process-shared";
-      if (apart || usage->thread == waiter.thread || (only && only->usage->thread == usage->thread))
+      const bool brief = !usage->thread->exited && usage->held < waiter.waited / 2;
+      if (apart || brief || usage->thread == waiter.thread ||
+          (only && only->usage->thread == usage->thread))
         continue;
       if (only) return std::nullopt;
       only = {usage, 0};

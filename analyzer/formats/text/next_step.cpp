@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "analyzer/findings/prospects.hpp"
 #include "analyzer/formats/text/parts.hpp"
 #include "support/terminal/layout.hpp"
 #include "support/text/shell.hpp"
@@ -45,8 +46,13 @@ std::vector<Words> next_commands(const View& view) {
   const Profile& profile = view.analysis.profile;
   const std::vector<Assessment>& assessments = view.analysis.assessments;
   const Assessment* const selected = view.selected;
-  if (selected != nullptr ? selected->changes()
-                          : std::ranges::any_of(assessments, &Assessment::changes)) {
+  const std::vector<const Finding*> findings = view.findings();
+  // A plan that was asked for, or one for more threads, is the user's own choice of next step.
+  const bool chosen = view.request.plan || view.request.threads;
+  const auto promising = [&](const Finding* one) { return plan_is_promising(view.analysis, *one); };
+  if (!chosen               ? std::ranges::any_of(findings, promising)
+      : selected != nullptr ? selected->changes()
+                            : std::ranges::any_of(assessments, &Assessment::changes)) {
     const std::string plan = operand(view.request.plan.value_or("plan.toml"));
     const Words apply = with_program({"rclprof", "apply", plan}, profile);
     if (view.request.plan) return {apply};
@@ -54,9 +60,8 @@ std::vector<Words> next_commands(const View& view) {
   }
   if (assessments.empty()) return {{"rclprof", "doctor"}};
   if (selected == nullptr) {
-    const Assessment& first =
-        view.assessments().empty() ? assessments.front() : view.assessments().front();
-    return {report_with(view, "--lock", format_id(first.lock->id))};
+    if (findings.empty() || findings.front()->lock == nullptr) return {};
+    return {report_with(view, "--lock", format_id(findings.front()->lock->id))};
   }
   return {with_program({"rclprof", "run", "--lock", format_id(selected->lock->id)}, profile)};
 }
@@ -66,7 +71,13 @@ std::vector<Words> next_commands(const View& view) {
 std::string next_step_text(const View& view) {
   std::string text;
   if (view.request.plan) text = wrap("Wrote " + printable(view.request.plan->string()) + ".");
-  return text + shell_lines(styled("Next:", TextStyle::kBold), next_commands(view));
+  const std::string lead = styled("Next:", TextStyle::kBold);
+  const std::vector<Words> commands = next_commands(view);
+  if (!commands.empty()) return text + shell_lines(lead, commands);
+  return text + wrap(
+                    "if the program still does not scale, profile it under its heaviest load, with "
+                    "as many threads as it will run.",
+                    lead + " ", "  ");
 }
 
 }  // namespace rclprof

@@ -56,7 +56,7 @@ std::string answer(const Analysis& analysis) {
                                               count_of(analysis.projector->threads(), "thread"))
                                 : "Advice:";
   const std::string lead = styled(title, TextStyle::kBold) + " ";
-  if (changes.empty()) return wrap(lead + "keep every lock. No change of algorithm would help.");
+  if (changes.empty()) return wrap(lead + "keep every lock's algorithm.");
   const std::uint64_t kept = with(Verdict::kKeep);
   if (kept > 0) changes += fmt::format("keep {}, ", count_of(kept, "other"));
   return wrap(lead + changes.substr(0, changes.size() - 2) + ".");
@@ -66,7 +66,7 @@ std::string answer(const Analysis& analysis) {
 Shown rows_of(const View& view) {
   Shown rows = view.assessments().chosen;
   if (view.request.top) return rows;
-  if (view.request.sort.value_or(SortKey::kCs) == SortKey::kCs) return choose(rows, kMaxRows);
+  if (!view.request.sort) return choose(rows, kMaxRows);
   rows.resize(std::min(rows.size(), kMaxRows));
   return rows;
 }
@@ -113,7 +113,9 @@ std::string distinct_title(const Lock& lock, const Shown& shown) {
 
 std::string reasons(const Profile& profile, const Shown& shown) {
   Shown hot = shown;
-  std::erase_if(hot, [](const Assessment* assessment) { return !assessment->advice.hot; });
+  std::erase_if(hot, [](const Assessment* assessment) {
+    return !assessment->advice.hot || (assessment->loss.total_ns() == 0 && !assessment->changes());
+  });
   std::string text;
   for (const Assessment* assessment : choose(hot, kMaxReasons)) {
     text += wrap(styled(distinct_title(*assessment->lock, shown) + ":", TextStyle::kBold) + " " +

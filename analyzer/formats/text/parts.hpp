@@ -12,6 +12,9 @@ namespace rclprof {
 
 using Shown = Selection::Pointers;
 
+/// The findings and the notes that follow them.
+std::string findings_text(const View& view);
+
 /// All locks in brief, then the reasons for the hot ones, then the idle waits.
 std::string overview_text(const View& view);
 std::string lock_table(const View& view, const Shown& shown);

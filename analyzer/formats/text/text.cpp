@@ -16,15 +16,12 @@ namespace {
 
 std::string heading(const Analysis& analysis) {
   const Profile& profile = analysis.profile;
-  const Machine& machine = analysis.machine;
   const std::string program = profile.command.empty() ? kUnknown : printable(profile.command[0]);
   std::string run = fmt::format(
-      "{}: {}, {}",
+      "{}: {} for {}. {}",
       styled(fit(program, std::max<std::size_t>(32, current_page().width / 3)), TextStyle::kBold),
-      count_of(profile.peak_threads, "thread"), duration_text(profile.duration_ns));
-  if (analysis.cs_percent) {
-    run += ", " + percent_text(analysis.cs_percent) + " of thread time in critical sections";
-  }
+      count_of(profile.peak_threads, "thread"), duration_text(profile.duration_ns),
+      analysis.findings.headline);
   std::string text = wrap(run);
   if (profile.processes.size() > 1) {
     text += wrap(count_text(profile.processes.size()) + " processes were recorded.");
@@ -34,9 +31,14 @@ std::string heading(const Analysis& analysis) {
   } else if (*profile.exit_status != 0) {
     text += wrap(fmt::format("The program ended with status {}.", *profile.exit_status));
   }
-  return text + wrap(fmt::format("Thresholds for {}: {} and {}", machine.name,
-                                 threshold_text(machine.lower_percent),
-                                 threshold_text(machine.upper_percent)));
+  return text + "\n";
+}
+
+std::string thresholds_text(const Analysis& analysis) {
+  const Machine& machine = analysis.machine;
+  return wrap(fmt::format("Thresholds for {}: {} and {}", machine.name,
+                          threshold_text(machine.lower_percent),
+                          threshold_text(machine.upper_percent)));
 }
 
 }  // namespace
@@ -135,7 +137,9 @@ std::string more_text(std::size_t left_out, std::string_view indent) {
 
 void write_text(const View& view, std::ostream& out) {
   const Analysis& analysis = view.analysis;
-  out << heading(analysis)
+  const std::string findings = findings_text(view);
+  out << heading(analysis) << findings
+      << (findings.empty() || findings.ends_with("\n\n") ? "" : "\n") << thresholds_text(analysis)
       << (view.selected != nullptr ? lock_text(analysis, *view.selected) : overview_text(view))
       << '\n';
   for (const std::string& warning : analysis.warnings) out << warning_text(warning);

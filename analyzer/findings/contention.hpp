@@ -1,0 +1,16 @@
+#pragma once
+
+// The finding for a lock that costs time, in words.
+
+#include "analyzer/findings/finding.hpp"
+
+namespace rclprof {
+
+/// `users_ns` is the time of the threads that use the lock.
+Finding explain_contention(const LockCost& cost, const Profile& profile, const ThreadTime& time,
+                           std::uint64_t users_ns);
+
+/// Such a stall matters to its thread, however small a share of the whole program's time it is.
+bool starves_for_long(const LockCost& cost);
+
+}  // namespace rclprof

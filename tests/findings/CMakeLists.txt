@@ -1,0 +1,11 @@
+# Each kind of problem, from a real program to the words of the report.
+scenario_program(problems problems.cpp)
+add_executable(problems_unoptimised problems.cpp)
+target_link_libraries(problems_unoptimised PRIVATE program_harness)
+target_compile_options(program_problems PRIVATE -g)
+target_compile_options(problems_unoptimised PRIVATE -g -O0)
+add_library(enrolling_plugin MODULE plugin.c)
+set_target_properties(program_problems problems_unoptimised enrolling_plugin PROPERTIES
+  ENABLE_EXPORTS ON
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/programs
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/programs)
