@@ -14,6 +14,8 @@ add_library(rclprof_analyzer STATIC
   findings/diagnosis.cpp
   findings/finding.cpp
   findings/hangs.cpp
+  findings/known_locks.cpp
+  findings/notes.cpp
   findings/prospects.cpp
   findings/sites.cpp
   findings/source_lines.cpp
@@ -44,7 +46,10 @@ add_library(rclprof_analyzer STATIC
   wording/wording.cpp)
 include(formats/html/sources.cmake)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
-target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc)
+target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc rclprof_toml)
+
+configure_file(findings/known-locks.toml ${PROJECT_BINARY_DIR}/share/rclprof/known-locks.toml COPYONLY)
+install(FILES findings/known-locks.toml DESTINATION share/rclprof)
 
 # libdw loads zlib in any case, so it adds nothing to the time that rclprof takes to start.
 target_include_directories(rclprof_analyzer SYSTEM PRIVATE ${PROTOZERO_INCLUDE_DIR})

@@ -120,7 +120,7 @@ std::optional<std::string> obstacle(const Lock& lock) {
                            : lock.kind == "spinlock" ? "spinlock"
                            : lock.exemption          ? printable(*lock.exemption) + " mutex"
                                                      : printable(lock.kind) + " lock";
-  return fmt::format("`rclprof apply` cannot change a {}.", sort);
+  return fmt::format("It is hot, but `rclprof apply` cannot change a {}.", sort);
 }
 
 /// Why a high share is no ground for a change, as the end of a sentence.

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "analyzer/findings/diagnosis.hpp"
+#include "analyzer/findings/known_locks.hpp"
 #include "analyzer/wording/wording.hpp"
 
 namespace rclprof {
@@ -32,8 +33,14 @@ class Explanation {
 
   Finding finish(const ThreadTime& time, std::uint64_t users_ns) && {
     add_sites();
-    finding_.summary = summary(cost_text(time, users_ns));
+    const KnownLock* known = finding_.stack != nullptr
+                                 ? recognise_lock(*finding_.stack, finding_.cause, profile_)
+                                 : nullptr;
+    const bool renamed = known != nullptr && !known->name.empty();
+    finding_.summary =
+        summary(renamed ? known->name : lock_title(lock_), cost_text(time, users_ns));
     explain();
+    if (known != nullptr) finding_.remedy = known->remedy;
     const double hottest = diagnosis_.hottest_instance.value_or(0);
     if (hottest >= kSkewedInstances) {
       finding_.detail += fmt::format(" One of its {} has {:.0f}% of the waiting.",
@@ -82,8 +89,7 @@ class Explanation {
                                : "");
   }
 
-  std::string summary(const std::string& cost) const {
-    const std::string name = lock_title(lock_);
+  std::string summary(const std::string& name, const std::string& cost) const {
     const auto clause = [](const char* lead, const std::string& code) {
       return code.empty() ? "" : lead + code;
     };

@@ -7,18 +7,20 @@
 
 #include "analyzer/findings/contention.hpp"
 #include "analyzer/findings/hangs.hpp"
+#include "analyzer/findings/notes.hpp"
 #include "analyzer/wording/wording.hpp"
 
 namespace rclprof {
 namespace {
 
 constexpr std::size_t kMaxFindings = 20;
-/// Of the time of the threads that use the lock.
-constexpr double kLeastLostPercent = 2;
+/// A lock is a finding from this share of the program's active time, or of its own threads' time.
+constexpr double kLeastOfActivePercent = 2;
+constexpr double kLeastOfUsersPercent = 5;
 /// Small locks that cost this much of the active time together are no all-clear, so the worst of
 /// them become findings.
 constexpr double kMuchTogetherPercent = 5;
-constexpr std::size_t kFewSmallFindings = 3;
+constexpr std::ptrdiff_t kFewSmallFindings = 3;
 
 struct CauseNames {
   const char* name;
@@ -36,42 +38,6 @@ constexpr std::array<CauseNames, 11> kCauseNames = {{{"long-sections", "contenti
                                                      {"deadlock", "deadlock"},
                                                      {"never-released", "deadlock"}}};
 static_assert(kCauseNames.size() == static_cast<std::size_t>(Cause::kNeverReleased) + 1);
-
-std::string parking_note(const std::vector<LockCost>& locks) {
-  const auto parks = [](const LockCost& cost) { return cost.loss.parked_ns != 0; };
-  const auto longest =
-      std::ranges::max_element(locks, {}, [](const LockCost& cost) { return cost.loss.parked_ns; });
-  if (longest == locks.end() || !parks(*longest)) return "";
-  const auto others = static_cast<std::uint64_t>(std::ranges::count_if(locks, parks) - 1);
-  return fmt::format(
-      "{}{} held to park threads, which never do anything under it. That waiting ({}) counts as "
-      "idle time.",
-      lock_title(*longest->lock),
-      others == 0 ? " is" : ", like " + count_of(others, "other lock") + ", is",
-      duration_text(longest->loss.parked_ns));
-}
-
-void add_notes(const std::vector<LockCost>& locks, const ThreadTime& time, Findings& findings) {
-  std::uint64_t others = 0;
-  std::uint64_t others_ns = 0;
-  for (const LockCost& cost : locks) {
-    if (findings.about(*cost.lock) != nullptr) continue;
-    ++others;
-    others_ns = saturating_add(others_ns, cost.loss.total_ns());
-  }
-  if (findings.list.empty()) {
-    findings.notes.emplace_back(
-        "No problem was found among the pthread and C11 locks. glibc's own locks, and those made "
-        "of futexes or atomics, were not examined.");
-  } else if (others != 0) {
-    findings.notes.push_back(
-        fmt::format("{} cost{} {}{}.", count_of(others, "other lock"), others == 1 ? "s" : "",
-                    others_ns == 0 ? "nothing" : percent_text(percent_of(others_ns, time.all_ns)),
-                    others > 1 && others_ns != 0 ? " together" : ""));
-  }
-  if (std::string note = parking_note(locks); !note.empty())
-    findings.notes.push_back(std::move(note));
-}
 
 std::string headline_of(const Findings& findings, const Profile& profile) {
   if (!findings.list.empty() && findings.list.front().cause == Cause::kDeadlock)
@@ -119,23 +85,22 @@ Findings find_problems(const Profile& profile, std::vector<LockCost> locks) {
       locks, locks.begin() + candidates, std::greater(),
       [](const LockCost& cost) { return std::pair(cost.loss.total_ns(), ~cost.lock->id); });
   const bool much_together =
-      findings.list.empty() && percent_of(findings.lost_ns, time.active_ns) >= kMuchTogetherPercent;
+      findings.list.empty() && !locks.empty() &&
+      percent_of(findings.lost_ns, time.active_ns) >= kMuchTogetherPercent &&
+      !is_noticeable(locks.front().loss, time.active_ns, kLeastOfActivePercent);
   for (std::ptrdiff_t rank = 0; rank < candidates && findings.list.size() < kMaxFindings; ++rank) {
     const LockCost& cost = locks[rank];
     const std::uint64_t users_ns = users_time_ns(*cost.lock, profile, time);
-    const bool worst_of_many =
-        much_together && rank < static_cast<std::ptrdiff_t>(kFewSmallFindings) &&
-        cost.loss.total_ns() >= locks.front().loss.total_ns() / 2 &&
-        !is_noticeable(locks.front().loss, time.active_ns, kLeastLostPercent);
-    if (is_noticeable(cost.loss, users_ns, worst_of_many ? 0 : kLeastLostPercent) ||
-        starves_for_long(cost)) {
+    const bool worst_of_many = much_together && rank < kFewSmallFindings;
+    if (is_noticeable(cost.loss, time.active_ns, worst_of_many ? 0 : kLeastOfActivePercent) ||
+        is_noticeable(cost.loss, users_ns, kLeastOfUsersPercent) || starves_for_long(cost)) {
       findings.list.push_back(explain_contention(cost, profile, time, users_ns));
     }
   }
   for (Finding& finding : findings.list)
     finding.lost_percent = percent_of(std::min(finding.loss.total_ns(), time.all_ns), time.all_ns);
   findings.headline = headline_of(findings, profile);
-  add_notes(locks, time, findings);
+  add_notes(locks, profile, time, findings);
   return findings;
 }
 

@@ -3,35 +3,45 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 
 namespace rclprof {
 namespace {
 
 constexpr double kWorthwhileGain = 1.1;
 
-/// The lost time that an algorithm could spare. None shortens a wait for a section that is long in
-/// itself, but any wait beyond that is for a hand-over.
-double avoidable_ns(const Assessment& assessment, Cause cause) {
-  const Loss& loss = assessment.loss;
-  if (cause == Cause::kHandOver || cause == Cause::kPreemption) return real(loss.total_ns());
-  double behind_holders = 0;
-  for (const WeightedStack& holder : assessment.lock->holders)
-    behind_holders += real(holder.wait_ns);
-  return real(loss.handover_ns) + std::max(real(loss.wait_ns) - behind_holders, 0.0);
+/// What the sections would take with their data at hand, going by the quickest tenth of them.
+double warm_hold_ns(const Assessment& assessment) {
+  constexpr double kQuickest = 0.1;
+  const Totals& totals = assessment.metrics.totals;
+  const std::optional<std::uint64_t> quick_ns =
+      quantile(assessment.lock->hold_histogram, kQuickest);
+  return std::min(quick_ns ? real(*quick_ns) * real(totals.acquisitions) : INFINITY,
+                  real(totals.hold_ns));
 }
 
-/// An upper bound on the throughput of the lock's threads, over what it was. At best they lose no
-/// avoidable time, and at best the sections follow each other without a gap or a cache miss.
+/// An estimate of the best throughput of the lock's threads, over what it was. At best they lose no
+/// time that an algorithm could spare, and at best the sections follow each other without a gap.
 double greatest_gain(Cause cause, const Assessment& assessment, const Profile& profile,
                      const ThreadTime& time) {
   const Lock& lock = *assessment.lock;
   const Totals& totals = assessment.metrics.totals;
+  const Loss& loss = assessment.loss;
+  double serial_ns = real(totals.hold_ns) - miss_time_ns(lock, totals, profile);
+  double avoidable_ns = 0;
+  if (cause == Cause::kHandOver || cause == Cause::kPreemption) {
+    serial_ns = std::min(serial_ns, warm_hold_ns(assessment));
+    avoidable_ns = std::max(real(loss.total_ns()), real(totals.cs_ns) - serial_ns);
+  } else {  // no algorithm shortens a wait for a section that is long in itself
+    double behind_holders = 0;
+    for (const WeightedStack& holder : lock.holders) behind_holders += real(holder.wait_ns);
+    avoidable_ns = real(loss.handover_ns) + std::max(real(loss.wait_ns) - behind_holders, 0.0);
+  }
   const double users_ns = real(users_time_ns(lock, profile, time));
-  const double working_ns = std::max(users_ns - avoidable_ns(assessment, cause), 1.0);
-  const double serial_ns = (real(totals.hold_ns) - miss_time_ns(lock, totals, profile)) /
-                           real(std::max<std::uint64_t>(lock.instance_count, 1));
-  return std::max(
-      std::min(users_ns / working_ns, real(profile.duration_ns) / std::max(serial_ns, 1.0)), 1.0);
+  const double side_by_side = real(std::max<std::uint64_t>(lock.instance_count, 1));
+  return std::max(std::min(users_ns / std::max(users_ns - avoidable_ns, 1.0),
+                           side_by_side * real(profile.duration_ns) / std::max(serial_ns, 1.0)),
+                  1.0);
 }
 
 /// Why no algorithm is the cure. Null if one may be.
@@ -62,12 +72,12 @@ std::string gain_sentence(const Analysis& analysis, const Assessment& assessment
   }
   if (!assessment.changes()) {
     return fmt::format(
-        "The thresholds advise no plan. One could gain at most {:.1f}x (estimated); `rclprof tune` "
+        "The thresholds advise no plan. One might gain up to {:.1f}x (estimated); `rclprof tune` "
         "tries some.",
         most);
   }
   return fmt::format(
-      "Without a rebuild: {}, for at most {:.1f}x (estimated). Time it before you rely on it.",
+      "Without a rebuild: {}, for up to {:.1f}x (estimated). Time it before you rely on it.",
       algorithm, most);
 }
 

@@ -9,3 +9,6 @@ set_target_properties(program_problems problems_unoptimised enrolling_plugin PRO
   ENABLE_EXPORTS ON
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/programs
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/programs)
+
+rclprof_test(findings_tests SOURCES problems_test.cpp LIBRARIES rclprof_test_support ALONE "*")
+add_dependencies(findings_tests rclprof program_problems problems_unoptimised enrolling_plugin)

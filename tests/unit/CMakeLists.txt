@@ -6,6 +6,7 @@ target_compile_options(rclprof_test_samples PRIVATE -O0)
 rclprof_test(unit_tests
   SOURCES
     analysis_test.cpp
+    findings_test.cpp
     machine_test.cpp
     metrics_test.cpp
     placement_test.cpp

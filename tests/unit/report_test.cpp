@@ -76,7 +76,9 @@ Profile hostile_profile() {
 
 TEST_F(Report, TextLeadsWithTheAnswerAndEndsWithTheNextCommand) {
   const std::string page = text();
-  EXPECT_THAT(page, ::testing::StartsWith("./server: 4 threads, 1.00 s, 76.0% of thread time"));
+  EXPECT_THAT(page, ::testing::StartsWith(
+                        "./server: 4 threads for 1.00 s. 30.4% of thread time was lost to locks."));
+  EXPECT_THAT(page, HasSubstr("\n1. cache_lock costs about 30.0% of thread time"));
   EXPECT_THAT(page, ContainsRegex("9f2c41d07be3a655 +cache_lock +cache.c:41 +75.0% +33.3% +~16 +"
                                   "RCL on server 0\n +in server\n"));
   EXPECT_THAT(page, HasSubstr("82% of its waiting is behind item_link (cache.c:210)"));
@@ -105,8 +107,10 @@ TEST_F(Report, TableIsCappedButKeepsEveryLockWithAdvice) {
   Profile profile = run_of(2);
   for (int id = 1; id <= 30; ++id) add_lock(profile, id, 90).shared = false;
   add_lock(profile, 99, 20);
-  EXPECT_THAT(text(profile), AllOf(HasSubstr("and 11 more locks"), ContainsRegex("lock99 .*mcscr"),
-                                   HasSubstr("lock19 "), Not(HasSubstr("lock20 "))));
+  const std::string page = text(profile);
+  EXPECT_THAT(page.substr(page.find("Thresholds for")),
+              AllOf(HasSubstr("and 11 more locks"), ContainsRegex("lock99 .*mcscr"),
+                    HasSubstr("lock19 "), Not(HasSubstr("lock20 "))));
 }
 
 TEST_F(Report, DefaultMachineIsOwnedUpTo) {

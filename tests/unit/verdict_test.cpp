@@ -139,11 +139,11 @@ TEST_F(Verdicts, BlockingHolderIsNeverSentToAServer) {
   lock.blocking_time = 0.2;
   EXPECT_THAT(judge(lock), is("rcl", "upper"));
   lock.blocking_time = 0.25;
-  EXPECT_THAT(judge(lock), is("replace", "move the sleep or I/O out"));
+  EXPECT_THAT(judge(lock), is("replace", "would stall an RCL server"));
   Lock& quiet = uncontended_at(40);
   quiet.blocking_sections = 0.05;
   quiet.misses_per_cs = 50;
-  EXPECT_THAT(judge(quiet), is("keep", "move the sleep or I/O out"));
+  EXPECT_THAT(judge(quiet), is("keep", "would stall an RCL server"));
 }
 
 TEST_F(Verdicts, HotLockThatApplyCannotChangeIsKeptAndExplained) {
