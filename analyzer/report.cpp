@@ -33,6 +33,12 @@ constexpr std::array kFormats = {
     Format{"html", write_html},
 };
 
+/// How the name of an output may end, and the format that this asks for. The first match counts.
+constexpr std::pair<const char*, const char*> kFormatEndings[] = {
+    {".trace.json", "trace"}, {".trace", "trace"}, {".json", "json"},
+    {".csv", "csv"},          {".html", "html"},   {".htm", "html"},
+    {".folded", "folded"},    {".pprof", "pprof"}, {".pb.gz", "pprof"}};
+
 const Format& find_format(const std::string& name) {
   std::string known;
   for (const Format& format : kFormats) {
@@ -50,21 +56,14 @@ std::string default_machine() {
 }
 
 /// Runs before anything is written, so that a refused request leaves no file behind.
-void check_destinations(const ReportRequest& request, const fs::path& machine) {
-  std::vector<std::pair<const char*, fs::path>> taken = {{"profile", request.profile},
-                                                         {"machine file", machine}};
-  const auto claim = [&](const char* what, const fs::path& path) {
-    if (path.empty()) throw Error(fmt::format("the {}'s file name is empty.", what));
-    for (const auto& [other, other_path] : taken) {
-      if (!same_file(path, other_path)) continue;
-      throw Error(fmt::format("writing the {} to {} would overwrite the {}. Choose another name.",
-                              what, path.string(), other));
-    }
-    require_writable(path);
-    taken.emplace_back(what, path);
-  };
-  if (request.plan) claim("plan", *request.plan);
-  if (request.output) claim("report", *request.output);
+void check_destinations(const ReportRequest& request) {
+  if (request.plan) require_writable(*request.plan, FileKind::kPlan);
+  if (request.output) require_writable(*request.output);
+  if (request.plan && request.output && same_file(*request.plan, *request.output)) {
+    throw Error(
+        fmt::format("writing the report to {} would overwrite the plan. Choose another name.",
+                    request.output->string()));
+  }
 }
 
 /// The text report says this itself.
@@ -98,7 +97,7 @@ void report(const ReportRequest& request) {
   Machine machine = find_machine(machine_name);
   const bool borrowed = !request.machine && machine_name == kDefaultMachine;
   if (borrowed) machine.topology.clear();  // its CPU numbers are not the user's
-  check_destinations(request, machine_file(machine_name));
+  check_destinations(request);
 
   prepare_memory_for(request.profile);
   const Profile profile = load_profile(request.profile);
@@ -118,7 +117,7 @@ void report(const ReportRequest& request) {
   const View view{analysis, request,
                   request.lock ? &select_lock(analysis, *request.lock) : nullptr};
 
-  if (request.plan) write_file(*request.plan, rcl::format_plan(build_plan(analysis)));
+  if (request.plan) write_keeping_earlier(*request.plan, rcl::format_plan(build_plan(analysis)));
   const bool text = format.write == write_text;
   const PageScope report_page(text ? page_of(request.output, request.color) : TextPage());
   stream_to_file_or_stdout(request.output, [&](std::ostream& out) { format.write(view, out); });
@@ -127,6 +126,14 @@ void report(const ReportRequest& request) {
     say("the trace has only the few longest waits of each thread. For more, profile with: rclprof "
         "run --trace");
   }
+}
+
+std::string format_named_by(const fs::path& output) {
+  const std::string name = lower_case(output.string());
+  for (const auto& [ending, format] : kFormatEndings) {
+    if (name.ends_with(ending)) return format;
+  }
+  return "text";
 }
 
 std::vector<std::string> report_formats() {

@@ -35,6 +35,9 @@ struct ReportRequest {
 /// Analyses the profile, then writes the plan, if one is asked for, and the report. Throws Error.
 void report(const ReportRequest& request);
 
+/// The format that the file's extension stands for, or else "text".
+std::string format_named_by(const std::filesystem::path& output);
+
 std::vector<std::string> report_formats();
 
 }  // namespace rclprof

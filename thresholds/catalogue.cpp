@@ -18,7 +18,12 @@ namespace fs = std::filesystem;
 fs::path builtin_directory() { return install_prefix() / "share/rclprof/machines"; }
 
 Machine read_machine(const fs::path& path) {
-  return parse_machine(read_file(path, kMaxTomlBytes), path.string());
+  try {
+    return parse_machine(read_file(path, kMaxTomlBytes), path.string());
+  } catch (const Error&) {
+    explain_mix_up(path, FileKind::kMachine);
+    throw;
+  }
 }
 
 void add_rows(TextTable& table, const Machine& machine) {

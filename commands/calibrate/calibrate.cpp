@@ -126,8 +126,7 @@ std::string measure(Machine& machine, int cpus, bool quick) {
 
 fs::path choose_output(const CalibrateRequest& request) {
   if (request.output) {
-    if (request.output->empty()) throw Error("the machine file's name is empty.");
-    require_writable(*request.output);
+    require_writable(*request.output, FileKind::kMachine);
     return *request.output;
   }
   const std::optional<fs::path> own = user_machine_file();
@@ -137,7 +136,7 @@ fs::path choose_output(const CalibrateRequest& request) {
   for (std::error_code ignored; !fs::exists(missing.parent_path(), ignored);) {
     missing = missing.parent_path();
   }
-  require_writable(missing);
+  require_writable(missing, FileKind::kMachine);
   return *own;
 }
 

@@ -157,8 +157,7 @@ std::string conclusion_of(const Findings& findings, const Subject& subject) {
 
 void tune(const TuneRequest& request) {
   const std::vector<std::string>& command = request.subject.command;
-  if (request.output.empty()) throw Error("the plan's file name is empty.");
-  require_writable(request.output);
+  require_writable(request.output, FileKind::kPlan);
   const std::filesystem::path program = find_program(command.front());
   if (same_file(request.output, program))
     throw Error("the plan would take the program's place. Choose another name.");

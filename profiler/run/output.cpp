@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+
 #include "profiler/run/time_base.hpp"
 #include "profiler/run/transfer_cost.hpp"
 #include "profiler/store/store.hpp"
@@ -47,7 +48,7 @@ std::string expand_output_name(const std::string& pattern) {
 }
 
 ProfileOutput::ProfileOutput(fs::path path) : path_(std::move(path)) {
-  require_writable(path_);
+  require_writable(path_, FileKind::kProfile);
   std::error_code ignored;
   if (fs::exists(path_, ignored) && !fs::is_regular_file(path_, ignored)) {
     throw Error("cannot write a profile to " + path_.string() + ", which is not a regular file.");
@@ -59,9 +60,9 @@ void ProfileOutput::write(const Profile& profile) {
     save_profile(profile, path_);
   } else {
     // The earlier one stays in place until the new one is whole.
-    const PendingFile pending(path_);
+    PendingFile pending(path_);
     save_profile(profile, pending.path());
-    rename_keeping_earlier(pending.path(), path_);
+    pending.commit_keeping_earlier();
     written_ = true;
   }
   say(fmt::format("wrote {} with {} lock{}. Next: rclprof report{}", path_.string(),

@@ -17,6 +17,10 @@ void recover(const std::optional<std::filesystem::path>& recording,
         "there is no recording to collect: one is left only when rclprof itself is killed.");
   }
   const std::filesystem::path path = recording ? *recording : orphans.front();
+  if (const FileKind kind = kind_of_file(path); kind != FileKind::kOther) {
+    throw Error(path.string() + " is a " + name_of(kind) +
+                ", not a recording. With no name, `rclprof collect` finds the newest recording.");
+  }
   const Descriptor fd = ArenaFile::adopt(path);
   ProfileOutput destination(output);
   const ArenaSnapshot snapshot = read_recording(fd.get(), path);

@@ -181,7 +181,12 @@ Plan parse_plan(std::string_view text, const std::string& source) {
 }
 
 Plan read_plan(const std::filesystem::path& path) {
-  return parse_plan(rclprof::read_file(path, rclprof::kMaxTomlBytes), path.string());
+  try {
+    return parse_plan(rclprof::read_file(path, rclprof::kMaxTomlBytes), path.string());
+  } catch (const rclprof::Error&) {
+    rclprof::explain_mix_up(path, rclprof::FileKind::kPlan);
+    throw;
+  }
 }
 
 }  // namespace rcl

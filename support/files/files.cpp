@@ -4,12 +4,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
 #include <fstream>
 #include <iostream>
+#include <iterator>
 #include <memory>
 
 #include "support/error.hpp"
@@ -62,6 +64,31 @@ void move_aside(const fs::path& path) {
   }
 }
 
+bool adds_nothing_to(const fs::path& earlier, const fs::path& fresh) {
+  std::error_code error;
+  const std::uintmax_t size = fs::file_size(earlier, error);
+  if (error || size != fs::file_size(fresh, error)) return size == 0;
+  std::ifstream first(earlier, std::ios::binary);
+  std::ifstream second(fresh, std::ios::binary);
+  using Bytes = std::istreambuf_iterator<char>;
+  return std::equal(Bytes(first), Bytes(), Bytes(second), Bytes());
+}
+
+void refuse_other_kind(const fs::path& path, FileKind kind) {
+  // The three kinds keep whatever they replace. Any other file has to know what it destroys.
+  if (kind == FileKind::kOther && access(path.c_str(), F_OK) == 0 &&
+      faccessat(AT_FDCWD, path.c_str(), R_OK, AT_EACCESS) != 0) {
+    throw Error("cannot read " + path.string() +
+                " to see whether it may be replaced. Choose another name, or remove the file.");
+  }
+  const FileKind found = kind_of_file(path);
+  if (found == FileKind::kOther || found == kind) return;
+  throw Error(std::string("writing ") +
+              (kind != FileKind::kOther ? std::string("a ") + name_of(kind) + " " : "") + "to " +
+              path.string() + " would overwrite the " + name_of(found) +
+              " that is there. Choose another name, or remove the file.");
+}
+
 }  // namespace
 
 std::string read_file(const fs::path& path, std::size_t max_bytes) {
@@ -86,6 +113,7 @@ void write_file(const fs::path& path, std::string_view contents) {
 
 void stream_to_file(const fs::path& path, const std::function<void(std::ostream&)>& write) {
   if (is_special(path)) return write_directly(path, path, write);
+  refuse_other_kind(path, FileKind::kOther);
   PendingFile file(path);
   write_directly(file.path(), path, write);
   file.commit();
@@ -106,21 +134,11 @@ bool is_terminal(const std::optional<fs::path>& path) {
          0;
 }
 
-void rename_keeping_earlier(const fs::path& from, const fs::path& to) {
-  while (const int error = rename_to_new(from, to)) {
-    if (error != EEXIST) fail("write", to, error);
-    move_aside(to);
-  }
-}
-
 void write_keeping_earlier(const fs::path& path, std::string_view contents) {
   if (is_special(path)) return write_file(path, contents);
-  std::error_code ignored;
-  const bool linked = fs::is_symlink(path, ignored) && fs::exists(path, ignored);
-  const fs::path target = linked ? fs::canonical(path) : path;
-  const PendingFile pending(target);
-  write_directly(pending.path(), path, [&](std::ostream& out) { out << contents; });
-  rename_keeping_earlier(pending.path(), target);
+  PendingFile file(path);
+  write_directly(file.path(), path, [&](std::ostream& out) { out << contents; });
+  file.commit_keeping_earlier();
 }
 
 bool same_file(const fs::path& a, const fs::path& b) {
@@ -130,18 +148,19 @@ bool same_file(const fs::path& a, const fs::path& b) {
   return !error && resolved == fs::weakly_canonical(fs::absolute(b, error), error);
 }
 
-void require_writable(const fs::path& path) {
+void require_writable(const fs::path& path, FileKind kind) {
   std::error_code ignored;
+  if (path.empty()) throw Error("the name of the file to write is empty.");
   if (fs::is_directory(path, ignored)) fail("write", path, EISDIR);
-  if (!is_special(path)) {
-    const PendingFile probe(path);
-  }
+  if (is_special(path)) return;
+  refuse_other_kind(path, kind);
+  const PendingFile probe(path);
 }
 
-PendingFile::PendingFile(const fs::path& target) {
-  std::error_code error;
-  target_ = fs::weakly_canonical(target, error);  // A symbolic link stays one.
-  if (error) target_ = target;
+PendingFile::PendingFile(const fs::path& target) : target_(target) {
+  if (std::error_code error; fs::is_symlink(target, error)) {  // A symbolic link stays one.
+    if (fs::path resolved = fs::canonical(target, error); !error) target_ = std::move(resolved);
+  }
   for (int attempt = 0;; ++attempt) {
     path_ = target_.parent_path() /
             (".rclprof-" + std::to_string(getpid()) + "-" + std::to_string(attempt) + ".tmp");
@@ -158,10 +177,24 @@ PendingFile::~PendingFile() {
   if (!path_.empty()) unlink(path_.c_str());
 }
 
-void PendingFile::commit() {
+void PendingFile::take_permissions() const {
   struct stat earlier {};
   if (stat(target_.c_str(), &earlier) == 0) chmod(path_.c_str(), earlier.st_mode & 0777);
+}
+
+void PendingFile::commit() {
+  take_permissions();
   if (std::rename(path_.c_str(), target_.c_str()) != 0) fail("write", target_, errno);
+  path_.clear();
+}
+
+void PendingFile::commit_keeping_earlier() {
+  if (adds_nothing_to(target_, path_)) return commit();
+  take_permissions();
+  while (const int error = rename_to_new(path_, target_)) {
+    if (error != EEXIST) fail("write", target_, error);
+    move_aside(target_);
+  }
   path_.clear();
 }
 

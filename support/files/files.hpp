@@ -8,12 +8,15 @@
 #include <string>
 #include <string_view>
 
+#include "support/files/file_kind.hpp"
+
 namespace rclprof {
 
 /// The contents of `path`. Throws Error if it cannot be read or is longer than `max_bytes`.
 std::string read_file(const std::filesystem::path& path, std::size_t max_bytes);
 
-/// Replaces `path` whole or not at all. Devices and pipes are written directly. Throws Error.
+/// Replaces `path` whole or not at all. Devices and pipes are written directly. Throws Error, also
+/// if the file is a profile, a plan or a machine file.
 void write_file(const std::filesystem::path& path, std::string_view contents);
 
 /// Like write_file(), for contents too long to hold in memory.
@@ -27,18 +30,15 @@ void stream_to_file_or_stdout(const std::optional<std::filesystem::path>& path,
 /// Whether stream_to_file_or_stdout() would write to a terminal.
 bool is_terminal(const std::optional<std::filesystem::path>& path);
 
-/// Renames `from` to `to`. A file that is there already becomes `to`.1, or the next free number,
-/// and the user is told. Throws Error.
-void rename_keeping_earlier(const std::filesystem::path& from, const std::filesystem::path& to);
-
-/// Like write_file(), but an earlier file is kept in that way.
+/// Like write_file(), for a plan or a machine file: see PendingFile::commit_keeping_earlier().
 void write_keeping_earlier(const std::filesystem::path& path, std::string_view contents);
 
 /// True if writing to one would change the other, through whatever links. Neither need exist.
 bool same_file(const std::filesystem::path& a, const std::filesystem::path& b);
 
-/// Throws Error unless a file can be created at `path`, so that long work is not done in vain.
-void require_writable(const std::filesystem::path& path);
+/// Throws Error unless a file of that kind can be written at `path`, and would not take the place
+/// of a profile, plan or machine file of another kind. Call it first, so no work is done in vain.
+void require_writable(const std::filesystem::path& path, FileKind kind = FileKind::kOther);
 
 /// A new empty file beside `target`, removed again unless it is committed.
 class PendingFile {
@@ -51,8 +51,13 @@ class PendingFile {
   const std::filesystem::path& path() const { return path_; }
   /// Renames the file over the target, whose permissions it takes.
   void commit();
+  /// Like commit(), but the earlier file becomes `target`.1, or the next free number, and the user
+  /// is told. One that is empty or has the same contents is not worth keeping.
+  void commit_keeping_earlier();
 
  private:
+  void take_permissions() const;
+
   std::filesystem::path target_;
   std::filesystem::path path_;
 };
