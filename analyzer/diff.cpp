@@ -99,13 +99,7 @@ Comparison compare(const Profile& before, const Profile& after, std::optional<do
 }
 
 bool diff(const DiffRequest& request) {
-  if (request.output) {
-    for (const auto& input : {request.before, request.after}) {
-      if (!same_file(*request.output, input)) continue;
-      throw Error(fmt::format("writing to {} would overwrite a profile. Choose another name.",
-                              request.output->string()));
-    }
-  }
+  if (request.output) require_writable(*request.output);
   const Profile before = load_profile(request.before);
   const Profile after = load_profile(request.after);
   const Comparison comparison = compare(before, after, request.limit);

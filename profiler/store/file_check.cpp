@@ -9,6 +9,7 @@
 
 #include "profiler/store/schema.hpp"
 #include "support/error.hpp"
+#include "support/files/file_kind.hpp"
 
 namespace rclprof::store {
 namespace {
@@ -63,6 +64,7 @@ std::uint32_t require_profile_file(const fs::path& path) {
   const std::string header = read_header(path);
   if (header.empty()) refuse(path, "is empty, so it holds no profile", kRecord);
   if (!kMagic.starts_with(header.substr(0, kMagic.size()))) {
+    explain_mix_up(path, FileKind::kProfile);
     refuse(path, "is not an rclprof profile: it is not an SQLite file", kRecord);
   }
   if (header.size() < kHeaderBytes) refuse(path, "is truncated inside its header", kCopyAgain);

@@ -88,7 +88,7 @@ TEST_F(Store, EachSortOfWrongFileHasItsOwnMessage) {
   EXPECT_THAT(load_error(), HasSubstr("is empty"));
   run_sql("CREATE TABLE recipes (name)");
   EXPECT_THAT(load_error(), HasSubstr("another program's"));
-  write_file(path_, "version = 1\n");
+  write_file(path_, "notes\n");
   EXPECT_THAT(load_error(), HasSubstr("not an SQLite file"));
   EXPECT_THAT(error_after("PRAGMA user_version = 3"), HasSubstr("newer"));
 }
@@ -97,6 +97,7 @@ TEST_F(Store, TruncationIsNoticedAtAnyLength) {
   save_profile(server_profile(), path_);
   const std::string whole = contents(path_);
   for (const std::size_t length : {5UL, 99UL, 100UL, 4096UL, whole.size() / 2, whole.size() - 1}) {
+    std::filesystem::remove(path_);
     write_file(path_, whole.substr(0, length));
     EXPECT_THAT(load_error(), HasSubstr("is truncated")) << length;
   }
@@ -174,6 +175,7 @@ TEST_F(Store, RandomDamageGivesAnErrorOrASoundProfile) {
       byte = static_cast<char>(random());
       ++hits;
     }
+    std::filesystem::remove(path_);
     write_file(path_, damaged);
     Profile profile;
     refused += error_of([&] { profile = load_profile(path_); }).empty() ? 0 : 1;
