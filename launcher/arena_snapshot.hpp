@@ -39,6 +39,30 @@ class ArenaSnapshot {
     }
   }
 
+  // The same three, for changing the copy.
+  template <class Header>
+  Header& edit_header() {
+    return *reinterpret_cast<Header*>(lines_.data());
+  }
+  template <class Record>
+  Record* edit(rcl::Reference reference) {
+    return const_cast<Record*>(find<Record>(reference));
+  }
+  template <class Record, class Visit>
+  void edit_each(Visit&& visit) {
+    for_each<Record>([&](rcl::Reference reference, const Record& record) {
+      visit(reference, const_cast<Record&>(record));
+    });
+  }
+
+  /// From now on the record is not found.
+  template <class Record>
+  static void erase(Record& record) {
+    record.header.type = 0;
+  }
+
+  std::size_t bytes() const { return lines_.size() * rcl::kCacheLine; }
+
   /// The bytes that follow a record's fixed part.
   template <class Record>
   static std::span<const char> tail_of(const Record& record) {

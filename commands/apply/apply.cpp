@@ -11,6 +11,7 @@
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
 #include "launcher/program.hpp"
+#include "launcher/reach.hpp"
 #include "runtime/plan/flatten.hpp"
 #include "runtime/server/cpus.hpp"
 #include "support/files/files.hpp"
@@ -65,6 +66,10 @@ class Notices {
     }
   }
 
+  void pass_on(const Reach& reach) {
+    while (unreached_told_ < reach.sentences().size()) say(reach.sentences()[unreached_told_++]);
+  }
+
  private:
   void tell(Notice notice) {
     const auto index = static_cast<unsigned>(notice);
@@ -74,6 +79,7 @@ class Notices {
 
   const session::Header& header_;
   std::bitset<static_cast<unsigned>(Notice::kCount)> told_;
+  std::size_t unreached_told_ = 0;
 };
 
 /// A killed rclprof leaves its file behind. It is of no use to anyone after a day.
@@ -92,13 +98,7 @@ void remove_old_sessions() {
 int apply(const ApplyRequest& request) {
   const rcl::Plan plan = plan_of(request);
   const std::filesystem::path program = find_program(request.command.front());
-  if (request.stats) {
-    if (request.plan && same_file(*request.plan, *request.stats)) {
-      throw Error("--stats would overwrite the plan, " + request.plan->string() +
-                  ". Name another file.");
-    }
-    require_writable(*request.stats);
-  }
+  if (request.stats) require_writable(*request.stats);
   const auto flat = std::make_unique<session::FlatPlan>();  // the program can change the shared one
   rcl::flatten(plan, *flat);
   flat->for_all = !request.plan;
@@ -114,19 +114,24 @@ int apply(const ApplyRequest& request) {
   const std::optional<std::string> obstacle = obstacle_in(program);
   if (obstacle) say(*obstacle);
 
-  Child child(program, request.command, {"librcl-preload.so", session::kPathVariable, file.path()});
+  const Preload preload{"librcl-preload.so", session::kPathVariable, file.path()};
+  Reach reach(preload, "keeps its own locks");
+  Child child(program, request.command, preload);
   // The statistics of a daemon are complete only when it ends.
   for (bool interrupted = false;
        !child.status() || (request.stats && child.has_survivors() && !interrupted);) {
     const bool was_running = !child.status();
-    interrupted = child.wait(500ms).interrupted || (interrupted && was_running);
+    interrupted = child.wait(std::min<std::chrono::nanoseconds>(reach.poll(), 500ms)).interrupted ||
+                  (interrupted && was_running);
     notices.pass_on();
+    if (child.status()) reach.note_command(request.command, *child.status());
+    if (!obstacle) notices.pass_on(reach);  // the obstacle explains as much already
   }
   if (!header.loaded && !obstacle) {
     say("the program never loaded the runtime. Try: rclprof doctor " +
         shell_quote(request.command.front()));
   } else if (request.plan && !child.has_survivors()) {
-    placing.report(header);
+    placing.report(header, !obstacle && reach.sentences().empty());
   }
   if (request.stats) {
     write_file(*request.stats,

@@ -1,24 +1,32 @@
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
 namespace rclprof {
 
+struct Profile;
+
 inline constexpr const char* kRecordingSuffix = ".recording";
 
 struct RunRequest {
   std::vector<std::string> command;
   std::filesystem::path output = "rclprof.db";  // a pattern: see expand_output_name()
-  std::optional<std::string> lock;
+  std::optional<std::uint64_t> focus;           // the id of a lock whose every section is timed
   bool exact = false;
   bool trace = false;
   std::string misses = "auto";
   std::optional<std::string> event;
-  std::optional<double> duration_seconds;
+  double delay_seconds = 0;                // a warm-up, which the profile leaves out
+  std::optional<double> duration_seconds;  // from the end of the delay
   bool keep_running = false;
+  /// Called once, with the final profile and its file, when the program has ended or been left
+  /// running. Not called if no profile was written. What it throws is told, and changes no status.
+  std::function<void(const Profile&, const std::filesystem::path&)> on_saved;
 };
 
 /// Profiles the command, and returns the status to exit with. Throws LaunchError or Error.

@@ -138,6 +138,11 @@ void Watcher::note_exit(int pid) {
   });
 }
 
+void Watcher::end_warm_up() {
+  glimpses_ = unseen_blocks_ = 0;
+  look(true);
+}
+
 Observations Watcher::finish() {
   look(true);
   Observations observations = observations_;

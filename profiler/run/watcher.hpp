@@ -19,6 +19,9 @@ class Watcher {
   /// For a process that rclprof has reaped itself.
   void note_exit(int pid);
 
+  /// Drops what it has counted so far, and notes which processes outlive this instant.
+  void end_warm_up();
+
   /// Looks once more, and gives all but the exit status and the clock's rate.
   Observations finish();
 
