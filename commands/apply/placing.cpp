@@ -53,6 +53,13 @@ std::string name_in_plan(const rcl::Plan& plan, const std::string& name, const D
   return "";
 }
 
+bool was_rebuilt(const rcl::Plan& plan, const std::string& name, const DebugInfo& info) {
+  return name_in_plan(plan, name, info).empty() &&
+         std::ranges::any_of(plan.modules, [&](const rcl::Plan::Module& module) {
+           return file_name(module.path) == name && !module.build_id.empty();
+         });
+}
+
 }  // namespace
 
 struct Placing::File {
@@ -77,13 +84,17 @@ Placing::Placing(const rcl::Plan& plan, const fs::path& program,
       places_(places),
       meanings_(flat.lock_count),
       namesakes_(flat.lock_count) {
-  if (std::none_of(flat.locks, flat.locks + flat.lock_count,
-                   std::mem_fn(&FlatPlan::Lock::described)))
-    return;
+  const bool described = std::any_of(flat.locks, flat.locks + flat.lock_count,
+                                     std::mem_fn(&FlatPlan::Lock::described));
+  if (!described && plan.modules.empty()) return;
   const KeptVariable kept("DEBUGINFOD_URLS");
   std::list<File> files;
   for (const fs::path& path : likely_modules(plan, program, command))
     files.emplace_back(path, plan);
+  for (const File& file : files) {
+    if (was_rebuilt(plan, file.name, file.info)) rebuilt_ = file.name;
+  }
+  if (!described) return;
   const bool ids_hold = std::ranges::all_of(files, [&](const File& file) {
     return std::find(flat.modules, flat.modules + flat.module_count, file.module) !=
            flat.modules + flat.module_count;
@@ -146,7 +157,8 @@ void Placing::search(File& file, bool ids_hold) {
   }
 }
 
-std::string Placing::trouble_with(std::uint32_t entry, const rcl::session::Header& outcome) const {
+std::string Placing::trouble_with(std::uint32_t entry, const rcl::session::Header& outcome,
+                                  bool reached_all) const {
   if (outcome.ambiguous[entry]) {
     return fmt::format("is ambiguous: another entry fits the same lock, so it matched {}.",
                        outcome.matched[entry] ? "only its other locks" : "no lock");
@@ -167,10 +179,16 @@ std::string Placing::trouble_with(std::uint32_t entry, const rcl::session::Heade
            "their blocks. Profile this build, or remove the entry's `id`, `callers` and `block` to "
            "have it stand for them all.";
   }
-  return "matched no lock. If the program was rebuilt, profile it again.";
+  if (!reached_all) return "matched no lock in the processes that the plan reached.";
+  if (!rebuilt_.empty()) {
+    return "matched no lock: " + rebuilt_ +
+           " was rebuilt since the plan was made. Profile it again.";
+  }
+  return "matched no lock: this run took none that fits. Compare it with a profile of this "
+         "command.";
 }
 
-void Placing::report(const rcl::session::Header& outcome) const {
+void Placing::report(const rcl::session::Header& outcome, bool reached_all) const {
   std::size_t moved = 0;
   std::set<std::string> twinned;
   for (std::uint32_t entry = 0; entry < flat_.lock_count; ++entry) {
@@ -178,7 +196,7 @@ void Placing::report(const rcl::session::Header& outcome) const {
     moved += outcome.moved[entry] && lock.id != 0 ? 1 : 0;
     if (outcome.matched[entry] && outcome.twinned[entry] && lock.id != 0)
       twinned.insert(lock.name.empty() ? format_id(lock.id) : lock.name);
-    if (const std::string trouble = trouble_with(entry, outcome); !trouble.empty())
+    if (const std::string trouble = trouble_with(entry, outcome, reached_all); !trouble.empty())
       say("plan entry " + label_of(lock) + " " + trouble);
   }
   if (!twinned.empty()) {

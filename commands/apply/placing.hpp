@@ -22,15 +22,16 @@ class Placing {
           rcl::session::Places& places);
 
   /// Says which entries matched no lock, were ambiguous, left twins alone, or followed their locks
-  /// to other ids.
-  void report(const rcl::session::Header& outcome) const;
+  /// to other ids. `reached_all` is false if some process is known to have run without the plan.
+  void report(const rcl::session::Header& outcome, bool reached_all) const;
 
  private:
   struct File;
   void search(File& file, bool ids_hold);
   bool add(const File& file, std::uint32_t entry, unsigned role,
            const std::vector<Stretch>& stretches);
-  std::string trouble_with(std::uint32_t entry, const rcl::session::Header& outcome) const;
+  std::string trouble_with(std::uint32_t entry, const rcl::session::Header& outcome,
+                           bool reached_all) const;
 
   const rcl::Plan& plan_;
   rcl::session::FlatPlan& flat_;
@@ -40,6 +41,7 @@ class Placing {
   std::vector<std::set<std::string>> namesakes_;
   bool seeks_calls_ = false;
   bool full_ = false;
+  std::string rebuilt_;  // a module that the plan lists with another build id, if there is one
 };
 
 }  // namespace rclprof
