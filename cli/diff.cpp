@@ -2,6 +2,7 @@
 
 #include <charconv>
 
+#include "analyzer/report.hpp"
 #include "cli/color.hpp"
 #include "cli/verb.hpp"
 #include "support/terminal/terminal.hpp"
@@ -21,8 +22,9 @@ double points_in(const std::string& text) {
 int perform_diff(const Arguments& arguments) {
   if (!arguments.has("after")) throw UsageError("name two profiles: the earlier, then the later.");
   DiffRequest request{arguments.given.at("before"), arguments.given.at("after")};
-  request.json = arguments.get("--format") == "json";
   request.output = arguments.get("--output");
+  request.json =
+      arguments.get("--format").value_or(format_named_by(request.output.value_or(""))) == "json";
   if (const auto limit = arguments.get("--limit")) request.limit = points_in(*limit);
   const PageScope page(request.json ? TextPage() : page_of(request.output, color_of(arguments)));
   return diff(request) ? 0 : 1;
@@ -39,7 +41,10 @@ Verb diff_verb() {
       {{"before", "A", "The earlier profile"},
        {"after", "B", "The later profile"},
        {"--limit", "POINTS", "Exit with 1 if a share of time in sections rises by more than this"},
-       {"--format", "FORMAT", "The kind of report (default: text)", {"text", "json"}},
+       {"--format",
+        "FORMAT",
+        "The kind of report (default: by the extension of -o, else text)",
+        {"text", "json"}},
        color_option(),
        {"-o,--output", "OUT", "Write the comparison here instead of to standard output"}},
       perform_diff};

@@ -48,7 +48,7 @@ std::string synopsis(const Verb& verb) {
     const bool optional = option.help.find("(default") != std::string::npos;
     words.push_back(optional ? "[" + option.value + "]" : option.value);
   }
-  if (verb.launches) words.emplace_back("-- COMMAND...");
+  if (verb.launches) words.emplace_back("[--] COMMAND...");
   return fmt::format("{}", fmt::join(words, " "));
 }
 
@@ -76,7 +76,9 @@ std::string help_text(const Verb& verb) {
                            description(option));
     }
   }
-  if (verb.launches) positionals.emplace_back("COMMAND...", "The program, and its arguments");
+  if (verb.launches)
+    positionals.emplace_back("COMMAND...",
+                             "The program, and its arguments. Options of rclprof go before it");
   options.emplace_back("-h, --help", "Show this help");
   const std::string rest = synopsis(verb);
   return wrap(verb.summary + ".") +
@@ -89,8 +91,10 @@ std::string help_text(const std::vector<Verb>& verbs) {
   Entries commands;
   for (const Verb& verb : verbs) commands.emplace_back(verb.name, verb.summary);
   return wrap(kPurpose) + "\nUsage: rclprof COMMAND [ARGUMENTS]\n" + listing("Commands", commands) +
-         listing("Options", {{"-h, --help", "Show this help; after a command, that command's"},
-                             {"--version", "Show the version"}}) +
+         listing(
+             "Options",
+             {{"-h, --help", "Show this help; after a command, that command's. Or: help [COMMAND]"},
+              {"-V, --version", "Show the version"}}) +
          examples(kExample, false) + "\nMore: man rclprof\n";
 }
 

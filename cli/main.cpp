@@ -3,6 +3,7 @@
 #include <cstdio>
 #include <cstring>
 
+#include "cli/command_line.hpp"
 #include "cli/help.hpp"
 #include "cli/verb.hpp"
 #include "launcher/program.hpp"
@@ -38,6 +39,7 @@ void declare(CLI::App& app, const Verb& verb, Arguments& arguments) {
 
 int dispatch(std::vector<std::string> words) {
   const std::vector<Verb> verbs = all_verbs();
+  respell_help(words);
   const auto verb = std::ranges::find(verbs, words.empty() ? "" : words.front(), &Verb::name);
   const bool launches = verb != verbs.end() && verb->launches;
   const bool passes_status = launches && verb->passes_status;
@@ -46,21 +48,21 @@ int dispatch(std::vector<std::string> words) {
 
   Arguments arguments;
   CLI::App app(kPurpose, "rclprof");
-  app.set_version_flag("--version", "rclprof " RCLPROF_VERSION);
+  app.set_version_flag("-V,--version", "rclprof " RCLPROF_VERSION);
   app.require_subcommand(0, 1);
   for (const Verb& each : verbs) {  // the others' options would only slow the start
     if (verb == verbs.end() || &each == &*verb) declare(app, each, arguments);
   }
-  const auto dashes = launches ? std::ranges::find(words, "--") : words.end();
-  if (dashes != words.end()) arguments.command.assign(dashes + 1, words.end());
-  const std::string lacks_command = "give the command to run after \"--\".";
+  if (launches) arguments.command = take_command(*verb, words);
   try {
     if (verb == verbs.end() && !words.empty() && !words.front().starts_with('-')) {
-      throw UsageError("there is no command called \"" + words.front() + "\".");
+      throw UsageError(no_such_verb(words.front(), verbs));
     }
-    app.parse(std::vector<std::string>(std::make_reverse_iterator(dashes), words.rend()));
+    app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
     if (verb == verbs.end()) throw UsageError("name a command, such as run, report or apply.");
-    if (launches && arguments.command.empty()) throw UsageError(lacks_command);
+    if (launches && arguments.command.empty()) {
+      throw UsageError("give the command to run, such as ./app.");
+    }
     const int status = verb->perform(arguments);
     if (std::fflush(stdout) != 0) {
       throw Error(std::string("cannot write the output: ") + std::strerror(errno) + ".");
@@ -72,8 +74,7 @@ int dispatch(std::vector<std::string> words) {
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {
-    say((launches && arguments.command.empty() ? lacks_command : error.what() + std::string(".")) +
-        help);
+    say(error.what() + std::string(".") + help);
     return passes_status ? kLauncherFailed : kBadUsage;
   } catch (const UsageError& error) {
     say(error.what() + help);

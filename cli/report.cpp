@@ -50,7 +50,8 @@ Verb report_verb() {
         {kSortKeyNames.begin(), kSortKeyNames.end()}},
        {"--top", "N", "Show only the first N locks (default: 20 as text, else all)"},
        {"--plan", "OUT.toml", "Also write the advice as a plan for rclprof apply"},
-       {"--format", "FORMAT", "The kind of report (default: text)", report_formats()},
+       {"--format", "FORMAT", "The kind of report (default: by the extension of -o, else text)",
+        report_formats()},
        {"--stacks",
         "ROLE",
         "Whose stacks folded and pprof show (default: waiters)",
@@ -65,8 +66,9 @@ Verb report_verb() {
         read_selection(arguments, request);
         request.color = color_of(arguments);
         request.plan = arguments.get("--plan");
-        request.format = arguments.get("--format").value_or(request.format);
         request.output = arguments.get("--output");
+        request.format =
+            arguments.get("--format").value_or(format_named_by(request.output.value_or("")));
         request.holders = arguments.get("--stacks") == "holders";
         if (arguments.has("--stacks") && request.format != "folded" && request.format != "pprof") {
           throw UsageError("--stacks goes with --format folded or pprof.");

@@ -1,36 +1,34 @@
 #include "profiler/run/run.hpp"
 
-#include <charconv>
-
+#include "cli/number.hpp"
 #include "cli/verb.hpp"
+#include "commands/run/focus.hpp"
 
 namespace rclprof::cli {
 namespace {
 
-double seconds_in(const std::string& text) {
-  double seconds = 0;
-  const char* end = text.data() + text.size();
-  if (std::from_chars(text.data(), end, seconds).ptr != end || !(seconds > 0 && seconds < 1e9)) {
-    throw UsageError("--duration needs a positive number of seconds, not \"" + text + "\".");
-  }
-  return seconds;
-}
+constexpr double kMaxSeconds = 1e9;
 
 int perform_run(const Arguments& arguments) {
   RunRequest request;
   request.command = arguments.command;
   request.output = arguments.get("--output").value_or(request.output);
-  request.lock = arguments.get("--lock");
   request.exact = arguments.has("--exact");
   request.trace = arguments.has("--trace");
   request.misses = arguments.get("--misses").value_or(request.misses);
   request.event = arguments.get("--event");
   request.keep_running = arguments.has("--keep-running");
+  if (const auto delay = arguments.get("--delay")) {
+    request.delay_seconds =
+        number_in(*delay, 0.0, kMaxSeconds, "--delay needs a number of seconds");
+  }
   if (const auto duration = arguments.get("--duration")) {
-    request.duration_seconds = seconds_in(*duration);
+    request.duration_seconds =
+        number_in(*duration, 1e-9, kMaxSeconds, "--duration needs a positive number of seconds");
   } else if (request.keep_running) {
     throw UsageError("--keep-running goes with --duration.");
   }
+  if (const auto lock = arguments.get("--lock")) request.focus = find_focus(*lock, request);
   return run(request);
 }
 
@@ -39,12 +37,13 @@ int perform_run(const Arguments& arguments) {
 Verb run_verb() {
   return {"run",
           "Profile the locks of a program",
-          "rclprof run -- ./app --threads 8\n"
-          "rclprof run -o server.db --duration 30 -- ./server",
+          "rclprof run ./app --threads 8\n"
+          "rclprof run -o server.db --delay 5 --duration 30 -- ./server",
           true,
           {{"-o,--output", "FILE",
             "The profile to write; %p is the process id, %h the host (default: rclprof.db)"},
-           {"--lock", "ID", "Time every section of this lock"},
+           {"--lock", "ID",
+            "Time every section of this lock: an id, or its start or a name from the last profile"},
            {"--exact", "", "Time every section of every lock"},
            {"--trace", "", "Also record the longest waits, for report --format trace"},
            {"--misses",
@@ -52,6 +51,7 @@ Verb run_verb() {
             "Where cache misses come from (default: auto)",
             {"auto", "papi", "timing", "off"}},
            {"--event", "NAME", "The PAPI event to count as a cache miss"},
+           {"--delay", "SECONDS", "Leave out a warm-up of this length; --duration starts after it"},
            {"--duration", "SECONDS", "Write the profile after this long, then send SIGTERM"},
            {"--keep-running", "", "With --duration: send nothing, and let the program go on"}},
           perform_run};

@@ -35,7 +35,7 @@ struct Option {
 struct Arguments {
   std::map<std::string, std::string> given;  // by each option's last name
   std::vector<std::string> many;             // the values of the option that takes many
-  std::vector<std::string> command;          // what follows "--"
+  std::vector<std::string> command;          // the program to launch, and its arguments
 
   bool has(const std::string& name) const { return given.contains(name); }
   std::optional<std::string> get(const std::string& name) const {
@@ -52,6 +52,8 @@ struct Verb {
   std::function<int(const Arguments&)> perform;
   /// If it launches, its exit status is the command's, with 125 for its own failures.
   bool passes_status = true;
+  /// If it launches, an option that takes the place of its positional argument.
+  std::string instead_of_argument = {};
 };
 
 /// In the order that help lists them.

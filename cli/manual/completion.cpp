@@ -90,10 +90,14 @@ std::string bash_verbs(const Verbs& verbs) {
     for (const Option& option : verb.options) {
       if (!option.is_positional()) options += " " + replace_all(option.names, ",", " ");
     }
-    text += fmt::format("    {}) options='{}' ;;\n", verb.name, options);
+    text += fmt::format("    {}) options='{}' instead='{}' ;;\n", verb.name, options,
+                        verb.instead_of_argument);
     names += verb.name + " ";
   }
-  return text + fmt::format("    '') options='{}--help --version' ;;\n", names);
+  return text +
+         fmt::format(
+             "    '') options='{0}help --help -V --version' ;;\n    help) options='{0}' ;;\n",
+             names);
 }
 
 std::string bash_values(const Verbs& verbs) {
@@ -125,8 +129,8 @@ std::string zsh_verbs(const Verbs& verbs) {
 std::string zsh_arguments(const Verbs& verbs) {
   std::string text;
   for (const Verb& verb : verbs) {
-    text +=
-        fmt::format("  {})\n    launches={:d}\n    specifications=(\n", verb.name, verb.launches);
+    text += fmt::format("  {})\n    launches={:d}\n    instead='{}'\n    specifications=(\n",
+                        verb.name, verb.launches, verb.instead_of_argument);
     for (const Option& option : verb.options) {
       for (const std::string& line : zsh_specifications(option)) {
         text += "      " + single_quoted(line) + "\n";

@@ -168,7 +168,7 @@ TEST_F(Commands, EveryRunOfTuneReadsTheWholeInput) {
 TEST_F(Commands, BadRequestsAreRefusedWithTheirCause) {
   const std::vector<std::tuple<Args, int, const char*>> cases = {
       {{"calibrate", "-o", "absent/machine.toml"}, 1, "absent/machine.toml"},
-      {{"tune"}, 2, "after \"--\""},
+      {{"tune"}, 2, "give the command"},
       {{"tune", "--budget", "soon", "--", "true"}, 2, "soon"},
       {{"tune", "--metric", "x", "--", "true"}, 2, "--better"},
       {{"tune", "--load", "true", "--", "true"}, 2, "--port"},

@@ -33,7 +33,7 @@ void expect_real_options(const std::string& example) {
     if (word == "rclprof" && words >> word) {
       verb = std::ranges::find(verbs, word, &cli::Verb::name);
       ASSERT_NE(verb, verbs.end()) << example;
-    } else if (word == "--" || word == "|") {
+    } else if (word == "--" || word == "|" || word.starts_with("./")) {
       verb = verbs.end();
     } else if (verb != verbs.end() && word.starts_with('-')) {
       EXPECT_THAT(option_names(*verb), Contains(word)) << example;
@@ -117,6 +117,11 @@ class Completion : public SystemTest {
              {"bench --algorithm mcs,fl", "bench --algorithm mcs,flat-combining"},
              {"rewrite -p a", "rewrite -p apps"},
              {"rewrite --all app.", "rewrite --all app.c"},
+             {"help rew", "help rewrite"},
+             {"run --delay 2 uniquely-", "run --delay 2 uniquely-named"},
+             {"apply --all mcs:wait=spin uniquely-", "apply --all mcs:wait=spin uniquely-named"},
+             {"apply app.toml uniquely-named app.d", "apply app.toml uniquely-named app.db"},
+             {"apply app.toml --st", "apply app.toml --stats"},
              {"run -o x.db -- uniquely-", "run -o x.db -- uniquely-named"},
              {"apply app.toml -- uniquely-named app.d",
               "apply app.toml -- uniquely-named app.db"}}) {
