@@ -1,3 +1,3 @@
-foreach(command apply calibrate doctor top tune)
+foreach(command apply calibrate doctor run top tune)
   add_subdirectory(${command})
 endforeach()
