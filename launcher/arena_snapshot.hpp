@@ -55,6 +55,21 @@ class ArenaSnapshot {
     });
   }
 
+  /// Adds a record of zeros to the copy, and may move all the others.
+  template <class Record>
+  Record& append() {
+    const std::size_t line = lines_.size();
+    const std::size_t bytes = rcl::round_up(sizeof(Record), rcl::kCacheLine);
+    lines_.resize(line + bytes / rcl::kCacheLine);
+    starts_.resize(lines_.size());
+    starts_[line] = true;
+    records_.emplace_back(static_cast<rcl::Reference>(line), Record::kType);
+    auto& record = *reinterpret_cast<Record*>(&lines_[line]);
+    record.header.type = Record::kType;
+    record.header.bytes = static_cast<std::uint32_t>(bytes);
+    return record;
+  }
+
   /// From now on the record is not found.
   template <class Record>
   static void erase(Record& record) {

@@ -16,7 +16,7 @@ using recording::Role;
 using LongWait = recording::LongWaits::Wait;
 using InstanceFigures = recording::InstanceCounts::Cold;
 
-/// A histogram of one Usage. Only buckets that the recorder has made can be changed.
+/// A histogram of one Usage.
 class Buckets {
  public:
   void add(recording::Histogram& run) {
@@ -41,13 +41,22 @@ class Buckets {
     return top != counts_.rend() ? recording::bucket_floor(top->first) : 0;
   }
 
-  /// Moves one event to a shorter length. It is left out if that has no bucket.
-  void shorten(Ticks from, Ticks to) {
-    const auto source = counts_.find(recording::bucket_of(from));
-    if (source == counts_.end() || *source->second == 0) return;
-    --*source->second;
-    const auto target = counts_.find(recording::bucket_of(to));
-    if (to != 0 && target != counts_.end()) ++*target->second;
+  /// Returns false if there is no event of that length.
+  bool remove(Ticks length) {
+    const auto bucket = counts_.find(recording::bucket_of(length));
+    if (bucket == counts_.end() || *bucket->second == 0) return false;
+    --*bucket->second;
+    return true;
+  }
+
+  /// Removes up to `count` events from the fullest bucket, and returns their total length.
+  Ticks thin_out(std::uint64_t count) {
+    const auto fullest =
+        std::ranges::max_element(counts_, {}, [](const auto& bucket) { return *bucket.second; });
+    if (fullest == counts_.end()) return 0;
+    count = std::min(count, *fullest->second);
+    *fullest->second -= count;
+    return count * recording::bucket_floor(fullest->first);
   }
 
  private:
@@ -104,6 +113,7 @@ class Cutter {
     after_.edit_each<recording::Usage>([&](Reference reference, recording::Usage& usage) {
       const auto* earlier = before_.find<recording::Usage>(reference);
       if (earlier == nullptr) return;
+      cut_first_sample(reference, usage, earlier->open_since_beat != 0);
       const Ticks early = std::max(cut_waiting(reference, usage, *earlier),
                                    cut_holding(reference, usage, *earlier));
       deduct(usage.in_sections, early);
@@ -126,7 +136,33 @@ class Cutter {
         });
   }
 
+  /// This comes last, since new records move those that the other steps point to.
+  void add_shortened_events() {
+    for (const auto& [usage, measure, length] : shortened_) {
+      auto& run = after_.append<recording::Histogram>();
+      run.usage = usage;
+      run.measure = measure;
+      run.first_bucket = static_cast<std::uint16_t>(recording::bucket_of(length));
+      run.counts[0] = 1;
+    }
+  }
+
  private:
+  void shorten(Reference usage, Measure measure, Ticks from, Ticks to) {
+    if (buckets_of(usage, measure).remove(from) && to != 0)
+      shortened_.emplace_back(usage, measure, to);
+  }
+
+  /// The first sample after the instant also stands for untimed sections before it.
+  void cut_first_sample(Reference reference, recording::Usage& usage, bool was_open) {
+    Buckets buckets = buckets_of(reference, Measure::kHold);
+    const std::uint64_t sections = usage.acquisitions + usage.condition_waits + (was_open ? 1 : 0);
+    const Ticks early = buckets.thin_out(elapsed(sections, buckets.count_from(0)));
+    deduct(usage.hold, early);
+    deduct(usage.in_sections, early);
+    if (early != 0) cut_instance(usage.site, &InstanceFigures::hold, early);
+  }
+
   Buckets buckets_of(Reference usage, Measure measure) const {
     Buckets buckets;
     if (const auto found = runs_.find({usage, measure}); found != runs_.end()) {
@@ -174,7 +210,7 @@ class Cutter {
     const Ticks early = std::min(elapsed(elapsed(whole, wait.ended), instant_), whole);
     if (early != 0) {
       cut_stack(Role::kWaiter, wait, early);
-      buckets_of(wait.usage, Measure::kWait).shorten(whole, wait.length);
+      shorten(wait.usage, Measure::kWait, whole, wait.length);
     }
     Ticks& longest = longest_waits_[wait.usage];
     longest = std::max(longest, wait.length);
@@ -223,10 +259,10 @@ class Cutter {
     usage.blocking_hold = std::min(usage.blocking_hold, usage.hold);
     cut_instance(usage.site, &InstanceFigures::hold, early);
     // The section is known to be the longest only if no other is as long as its early part.
-    Buckets buckets = buckets_of(reference, Measure::kHold);
+    const Buckets buckets = buckets_of(reference, Measure::kHold);
     if (usage.longest_hold >= early && buckets.count_from(early) <= 1) {
       const Ticks rest = usage.longest_hold - early;
-      buckets.shorten(usage.longest_hold, rest);
+      shorten(reference, Measure::kHold, usage.longest_hold, rest);
       usage.longest_hold = std::max(rest, buckets.highest());
     }
     usage.longest_hold = std::min(usage.longest_hold, usage.hold);
@@ -243,6 +279,7 @@ class Cutter {
   std::map<std::pair<Reference, std::uint32_t>, std::vector<Ticks>> waiters_;
   std::map<Reference, LongWait*> first_releases_;  // by usage
   std::map<Reference, Ticks> longest_waits_;       // by usage, once they are cut
+  std::vector<std::tuple<Reference, Measure, Ticks>> shortened_;
 };
 
 }  // namespace
@@ -252,6 +289,7 @@ void cut_at(Ticks instant, const ArenaSnapshot& before, ArenaSnapshot& after) {
   cutter.cut_long_waits();
   cutter.cut_usages();
   cutter.cut_idle_waits();
+  cutter.add_shortened_events();
 }
 
 }  // namespace rclprof::warm_up

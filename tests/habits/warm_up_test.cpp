@@ -44,6 +44,7 @@ TEST_F(Delay, EveryFigureCoversOnlyTheTimeAfterIt) {
   EXPECT_THAT(number(straddled["wait_ns"]), about_the_rest);
   EXPECT_THAT(number(straddled["hold_ns"]), about_the_rest);
   EXPECT_THAT(number(straddled["wait"]["max_ns"]), about_the_rest);
+  EXPECT_THAT(number(straddled["wait"]["p50_ns"]), about_the_rest);
   EXPECT_THAT(number(straddled["hold"]["max_ns"]), about_the_rest);
   EXPECT_THAT(total(straddled["waiters"], "wait_ns"), about_the_rest);
   EXPECT_THAT(total(straddled["holders"], "wait_ns"), about_the_rest);
