@@ -134,7 +134,7 @@ Analysis analyse(const Profile& profile, const Machine& machine, std::optional<i
   for (Assessment& assessment : analysis.assessments) {
     assessment.advice = advise(*assessment.lock, assessment.metrics, machine, profile.peak_threads,
                                assessment.projection ? &assessment.projection->pressure : nullptr);
-    if (assessment.loss.parked_ns > assessment.loss.wait_ns) {
+    if (assessment.loss.is_parking()) {
       assessment.advice = {.reason = "It is held to park threads, which is not contention."};
     }
     if (assessment.advice.verdict == Verdict::kRcl && !analysis.costs)

@@ -7,6 +7,7 @@
 #include "analyzer/advice/plan_builder.hpp"
 #include "analyzer/analysis.hpp"
 #include "analyzer/formats/format.hpp"
+#include "analyzer/model/lock_model.hpp"
 #include "analyzer/selection.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "profiler/store/store.hpp"
@@ -55,6 +56,16 @@ std::string default_machine() {
   return own && fs::exists(*own, ignored) ? own->string() : kDefaultMachine;
 }
 
+/// The default machine is a large one, on which a server costs next to nothing. If the program's
+/// threads filled the CPUs that it had, a server would take one from them. Returns whether so.
+bool rule_out_servers_without_a_spare_cpu(Machine& machine, const Profile& profile) {
+  if (profile.cpus <= 0 || workforce_of(profile).threads < profile.cpus) return false;
+  machine.upper_percent = kNever;
+  machine.locality.reset();
+  machine.replacement = rcl::Algorithm::kLoiter;
+  return true;
+}
+
 /// Runs before anything is written, so that a refused request leaves no file behind.
 void check_destinations(const ReportRequest& request) {
   if (request.plan) require_writable(*request.plan, FileKind::kPlan);
@@ -101,12 +112,16 @@ void report(const ReportRequest& request) {
 
   prepare_memory_for(request.profile);
   const Profile profile = load_profile(request.profile);
+  const bool no_servers =
+      borrowed && !request.threads && rule_out_servers_without_a_spare_cpu(machine, profile);
   Analysis analysis = analyse(profile, machine, request.threads);
   if (borrowed) {
     analysis.warnings.push_back(fmt::format(
         "This machine is not calibrated, so the thresholds are the default, {}: a {}-core server "
-        "of 2010. `rclprof calibrate` measures your own, and `rclprof machines` lists the others.",
-        machine.name, machine.threads));
+        "of 2010{}. `rclprof calibrate` measures your own, and `rclprof machines` lists the "
+        "others.",
+        machine.name, machine.threads,
+        no_servers ? ", but without RCL, since the program had no CPU to spare" : ""));
   } else if (!request.machine && machine.calibration && !machine.calibration->host.empty() &&
              machine.calibration->host != profile.host) {
     analysis.warnings.push_back(fmt::format(

@@ -2,6 +2,7 @@
 
 #include "cli/number.hpp"
 #include "cli/verb.hpp"
+#include "commands/run/first_finding.hpp"
 #include "commands/run/focus.hpp"
 
 namespace rclprof::cli {
@@ -29,6 +30,7 @@ int perform_run(const Arguments& arguments) {
     throw UsageError("--keep-running goes with --duration.");
   }
   if (const auto lock = arguments.get("--lock")) request.focus = find_focus(*lock, request);
+  request.on_saved = say_first_finding;
   return run(request);
 }
 

@@ -57,8 +57,13 @@ const char* name_of(Finding::Site::Role role) {
   return kNames[static_cast<std::size_t>(role)];
 }
 
+bool Finding::involves(const Lock& one) const {
+  return lock == &one || std::ranges::count(others, &one) != 0;
+}
+
 const Finding* Findings::about(const Lock& lock) const {
-  const auto found = std::ranges::find(list, &lock, &Finding::lock);
+  const auto found =
+      std::ranges::find_if(list, [&](const Finding& one) { return one.involves(lock); });
   return found != list.end() ? &*found : nullptr;
 }
 
@@ -102,6 +107,18 @@ Findings find_problems(const Profile& profile, std::vector<LockCost> locks) {
   findings.headline = headline_of(findings, profile);
   add_notes(locks, profile, time, findings);
   return findings;
+}
+
+Findings find_problems(const Profile& profile) {
+  std::vector<LockMetrics> metrics(profile.locks.size());
+  std::vector<LockCost> costs;
+  costs.reserve(metrics.size());
+  for (std::size_t i = 0; i < metrics.size(); ++i) {
+    const Lock& lock = profile.locks[i];
+    metrics[i] = measure_lock(lock, profile.duration_ns);
+    costs.push_back({&lock, &metrics[i], measure_loss(lock, metrics[i], profile)});
+  }
+  return find_problems(profile, std::move(costs));
 }
 
 }  // namespace rclprof

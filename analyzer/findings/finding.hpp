@@ -47,7 +47,8 @@ struct Finding {
   };
 
   Cause cause;
-  const Lock* lock = nullptr;  // null only for a deadlock that involves no recorded lock
+  const Lock* lock = nullptr;       // null only for a deadlock that involves no recorded lock
+  std::vector<const Lock*> others;  // the further locks that threads hang on
   Loss loss;
   std::optional<double> lost_percent;  // of all thread time
   std::string summary;                 // the lock, its cost and the code to blame
@@ -57,6 +58,8 @@ struct Finding {
   std::optional<double> most_gain;     // the estimate in `plan`, as a factor of throughput
   std::vector<Site> sites;
   const Stack* stack = nullptr;  // where most of the time was lost; null if unknown
+
+  bool involves(const Lock& one) const;
 };
 
 const char* name_of(Finding::Site::Role role);
@@ -80,5 +83,7 @@ struct LockCost {
 };
 
 Findings find_problems(const Profile& profile, std::vector<LockCost> locks);
+/// For a profile that has not been analysed. The findings then say nothing of plans.
+Findings find_problems(const Profile& profile);
 
 }  // namespace rclprof

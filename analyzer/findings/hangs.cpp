@@ -37,8 +37,11 @@ class WaitGraph {
     for (const auto& [root, victims] : victims_by_root) {
       Finding finding = next_of(*root) != nullptr ? deadlock(*root, victims.size())
                                                   : never_released(*root, victims.size());
-      for (const StuckWait* wait : victims)
+      for (const StuckWait* wait : victims) {
         finding.loss.wait_ns = saturating_add(finding.loss.wait_ns, wait->wait_ns);
+        if (const Lock* lock = lock_of(*wait); lock != nullptr && !finding.involves(*lock))
+          finding.others.push_back(lock);
+      }
       found.findings.push_back(std::move(finding));
     }
     std::ranges::stable_sort(found.findings, std::greater(), [](const Finding& finding) {

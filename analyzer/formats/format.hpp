@@ -25,8 +25,8 @@ struct View {
     std::vector<const Finding*> chosen;
     for (const Finding& finding : analysis.findings.list) {
       const bool all = selected == nullptr && !request.filter;
-      if (all || std::ranges::count(selection.chosen, finding.lock, &Assessment::lock) != 0)
-        chosen.push_back(&finding);
+      const auto involved = [&](const Assessment* one) { return finding.involves(*one->lock); };
+      if (all || std::ranges::any_of(selection.chosen, involved)) chosen.push_back(&finding);
     }
     return chosen;
   }

@@ -17,6 +17,7 @@ struct Loss {
   std::uint64_t handover_ns = 0;  // moving the lock and its data between CPUs, and waking waiters
   std::uint64_t reading_ns = 0;   // readers taking the lock's cache line from each other
 
+  bool is_parking() const { return parked_ns > wait_ns; }
   std::uint64_t waiting_ns() const { return saturating_add(wait_ns, retry_ns); }
   std::uint64_t estimated_ns() const { return saturating_add(handover_ns, reading_ns); }
   std::uint64_t total_ns() const { return saturating_add(waiting_ns(), estimated_ns()); }

@@ -15,8 +15,6 @@ class ProfileOutput {
   /// A second call replaces what the first wrote. Throws Error.
   void write(const Profile& profile);
 
-  const std::filesystem::path& path() const { return path_; }
-
  private:
   std::filesystem::path path_;
   bool written_ = false;

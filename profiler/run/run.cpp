@@ -232,7 +232,7 @@ class Run {
 
   void hand_over_profile() const {
     try {
-      if (saved_ && request_.on_saved) request_.on_saved(*saved_, output_.path());
+      if (saved_ && request_.on_saved) request_.on_saved(*saved_);
     } catch (const std::exception& error) {
       say(error.what());
     }

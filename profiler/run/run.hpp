@@ -26,7 +26,7 @@ struct RunRequest {
   bool keep_running = false;
   /// Called once, with the final profile and its file, when the program has ended or been left
   /// running. Not called if no profile was written. What it throws is told, and changes no status.
-  std::function<void(const Profile&, const std::filesystem::path&)> on_saved;
+  std::function<void(const Profile&)> on_saved;
 };
 
 /// Profiles the command, and returns the status to exit with. Throws LaunchError or Error.

@@ -155,6 +155,26 @@ TEST_F(Problems, AMutexHeldForLifeIsNoProblem) {
                             Not(HasSubstr("--lock"))));
 }
 
+TEST_F(Problems, OnATerminalRunEndsWithTheFirstFinding) {
+  const std::string command = rclprof_ + " run " + program("problems") + " blocking";
+  const std::string screen = bare({"script", "--quiet", "--command", command, "/dev/null"}).out;
+  EXPECT_THAT(screen,
+              ::testing::ContainsRegex(
+                  "\nrclprof: table_lock costs [^\n]*flush_log[^\n]*Move the sleep[^\n]*\n$"));
+  EXPECT_THAT(bare({"sh", "-c", command}).err, Not(HasSubstr("costs")));
+}
+
+TEST_F(Problems, WithoutASpareCpuTheDefaultPlanHasNoServer) {
+  SKIP_WITHOUT_SECOND_CPU();
+  const std::vector<int> cpus = allowed_cpus();
+  const std::string two = std::to_string(cpus[0]) + "," + std::to_string(cpus[1]);
+  ASSERT_EQ(bare({"taskset", "-c", two, rclprof_, "run", program("problems"), "hand-over"}).status,
+            0);
+  EXPECT_THAT(rclprof({"report", "--plan", "plan.toml"}).out,
+              HasSubstr("Without a rebuild: loiter"));
+  EXPECT_THAT(dir_.read("plan.toml"), AllOf(HasSubstr("\"loiter\""), Not(HasSubstr("[[server]]"))));
+}
+
 TEST_F(Problems, ADeadlockShowsWhoHoldsWhatAndWhereEachWaits) {
   const Json finding = hang_in("opposite-orders");
   EXPECT_THAT(summary_of(finding),

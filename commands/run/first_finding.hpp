@@ -1,0 +1,11 @@
+#pragma once
+
+#include "profiler/store/profile.hpp"
+
+namespace rclprof {
+
+/// If standard error is a terminal, ends a run there with its worst finding, or with the lack of
+/// one.
+void say_first_finding(const Profile& profile);
+
+}  // namespace rclprof
