@@ -30,6 +30,7 @@ struct ReportRequest {
   std::optional<SortKey> sort;
   std::optional<std::size_t> top;
   ColorMode color = ColorMode::kAuto;  // of the text format
+  bool source = true;                  // whether text and HTML quote the program's source files
 };
 
 /// Analyses the profile, then writes the plan, if one is asked for, and the report. Throws Error.

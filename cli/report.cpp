@@ -55,6 +55,7 @@ Verb report_verb() {
         "ROLE",
         "Whose stacks folded and pprof show (default: waiters)",
         {"waiters", "holders"}},
+       {"--no-source", "", "Quote no source text, for a report that is to be shared"},
        color_option(),
        {"-o,--output", "OUT", "Write the report here instead of to standard output"}},
       [](const Arguments& arguments) {
@@ -67,6 +68,7 @@ Verb report_verb() {
         request.plan = arguments.get("--plan");
         request.format = arguments.get("--format").value_or(request.format);
         request.output = arguments.get("--output");
+        request.source = !arguments.has("--no-source");
         request.holders = arguments.get("--stacks") == "holders";
         if (arguments.has("--stacks") && request.format != "folded" && request.format != "pprof") {
           throw UsageError("--stacks goes with --format folded or pprof.");

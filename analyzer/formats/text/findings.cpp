@@ -28,8 +28,9 @@ std::vector<SourceFiles::Line> lines_at(const Finding::Site& site, SourceFiles& 
   return kept == lines.size() ? lines : sources.around(*site.source, 0, static_cast<int>(kept) - 1);
 }
 
-std::string site_text(const Finding::Site& site, SourceFiles& sources) {
+std::string site_text(const Finding::Site& site, const View& view, SourceFiles& sources) {
   std::string text = wrap(styled(site.label, TextStyle::kCyan), kFindingIndent, "     ");
+  if (!view.request.source) return text;
   for (const auto& [number, line] : lines_at(site, sources)) {
     const std::string gutter = fmt::format("{:>8} | ", number);
     const std::size_t width = current_page().width;
@@ -50,7 +51,7 @@ std::string findings_text(const View& view) {
     text += wrap(styled(finding.summary, TextStyle::kBold),
                  fmt::format("{}. ", &finding - view.analysis.findings.list.data() + 1),
                  kFindingIndent);
-    for (const Finding::Site& site : finding.sites) text += site_text(site, sources);
+    for (const Finding::Site& site : finding.sites) text += site_text(site, view, sources);
     for (const std::string& paragraph : {finding.detail, finding.remedy, finding.plan}) {
       text += wrap(paragraph, kFindingIndent, kFindingIndent);
     }
