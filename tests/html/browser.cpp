@@ -96,6 +96,18 @@ void Browser::press(const std::string& key) {
 
 void Browser::type(const std::string& text) { call("Input.insertText", {{"text", text}}); }
 
+void Browser::point(double x, double y) {
+  call("Input.dispatchMouseEvent", {{"type", "mouseMoved"}, {"x", x}, {"y", y}});
+}
+
+void Browser::drag(double from_x, double to_x, double y) {
+  for (const auto& [type, x] : {std::pair("mousePressed", from_x), std::pair("mouseMoved", to_x),
+                                std::pair("mouseReleased", to_x)}) {
+    call("Input.dispatchMouseEvent",
+         {{"type", type}, {"x", x}, {"y", y}, {"button", "left"}, {"clickCount", 1}});
+  }
+}
+
 void Browser::emulate(int width, bool dark) {
   call("Emulation.setDeviceMetricsOverride",
        {{"width", width}, {"height", 800}, {"deviceScaleFactor", 1}, {"mobile", false}});

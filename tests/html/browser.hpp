@@ -27,6 +27,10 @@ class Browser {
   /// A real key, by its name in KeyboardEvent.key.
   void press(const std::string& key);
   void type(const std::string& text);
+  /// The real pointer, at a place in the window.
+  void point(double x, double y);
+  /// With the left button down, from one place in the window to another at the same height.
+  void drag(double from_x, double to_x, double y);
   void emulate(int width, bool dark);
 
   /// Since open(): every URL asked for, and every exception, console message or breach of policy.

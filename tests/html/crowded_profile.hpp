@@ -8,4 +8,7 @@ namespace rclprof::test {
 /// stacks of waiters and of holders, both histograms and a timeline. Only the first gets advice.
 Profile crowded_profile(int locks);
 
+/// One lock with `waits` single waits, which `threads` threads take in turn, each behind the next.
+Profile traced_profile(int threads, int waits);
+
 }  // namespace rclprof::test

@@ -27,6 +27,11 @@ std::optional<std::string> printable_if_known(const std::optional<std::string>& 
 
 }  // namespace
 
+std::string thread_name(const Thread& thread, const Profile& profile) {
+  const bool several = profile.processes.size() > 1;
+  return printable((several ? profile.processes[thread.process].name + "/" : "") + thread.name);
+}
+
 /// Of a Totals or an Instance.
 template <class Counts>
 void LockData::counts(const Counts& part, const Assessment& whole) {
@@ -42,6 +47,8 @@ void LockData::row(const Assessment& assessment) {
   json_.field("name", lock_title(lock));
   json_.field("place", lock_place(lock));
   json_.field("kind", printable(lock.kind));
+  json_.field("lost", assessment.loss.total_ns());
+  if (assessment.loss.estimated_ns() != 0) json_.field("estimated", assessment.loss.estimated_ns());
   json_.field("share", assessment.metrics.cs_percent);
   if (assessment.projection) json_.field("projected", assessment.projection->pressure.cs_percent);
   counts(assessment.metrics.totals, assessment);
@@ -50,7 +57,6 @@ void LockData::row(const Assessment& assessment) {
   json_.field("verdict", name_of(assessment.advice.verdict));
   json_.field("advice", advice_text(assessment, analysis_.machine));
   json_.field("reason", reason_text(assessment, profile_));
-  if (assessment.advice.hot) json_.field("hot", true);
 }
 
 void LockData::name(std::uint64_t id) {
@@ -92,6 +98,8 @@ void LockData::facts(const Assessment& assessment) {
   json_.field("instanceCount", lock.instance_count);
   json_.field("processes", process_names(lock, profile_));
   json_.field("failed", assessment.metrics.totals.failed);
+  json_.field("retrying", assessment.loss.retry_ns);
+  json_.field("parked", assessment.loss.parked_ns);
   json_.field("conditionWaits", lock.condition_waits);
   json_.field("threadChanges", lock.thread_changes);
   json_.field("cpuChanges", lock.cpu_changes);
@@ -114,9 +122,7 @@ void LockData::threads(const Assessment& assessment) {
                     [](const ThreadUse& use) { return std::pair(~use.totals.cs_ns, use.thread); });
   write_capped(json_, "threads", uses, kMaxThreads, [&](const ThreadUse& use) {
     const Thread& thread = profile_.threads[use.thread];
-    const std::string process =
-        profile_.processes.size() > 1 ? profile_.processes[thread.process].name + "/" : "";
-    json_.field("name", printable(process + thread.name));
+    json_.field("name", thread_name(thread, profile_));
     json_.field("tid", thread.tid);
     json_.field("count", use.users);
     json_.field("incidental", use.incidental);
@@ -159,6 +165,10 @@ void LockData::neighbours(std::string_view name, const std::vector<Assessment::N
 void LockData::scaling(const Assessment& assessment) {
   if (!assessment.projection) return json_.field("scaling", std::nullopt);
   const Projection& projection = *assessment.projection;
+  // The model knows nothing of hangs, retries or starvation. Where a finding has ruled out a gain
+  // for such a reason, the model's remedies are not shown.
+  const Finding* finding = analysis_.findings.about(*assessment.lock);
+  const bool remedies = finding == nullptr || finding->most_gain;
   const auto gain = [&](std::string_view name, const std::optional<Projection::Gain>& range) {
     if (range) json_.key(name).array(std::initializer_list<double>{range->low, range->high});
   };
@@ -166,6 +176,7 @@ void LockData::scaling(const Assessment& assessment) {
     json_.field("replacement",
                 name_of(algorithm_for(Verdict::kReplace, *assessment.lock, model_.machine)));
     json_.field("saturation", projection.saturation_threads);
+    json_.field("remedies", remedies);
     gain("replaceGain", projection.replace_gain);
     gain("rclGain", projection.rcl_gain);
     json_.key("curve").objects(model_.curve(assessment), [&](const ScalingPoint& point) {

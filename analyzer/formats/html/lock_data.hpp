@@ -22,6 +22,9 @@ void write_capped(JsonWriter& json, std::string_view name, const std::vector<Ite
   });
 }
 
+/// With its process's name, if the profile has several.
+std::string thread_name(const Thread& thread, const Profile& profile);
+
 /// Writes what the page knows of single locks. The types are those of assets/types.js.
 class LockData {
  public:

@@ -1,10 +1,13 @@
 #include "analyzer/formats/html/page_data.hpp"
 
-#include <map>
+#include <algorithm>
 #include <sstream>
+#include <tuple>
 #include <unordered_set>
 
 #include "analyzer/formats/html/lock_data.hpp"
+#include "analyzer/formats/html/source_data.hpp"
+#include "analyzer/formats/html/timeline_data.hpp"
 #include "analyzer/formats/text/parts.hpp"
 #include "analyzer/measures/statistics.hpp"
 #include "analyzer/wording/wording.hpp"
@@ -21,19 +24,41 @@ constexpr std::size_t kMaxListed = 100;
 /// A curve that ended at a small machine's few CPUs would show no shape.
 constexpr int kLeastCurveThreads = 16;
 
-using Findings = std::vector<const Assessment*>;
-
-/// Those with advice first, then the hottest: the order in which locks get room on the page.
-Findings by_importance(Findings assessments, const Analysis& analysis) {
-  std::vector<std::pair<bool, std::size_t>> order;
+/// Of those that cost the same, the ones with advice come first, and then the hottest.
+void order_by_loss(Selection::Pointers& assessments) {
+  std::vector<std::tuple<std::uint64_t, bool, const Assessment*>> order;
   order.reserve(assessments.size());
-  for (const Assessment* assessment : assessments) {
-    order.emplace_back(!assessment->changes(), analysis.rank_of.at(assessment->lock->id));
-  }
+  for (const Assessment* one : assessments)
+    order.emplace_back(~one->loss.total_ns(), !one->changes(), one);
   std::ranges::sort(order);
-  for (std::size_t i = 0; i < order.size(); ++i)
-    assessments[i] = &analysis.assessments[order[i].second];
-  return assessments;
+  for (std::size_t i = 0; i < order.size(); ++i) assessments[i] = std::get<2>(order[i]);
+}
+
+/// The rows of the table. Without `--sort` they go by time lost, and so does `--top`.
+Selection::Pointers listed_locks(const View& view) {
+  if (view.selected != nullptr || view.request.sort) return view.assessments().chosen;
+  ReportRequest uncut = view.request;
+  uncut.top.reset();
+  Selection::Pointers listed = select_locks(view.analysis, uncut).chosen;
+  order_by_loss(listed);
+  listed.resize(view.assessments().size());
+  return listed;
+}
+
+/// The order in which locks get room on the page: those of the findings, whether they are listed
+/// or not, and then the others by time lost.
+Selection::Pointers by_importance(Selection::Pointers listed, const View& view) {
+  Selection::Pointers important;
+  for (const Finding* finding : view.findings()) {
+    if (finding->lock == nullptr) continue;
+    const Assessment* assessment = &view.analysis.of(*finding->lock);
+    if (std::ranges::count(important, assessment) == 0) important.push_back(assessment);
+    std::erase(listed, assessment);
+  }
+  order_by_loss(listed);
+  important.insert(important.end(), listed.begin(), listed.end());
+  important.resize(std::min(important.size(), kMaxLocks));
+  return important;
 }
 
 class PageData {
@@ -43,7 +68,8 @@ class PageData {
         analysis_(view.analysis),
         profile_(analysis_.profile),
         json_(text_),
-        lock_(analysis_, model, json_) {}
+        lock_(analysis_, model, json_),
+        source_(view, json_) {}
 
   std::string text() {
     json_.object([&] {
@@ -53,6 +79,7 @@ class PageData {
       servers();
       idle_waits();
       locks();
+      json_.key("source").object([&] { source_.state(); });
       lock_.frames();
     });
     json_.finish();
@@ -61,16 +88,11 @@ class PageData {
 
  private:
   void answer() {
-    std::map<std::string_view, std::size_t> changes;
-    for (const Assessment& assessment : analysis_.assessments) {
-      if (!assessment.changes()) continue;
-      ++changes[name_of(
-          algorithm_for(assessment.advice.verdict, *assessment.lock, analysis_.machine))];
-    }
-    json_.key("changes").objects(changes, [&](const auto& change) {
-      json_.field("algorithm", change.first);
-      json_.field("locks", change.second);
-    });
+    json_.field("headline", analysis_.findings.headline);
+    json_.key("findings").objects(view_.findings(), [&](const Finding* one) { finding(*one); });
+    json_.key("notes").array(view_.selected == nullptr ? analysis_.findings.notes
+                                                       : std::vector<std::string>());
+    json_.field("threadTime", analysis_.thread_time.all_ns);
     json_.field("locks", analysis_.assessments.size());
     if (analysis_.projector) json_.field("threads", analysis_.projector->threads());
     if (view_.selected != nullptr) json_.field("selected", format_id(view_.selected->lock->id));
@@ -78,6 +100,17 @@ class PageData {
       json_.value(printable(warning));
     });
     json_.field("next", next_step_text(view_));
+  }
+
+  void finding(const Finding& one) {
+    json_.field("rank", &one - analysis_.findings.list.data() + 1);
+    if (one.lock != nullptr) json_.field("lock", format_id(one.lock->id));
+    json_.field("summary", one.summary);
+    json_.field("detail", one.detail);
+    json_.field("remedy", one.remedy);
+    json_.field("plan", one.plan);
+    json_.key("sites");
+    source_.sites(one);
   }
 
   /// Of a Profile or a MergedRun.
@@ -117,6 +150,7 @@ class PageData {
     json_.field("description", printable(machine.description));
     json_.field("source", printable(machine.source));
     json_.field("threads", machine.threads);
+    json_.field("costsOf", machine.costs ? printable(machine.name) : kDefaultMachine);
     json_.field("lower", machine.lower_percent);
     json_.field("upper", machine.upper_percent);
     json_.field("replacement", name_of(machine.replacement));
@@ -164,25 +198,29 @@ class PageData {
   }
 
   void locks() {
-    Findings listed;
-    for (const Assessment& assessment : view_.assessments()) listed.push_back(&assessment);
-    Findings important = by_importance(listed, analysis_);
-    if (important.size() > kMaxLocks) {
-      important.resize(kMaxLocks);
-      std::unordered_set<const Lock*> kept;
-      for (const Assessment* assessment : important) kept.insert(assessment->lock);
-      std::erase_if(listed,
-                    [&](const Assessment* assessment) { return !kept.contains(assessment->lock); });
-    }
-    json_.key("locks").objects(listed,
-                               [&](const Assessment* assessment) { lock_.row(*assessment); });
+    Selection::Pointers listed = listed_locks(view_);
+    Selection::Pointers important = by_importance(listed, view_);
+    std::unordered_set<const Assessment*> without_row(important.begin(), important.end());
+    std::erase_if(listed, [&](const Assessment* one) { return without_row.erase(one) == 0; });
+    Selection::Pointers unlisted = important;
+    std::erase_if(unlisted, [&](const Assessment* one) { return !without_row.contains(one); });
+    const auto row = [&](const Assessment* assessment) { lock_.row(*assessment); };
+    json_.key("locks").objects(listed, row);
+    json_.key("unlisted").objects(unlisted, row);
+    if (!important.empty() && (view_.selected != nullptr || important[0]->loss.total_ns() != 0))
+      json_.field("first", format_id(important[0]->lock->id));
+    json_.key("timeline").object([&] { write_timeline(view_, important, json_); });
 
     important.resize(std::min(important.size(), kMaxDetailedLocks));
     const std::streampos start = text_.tellp();
     json_.key("details").object([&] {
       for (const Assessment* assessment : important) {
         if (text_.tellp() - start > kMaxDetailBytes) break;
-        json_.key(format_id(assessment->lock->id)).object([&] { lock_.details(*assessment); });
+        json_.key(format_id(assessment->lock->id)).object([&] {
+          lock_.details(*assessment);
+          json_.key("sites");
+          source_.heaviest_lines(*assessment->lock);
+        });
       }
     });
   }
@@ -193,6 +231,7 @@ class PageData {
   std::ostringstream text_;
   JsonWriter json_;
   LockData lock_;
+  SourceData source_;
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 // The charts of one lock, each as the content of a card.
 
 const MOST_TIMELINE_BARS = 128;
+const WORTHWHILE_GAIN = 1.1;
 
 /**
  * @param {string} label
@@ -105,13 +106,40 @@ function gainText(range) {
   return range ? [...new Set(range.map(factorText))].join(' to ') : 'cannot be applied';
 }
 
-/** @param {?Scaling} scaling */
-function scalingChart(scaling) {
+/**
+ * How the curve stands to the rest of the page, which rests on other figures.
+ * @param {LockRow} lock
+ * @param {Scaling} scaling
+ * @param {number} threads At the curve's end.
+ */
+function scalingNotes(lock, scaling, threads) {
+  const {answer, machine, run} = report;
+  const gain = lock.verdict === 'rcl' ? scaling.rclGain : scaling.replaceGain;
+  const doubted = scaling.remedies && lock.verdict !== 'keep' && gain && gain[1] < WORTHWHILE_GAIN;
+  return [
+    note(`The model gives each of up to ${countOf(threads, 'thread')} a CPU of ` +
+         `${machine.costsOf}. The run had ${countOf(run.threads, 'thread')}` +
+         (run.cpus > 0 ? ` on ${countOf(run.cpus, 'CPU')}. ` : '. ') +
+         (answer.threads ? '' : 'The findings and the advice are for that run, not for this ' +
+              `curve: \`--threads ${threads}\` advises for that many. `) +
+         (scaling.remedies ? `A gain is throughput over the POSIX lock's at the curve's end.` :
+              "Other algorithms are not drawn: the model does not cover this lock's problem.")),
+    doubted && note('The thresholds advise a change, but the model expects little or no gain ' +
+                    'from it. Time it before you rely on it.'),
+  ];
+}
+
+/**
+ * @param {LockRow} lock
+ * @param {?Scaling} scaling
+ */
+function scalingChart(lock, scaling) {
   if (!scaling?.curve.length) return [note('Too little is known of this lock to model it.')];
-  const {curve, replacement, saturation} = scaling;
+  const {curve, replacement, saturation, remedies} = scaling;
   const last = curve[curve.length - 1];
   /** @type {['posix'|'replace'|'rcl', string][]} */
-  const all = [['posix', 'POSIX'], ['replace', replacement], ['rcl', 'RCL']];
+  const all = [['posix', 'POSIX']];
+  if (remedies) all.push(['replace', replacement], ['rcl', 'RCL']);
   const series = all.filter(([key]) => last[key] !== null);
   const plot = new Plot(
       'Modelled speed-up over one thread', linearAxis(last.threads, countText, false),
@@ -129,12 +157,10 @@ function scalingChart(scaling) {
        facts('list', [
          ['Saturates at', saturation === null ? 'never' : countOf(saturation, 'thread')],
          [`In sections at ${threads}`, percentText(last.share)],
-         [`Gain from ${replacement}`, gainText(scaling.replaceGain)],
-         ['Gain from RCL', gainText(scaling.rclGain)],
+         remedies && [`Gain from ${replacement}`, gainText(scaling.replaceGain)],
+         remedies && ['Gain from RCL', gainText(scaling.rclGain)],
        ])),
-    note(`A gain is throughput over the POSIX lock's, at ${threads}.` +
-         (report.answer.threads ? '' : ' The advice does not rest on this: ' +
-              `\`--threads ${last.threads}\` advises for that many, and lists the assumptions.`)),
+    ...scalingNotes(lock, scaling, last.threads),
     figures(['#Threads', '#In sections', ...all.map(([, name]) => `#${name}`)], () => curve.map(
         point => [countText(point.threads), percentText(point.share),
                   ...all.map(([key]) => factorText(point[key]))])),

@@ -1,24 +1,35 @@
 // Everything that is known of one lock.
 
-const COUNT_HEADINGS = ['#Acquired', '#Contended', '#Wait', '#Hold'];
+const COUNT_HEADINGS = ['#Wait', '#Hold', '#Acquired', '#Contended'];
 
 /**
  * @param {LockRow} lock
  * @param {Counts} part
  */
 function countCells(lock, part) {
-  return [countText(part.acquired), countText(part.contended), durationText(part.wait),
-          sampled(lock, durationText(part.hold))];
+  return [durationText(part.wait), sampled(lock, durationText(part.hold)),
+          countText(part.acquired), countText(part.contended)];
 }
 
-/** @param {LockRow} lock */
-function keyFigures(lock) {
+/**
+ * @param {LockRow} lock
+ * @param {LockDetails=} details
+ */
+function keyFigures(lock, details) {
+  const {threadTime} = report.answer;
+  const share = percentOf(Math.min(lock.lost, threadTime), threadTime);
+  const {retrying = 0, parked = 0} = details ?? {};
+  const parts = [
+    share !== null && `${percentText(share)} of thread time`,
+    retrying > 0 && `${durationText(retrying)} retrying`,
+    lock.estimated && `${durationText(lock.estimated)} estimated`,
+  ];
   return facts('tiles', [
-    ['In sections', sampled(lock, percentText(lock.share))],
+    ['Time lost', lostText(lock), parts.filter(Boolean).join(', ')],
+    ['Waiting', durationText(lock.wait), parked > 0 ? `${durationText(parked)} parked` : ''],
+    ['Holding', sampled(lock, durationText(lock.hold))],
     ['Contended', percentText(percentOf(lock.contended, lock.acquired))],
     ['Acquired', countText(lock.acquired)],
-    ['Waiting', durationText(lock.wait)],
-    ['Holding', sampled(lock, durationText(lock.hold))],
     ['Misses per section', lock.missesText],
   ]);
 }
@@ -123,6 +134,7 @@ function detailCards(lock, details) {
   const {waiters, waitersWait, holders, holdersWait} = details;
   const blamed = percentOf(holdersWait, lock.wait) ?? 0;
   return el('div', {class: 'grid'},
+      sourceCard(details),
       card('waiters', 'Waiters, by the time they waited',
            stacksChart('Flame graph of waiters', waiters, waitersWait, lock.wait, 'wait')),
       card('holders', 'Holders to blame, by the waiting they caused',
@@ -134,7 +146,9 @@ function detailCards(lock, details) {
       card('holds', isExact(lock) ? 'Hold' : 'Hold, from samples',
            histogramChart(details.holds, 'section', text => sampled(lock, text))),
       card('timeline wide', 'Waiting over time', timelineChart(lock, details.timeline)),
-      card('scaling wide', 'Scaling: modelled, not measured', scalingChart(details.scaling)),
+      card('scaling wide',
+           `Scaling: modelled with the costs of ${report.machine.costsOf}, not measured`,
+           scalingChart(lock, details.scaling)),
       threadsCard(lock, details), fairnessCard(details), behaviourCard(details),
       nestingCard(lock, details), creationCard(details), instancesCard(lock, details));
 }
@@ -155,18 +169,15 @@ function identity(lock, details) {
   ]);
 }
 
-/**
- * @param {LockRow} lock
- * @param {boolean} explained Whether the top of the page has its reason already.
- */
-function lockPanel(lock, explained) {
+/** @param {LockRow} lock */
+function lockPanel(lock) {
   const details = report.details[lock.id];
   return [
     el('h2', {class: 'title', tabindex: -1}, symbol(lock.name), badge(lock)),
     identity(lock, details),
-    !explained && el('div', {class: `card finding ${lock.verdict}`},
-                     el('p', {class: 'reason'}, prose(lock.reason)), labelledGauge(lock)),
-    keyFigures(lock),
+    keyFigures(lock, details),
+    el('div', {class: `card verdict ${lock.verdict}`},
+       el('p', {class: 'reason'}, prose(lock.reason)), labelledGauge(lock)),
     details ? detailCards(lock, details) :
               note("To keep this file small, this lock's stacks and charts are left out. Add " +
                    `\`--lock ${lock.id}\` to the report's command for them.`),

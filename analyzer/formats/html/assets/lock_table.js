@@ -2,9 +2,9 @@
 
 /**
  * @typedef {{
- *   heading: string, text?: true,
+ *   heading: string, text?: true, minor?: true,
  *   key: (lock: LockRow) => string|number|null, cell: (lock: LockRow) => Child|Child[],
- * }} Column `key` is null for what is unknown.
+ * }} Column `key` is null for what is unknown. A narrow window leaves out the `minor` ones.
  */
 
 const PAGE_SIZES = [10, 50, 250];
@@ -14,6 +14,12 @@ const alphabetical = new Intl.Collator('en', {numeric: true});
 const namesakes = new Map();
 for (const {name, place} of report.locks) {
   namesakes.set(name + place, (namesakes.get(name + place) ?? 0) + 1);
+}
+
+/** @param {LockRow} lock With the start of its id, if another lock has its name. */
+function distinctName(lock) {
+  const shared = report.locks.some(other => other !== lock && other.name === lock.name);
+  return shared ? `${lock.name} ${lock.id.slice(0, 6)}` : lock.name;
 }
 
 /** @param {LockRow} lock */
@@ -32,22 +38,32 @@ function lockColumns() {
   const {threads} = report.answer;
   /** @type {Column[]} */
   const projected = threads === undefined ? [] : [{
-    heading: `Modelled at ${countText(threads)}`,
+    heading: `Modelled at ${countText(threads)}`, minor: true,
     key: lock => lock.projected ?? null,
     cell: lock => percentText(lock.projected ?? null),
   }];
   return [
     {heading: 'Lock', text: true, key: lock => lock.name, cell: lockCell},
+    {heading: 'Time lost', key: lock => lock.lost, cell: lostText},
+    {
+      heading: 'Contended', minor: true, key: contention,
+      cell: lock => percentText(contention(lock)),
+    },
+    {
+      heading: 'Acquired', minor: true, key: lock => lock.acquired,
+      cell: lock => countText(lock.acquired),
+    },
+    {heading: 'Wait', minor: true, key: lock => lock.wait, cell: lock => durationText(lock.wait)},
+    {
+      heading: 'Hold', minor: true, key: lock => lock.hold,
+      cell: lock => sampled(lock, durationText(lock.hold)),
+    },
+    {heading: 'Misses', minor: true, key: lock => lock.misses, cell: lock => lock.missesText},
     {
       heading: 'In sections', key: lock => lock.share,
       cell: lock => [sampled(lock, percentText(lock.share)), gauge(lock)],
     },
     ...projected,
-    {heading: 'Contended', key: contention, cell: lock => percentText(contention(lock))},
-    {heading: 'Acquired', key: lock => lock.acquired, cell: lock => countText(lock.acquired)},
-    {heading: 'Wait', key: lock => lock.wait, cell: lock => durationText(lock.wait)},
-    {heading: 'Hold', key: lock => lock.hold, cell: lock => sampled(lock, durationText(lock.hold))},
-    {heading: 'Misses', key: lock => lock.misses, cell: lock => lock.missesText},
     {
       heading: 'Advice', text: true, cell: badge,
       key: lock => ['rcl', 'replace', 'keep'].indexOf(lock.verdict),
@@ -55,17 +71,26 @@ function lockColumns() {
   ];
 }
 
+/** @param {Column} column */
+function columnStyle({text, minor}) {
+  return (text ? 'text' : 'number') + (minor ? ' minor' : '');
+}
+
 function lockTableNotes() {
-  const {locks, details, machine} = report;
+  const {answer, locks, details, machine} = report;
   const detailed = Object.keys(details).length;
   return [
-    note('In sections is waiting and holding, as a share of thread time. Its bar marks the ' +
-         `thresholds, ${thresholdText(machine.lower)} and ${thresholdText(machine.upper)}. ` +
-         'Misses are cache misses per section. ~ marks an estimate, and ? is unknown.'),
+    note('Time lost is waiting, retrying, and the estimated cost of moving the lock between ' +
+         'CPUs. In sections is waiting and holding, as a share of thread time. Its bar marks the ' +
+         `thresholds of ${machine.name}, ${thresholdText(machine.lower)} and ` +
+         `${thresholdText(machine.upper)}, which give the advice. Misses are cache misses per ` +
+         'section. ~ marks an estimate, and ? is unknown.'),
+    answer.threads !== undefined &&
+        note(`The advice is for ${countOf(answer.threads, 'thread')}, by the model.`),
     unlistedNote(),
     detailed < locks.length &&
-        note(`Stacks and charts are here for ${countOf(detailed, 'lock')}: those with advice, ` +
-             'then the hottest. `--lock ID` gives them for any other.'),
+        note(`Stacks and charts are here for ${countOf(detailed, 'lock')}: those that lose ` +
+             'the most time. `--lock ID` gives them for any other.'),
   ];
 }
 
@@ -88,12 +113,12 @@ class LockTable {
     this.headings = this.columns.map((column, index) => {
       const sort = el('button', {type: 'button'}, column.heading);
       sort.addEventListener('click', () => this.sortBy(index));
-      return el('th', {scope: 'col', class: column.text ? 'text' : 'number'}, sort);
+      return el('th', {scope: 'col', class: columnStyle(column)}, sort);
     });
-    const share = (/** @type {number} */ i) => report.locks[i].share ?? -1;
-    if (report.locks.every((_, i) => i === 0 || share(i - 1) >= share(i))) {
-      this.headings[1].setAttribute('aria-sort', 'descending');
-    }
+    const falls = (/** @type {Column} */ {text, key}) => !text && report.locks.every((lock, i) =>
+        (i === 0 ? key(lock) !== null : (key(report.locks[i - 1]) ?? -1) >= (key(lock) ?? -1)));
+    const order = this.columns.findIndex(falls);
+    this.headings[order]?.setAttribute('aria-sort', 'descending');
     this.body = el('tbody');
     this.status = el('span', {role: 'status'});
     this.previous = button('Previous', () => this.turn(-1));
@@ -162,7 +187,7 @@ class LockTable {
     const page = this.matching.slice(this.first, this.first + this.pageSize);
     const end = this.first + page.length;
     const cells = (/** @type {LockRow} */ lock) =>
-        this.columns.map(({text, cell}) => el('td', {class: text ? 'text' : 'number'}, cell(lock)));
+        this.columns.map(column => el('td', {class: columnStyle(column)}, column.cell(lock)));
     this.body.replaceChildren(...page.map(lock => el('tr', {'data-id': lock.id}, cells(lock))));
     this.highlight(this.current);
     this.status.textContent = page.length === 0 ? 'No lock matches' :

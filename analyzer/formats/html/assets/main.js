@@ -1,13 +1,13 @@
 // Puts the page together, and shows the lock that the address names.
 
-const leading = leadingLocks();
+const firstLock = lockById.get(report.first ?? '');
 const lockTable = report.locks.length > 0 && !report.answer.selected ? new LockTable() : null;
 const panel = el('section', {id: 'details', 'aria-label': 'One lock'});
 
 /** @param {LockRow} lock */
 function showLock(lock) {
   panel.replaceChildren();
-  fill(panel, {'data-id': lock.id}, lockPanel(lock, lock === leading[0]));
+  fill(panel, {'data-id': lock.id}, lockPanel(lock));
   lockTable?.highlight(lock.id);
 }
 
@@ -28,15 +28,17 @@ function follow(hash) {
 
 /** @type {[string, HTMLElement|false|undefined][]} */
 const sections = [
-  ['Advice', answerSection(leading)],
+  ['Findings', answerSection()],
+  ['Timeline', timelineSection()],
   ['Locks', lockTable?.node],
-  ['Details', leading.length > 0 && panel],
+  ['Details', lockById.size > 0 && panel],
   ['Servers', serversSection()],
   ['Idle', idleSection()],
   ['Machine', machineSection()],
   ['Run', runSection()],
 ];
-if (leading.length > 0) showLock(leading[0]);
+if (firstLock) showLock(firstLock);
+else panel.append(note('Choose a lock in the table to see its details.'));
 document.title = `${report.run.program}: rclprof report`;
 document.body.replaceChildren(
     el('header', {},

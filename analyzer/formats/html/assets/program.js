@@ -37,6 +37,8 @@ function runSection() {
         ['Host', `${run.host || UNKNOWN}, ${run.cpus > 0 ? countOf(run.cpus, 'CPU') : '? CPUs'}`],
         ['Started', run.startedAt || UNKNOWN],
         ['Exit status', exitText(run.exitStatus)],
+        ['In sections', run.exact ? percentText(run.share) : estimate(percentText(run.share)),
+         'of thread time, waiting for or holding any lock'],
         ['Hold times', run.exact ? 'exact' :
              run.focus ? `sampled, but exact for ${run.focus}` : 'sampled'],
         ['Cache misses', run.missesEvent ? `counted by PAPI (${run.missesEvent}), unless marked ~` :

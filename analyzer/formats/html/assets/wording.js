@@ -73,6 +73,11 @@ function sampled(lock, text) {
   return isExact(lock) ? text : estimate(text);
 }
 
+/** @param {LockRow} lock */
+function lostText({lost, estimated}) {
+  return estimated ? estimate(durationText(lost)) : durationText(lost);
+}
+
 /** @param {?number} status */
 function exitText(status) {
   return status === null ? 'still running' : String(status);
