@@ -412,6 +412,21 @@ TEST_F(Html, TimelineOfManyWaitsMakesFewElementsAndSaysWhatItLacks) {
   EXPECT_THAT(text("#timeline"), HasSubstr("501 more waits left out"));
 }
 
+TEST_F(Html, HolderOfAChosenWaitStaysInSightAmongManyLanes) {
+  Profile profile = traced_profile(100, 100);
+  profile.locks[0].traced_waits.push_back({50, 150, false, true, 0, 900 * kMs, {}});
+  profile.locks[0].traced_waits.push_back({50, 150, false, true, 950 * kMs, 1, {}, 2});
+  open(profile);
+  each(".lanes", "node.focus()");
+  for (const char* key : {"Home", "ArrowRight", "ArrowRight"}) browser_->press(key);
+  ASSERT_THAT(text(".wait-caption"), HasSubstr("The holder was worker (102)"));
+  EXPECT_THAT(each(".lane:has(.outline)",
+                   "((lane, all) => lane.top >= all.top && lane.bottom <= all.bottom + 1)("
+                   "node.getBoundingClientRect(), node.closest('.lanes').getBoundingClientRect())")
+                  .get<std::vector<bool>>(),
+              ElementsAre(true, true));
+}
+
 TEST_F(Html, TimelineShowsMergedRunsOneAtATime) {
   Merger merger;
   merger.add(profile_with_long_waits());

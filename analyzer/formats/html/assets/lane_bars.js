@@ -77,7 +77,7 @@ function laneBars(lane, stretch) {
     barPaths(waits.filter(wait => !wide(wait)), stretch, 'waiting'),
     barPaths(lane.caused.filter(visible), stretch, 'holding'),
     ...waits.filter(wide).map(wait =>
-        laneBox(`wait lock${wait.colour}`, extentOf(wait, stretch), label(wait))),
+        laneBox(`wait lock${wait.colour}`, extentOf(wait, stretch), el('span', {}, label(wait)))),
     ...unfinished.map(wait => laneBox('unfinished', extentOf(wait, stretch))),
   ];
 }

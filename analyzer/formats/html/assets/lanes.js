@@ -168,6 +168,9 @@ class Lanes {
   explain(wait) {
     for (const outline of this.outlines.splice(0)) outline.remove();
     this.caption.replaceChildren(...(wait ? waitSentences(wait) : [LANES_HELP]));
+    this.rows.querySelector('.pinned')?.classList.remove('pinned');
+    const holder = this.current?.holder;
+    if (holder) this.tracks.get(holder)?.parentElement?.classList.add('pinned');
     if (!wait || !isWithin(wait, this.stretch)) return;
     /** @type {[?Lane, string][]} */
     const places = [[wait.lane, 'outline waiting'], [wait.holder, 'outline holding']];
@@ -261,13 +264,13 @@ function lanesLegend() {
           key(`lock${i}`, lockLink({id: lock.id, name: distinctName(lock)}))),
       locks.length > LOCK_COLOURS &&
           key(`lock${LOCK_COLOURS}`, countOf(locks.length - LOCK_COLOURS, 'other lock')),
-      key('thin lock0', 'was the holder that another thread waited for'),
+      key('thin lock0', "holder: spans the other thread's wait, not its own section"),
       report.timeline.waits.some(([, , , , , , finished]) => !finished) &&
           key('arrow', 'still waiting at the end'));
 }
 
 function timelineSection() {
-  const {waits, more, parked, traced} = report.timeline;
+  const {waits, lanes, more, parked, traced} = report.timeline;
   const anyWaited = report.locks.some(lock => lock.wait > 0);
   const parking = parked > 0 &&
       note(`Left out: ${countOf(parked, 'wait')} for locks that are held to park threads.`);
@@ -282,7 +285,8 @@ function timelineSection() {
       note('Only the longest waits are kept, so a gap may hold shorter ones' +
            (traced ? '. ' : '; `rclprof run --trace` keeps more. ') +
            'Pale marks are waits too brief to draw to scale. A thread has a lane if it had or ' +
-           'caused one of these waits.'),
+           'caused one of these waits.' +
+           (lanes.length > FEW_LANES ? ' Among many, those most involved come first.' : '')),
       leftOut({items: waits, more}, 'wait'),
       parking));
 }

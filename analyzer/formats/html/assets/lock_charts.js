@@ -115,14 +115,16 @@ function gainText(range) {
 function scalingNotes(lock, scaling, threads) {
   const {answer, machine, run} = report;
   const gain = lock.verdict === 'rcl' ? scaling.rclGain : scaling.replaceGain;
-  const doubted = scaling.remedies && lock.verdict !== 'keep' && gain && gain[1] < WORTHWHILE_GAIN;
+  const doubted = scaling.remedies && lock.verdict !== 'keep' && gain &&
+      (gain[0] + gain[1]) / 2 < WORTHWHILE_GAIN;
   return [
     note(`The model gives each of up to ${countOf(threads, 'thread')} a CPU of ` +
          `${machine.costsOf}. The run had ${countOf(run.threads, 'thread')}` +
          (run.cpus > 0 ? ` on ${countOf(run.cpus, 'CPU')}. ` : '. ') +
-         (answer.threads ? '' : 'The findings and the advice are for that run, not for this ' +
-              `curve: \`--threads ${threads}\` advises for that many. `) +
-         (scaling.remedies ? `A gain is throughput over the POSIX lock's at the curve's end.` :
+         (answer.threads ? 'The time lost is that of the run. ' :
+              'The findings and the advice are for that run, so their gains differ from these; ' +
+              `\`--threads ${threads}\` advises for that many. `) +
+         (scaling.remedies ? "A gain is throughput over the POSIX lock's." :
               "Other algorithms are not drawn: the model does not cover this lock's problem.")),
     doubted && note('The thresholds advise a change, but the model expects little or no gain ' +
                     'from it. Time it before you rely on it.'),
@@ -149,6 +151,7 @@ function scalingChart(lock, scaling) {
     plot.line(key, curve.flatMap(({threads: x, [key]: y}) =>
         y === null ? [] : {x, y, hint: `${name}, ${countOf(x, 'thread')}: ${factorText(y)}`}));
   }
+  if (report.run.threads < last.threads) plot.mark(report.run.threads, 'the run', 'after');
   const threads = countOf(last.threads, 'thread');
   return [
     el('div', {class: 'beside'},
@@ -157,8 +160,8 @@ function scalingChart(lock, scaling) {
        facts('list', [
          ['Saturates at', saturation === null ? 'never' : countOf(saturation, 'thread')],
          [`In sections at ${threads}`, percentText(last.share)],
-         remedies && [`Gain from ${replacement}`, gainText(scaling.replaceGain)],
-         remedies && ['Gain from RCL', gainText(scaling.rclGain)],
+         remedies && [`Gain from ${replacement} at ${threads}`, gainText(scaling.replaceGain)],
+         remedies && [`Gain from RCL at ${threads}`, gainText(scaling.rclGain)],
        ])),
     ...scalingNotes(lock, scaling, last.threads),
     figures(['#Threads', '#In sections', ...all.map(([, name]) => `#${name}`)], () => curve.map(
