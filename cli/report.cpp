@@ -56,6 +56,7 @@ Verb report_verb() {
         "ROLE",
         "Whose stacks folded and pprof show (default: waiters)",
         {"waiters", "holders"}},
+       {"--no-source", "", "Quote no source text, for a report that is to be shared"},
        color_option(),
        {"-o,--output", "OUT", "Write the report here instead of to standard output"}},
       [](const Arguments& arguments) {
@@ -69,6 +70,7 @@ Verb report_verb() {
         request.output = arguments.get("--output");
         request.format =
             arguments.get("--format").value_or(format_named_by(request.output.value_or("")));
+        request.source = !arguments.has("--no-source");
         request.holders = arguments.get("--stacks") == "holders";
         if (arguments.has("--stacks") && request.format != "folded" && request.format != "pprof") {
           throw UsageError("--stacks goes with --format folded or pprof.");
