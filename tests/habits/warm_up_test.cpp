@@ -76,7 +76,7 @@ TEST_F(OnSaved, IsCalledOnceAfterTheProgramHasEnded) {
   RunRequest request;
   request.command = {"sh", "-c", R"(trap 'echo ended >&2; exit 7' TERM; kill $$)"};
   request.output = dir_ / "out.db";
-  request.on_saved = [](const Profile& profile, const std::filesystem::path& path) {
+  request.on_saved = [path = dir_ / "out.db"](const Profile& profile) {
     if (exists(path)) std::fprintf(stderr, "saved %s\n", profile.command.front().c_str());
     throw std::runtime_error("no matter");
   };

@@ -24,7 +24,7 @@ class TimelineData {
       const std::vector<TracedWait>& waits = assessment->lock->traced_waits;
       if (waits.empty()) continue;
       // Parked threads wait longest of all, and would hide the contention.
-      if (assessment != view.selected && assessment->loss.parked_ns > assessment->loss.wait_ns) {
+      if (assessment != view.selected && assessment->loss.is_parking()) {
         parked_ += waits.size();
         continue;
       }
