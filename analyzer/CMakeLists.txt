@@ -11,12 +11,22 @@ add_library(rclprof_analyzer STATIC
   advice/servers.cpp
   advice/topology.cpp
   advice/verdict.cpp
+  findings/contention.cpp
+  findings/diagnosis.cpp
+  findings/finding.cpp
+  findings/hangs.cpp
+  findings/known_locks.cpp
+  findings/notes.cpp
+  findings/prospects.cpp
+  findings/sites.cpp
+  findings/source_lines.cpp
   formats/csv.cpp
   formats/diff.cpp
   formats/folded.cpp
   formats/json.cpp
   formats/pprof.cpp
   formats/text/charts.cpp
+  formats/text/findings.cpp
   formats/text/lock.cpp
   formats/text/next_step.cpp
   formats/text/overview.cpp
@@ -26,6 +36,7 @@ add_library(rclprof_analyzer STATIC
   formats/text/text.cpp
   formats/trace.cpp
   measures/lock_order.cpp
+  measures/loss.cpp
   measures/metrics.cpp
   measures/statistics.cpp
   model/lock_model.cpp
@@ -36,7 +47,10 @@ add_library(rclprof_analyzer STATIC
   wording/wording.cpp)
 include(formats/html/sources.cmake)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
-target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc)
+target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc rclprof_toml)
+
+configure_file(findings/known-locks.toml ${PROJECT_BINARY_DIR}/share/rclprof/known-locks.toml COPYONLY)
+install(FILES findings/known-locks.toml DESTINATION share/rclprof)
 
 # libdw loads zlib in any case, so it adds nothing to the time that rclprof takes to start.
 target_include_directories(rclprof_analyzer SYSTEM PRIVATE ${PROTOZERO_INCLUDE_DIR})

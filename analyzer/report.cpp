@@ -7,6 +7,7 @@
 #include "analyzer/advice/plan_builder.hpp"
 #include "analyzer/analysis.hpp"
 #include "analyzer/formats/format.hpp"
+#include "analyzer/model/lock_model.hpp"
 #include "analyzer/selection.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "profiler/store/store.hpp"
@@ -33,6 +34,12 @@ constexpr std::array kFormats = {
     Format{"html", write_html},
 };
 
+/// How the name of an output may end, and the format that this asks for. The first match counts.
+constexpr std::pair<const char*, const char*> kFormatEndings[] = {
+    {".trace.json", "trace"}, {".trace", "trace"}, {".json", "json"},
+    {".csv", "csv"},          {".html", "html"},   {".htm", "html"},
+    {".folded", "folded"},    {".pprof", "pprof"}, {".pb.gz", "pprof"}};
+
 const Format& find_format(const std::string& name) {
   std::string known;
   for (const Format& format : kFormats) {
@@ -49,22 +56,25 @@ std::string default_machine() {
   return own && fs::exists(*own, ignored) ? own->string() : kDefaultMachine;
 }
 
+/// The default machine is a large one, on which a server costs next to nothing. If the program's
+/// threads filled the CPUs that it had, a server would take one from them. Returns whether so.
+bool rule_out_servers_without_a_spare_cpu(Machine& machine, const Profile& profile) {
+  if (profile.cpus <= 0 || workforce_of(profile).threads < profile.cpus) return false;
+  machine.upper_percent = kNever;
+  machine.locality.reset();
+  machine.replacement = rcl::Algorithm::kLoiter;
+  return true;
+}
+
 /// Runs before anything is written, so that a refused request leaves no file behind.
-void check_destinations(const ReportRequest& request, const fs::path& machine) {
-  std::vector<std::pair<const char*, fs::path>> taken = {{"profile", request.profile},
-                                                         {"machine file", machine}};
-  const auto claim = [&](const char* what, const fs::path& path) {
-    if (path.empty()) throw Error(fmt::format("the {}'s file name is empty.", what));
-    for (const auto& [other, other_path] : taken) {
-      if (!same_file(path, other_path)) continue;
-      throw Error(fmt::format("writing the {} to {} would overwrite the {}. Choose another name.",
-                              what, path.string(), other));
-    }
-    require_writable(path);
-    taken.emplace_back(what, path);
-  };
-  if (request.plan) claim("plan", *request.plan);
-  if (request.output) claim("report", *request.output);
+void check_destinations(const ReportRequest& request) {
+  if (request.plan) require_writable(*request.plan, FileKind::kPlan);
+  if (request.output) require_writable(*request.output);
+  if (request.plan && request.output && same_file(*request.plan, *request.output)) {
+    throw Error(
+        fmt::format("writing the report to {} would overwrite the plan. Choose another name.",
+                    request.output->string()));
+  }
 }
 
 /// The text report says this itself.
@@ -98,16 +108,20 @@ void report(const ReportRequest& request) {
   Machine machine = find_machine(machine_name);
   const bool borrowed = !request.machine && machine_name == kDefaultMachine;
   if (borrowed) machine.topology.clear();  // its CPU numbers are not the user's
-  check_destinations(request, machine_file(machine_name));
+  check_destinations(request);
 
   prepare_memory_for(request.profile);
   const Profile profile = load_profile(request.profile);
+  const bool no_servers =
+      borrowed && !request.threads && rule_out_servers_without_a_spare_cpu(machine, profile);
   Analysis analysis = analyse(profile, machine, request.threads);
   if (borrowed) {
     analysis.warnings.push_back(fmt::format(
         "This machine is not calibrated, so the thresholds are the default, {}: a {}-core server "
-        "of 2010. `rclprof calibrate` measures your own, and `rclprof machines` lists the others.",
-        machine.name, machine.threads));
+        "of 2010{}. `rclprof calibrate` measures your own, and `rclprof machines` lists the "
+        "others.",
+        machine.name, machine.threads,
+        no_servers ? ", but without RCL, since the program had no CPU to spare" : ""));
   } else if (!request.machine && machine.calibration && !machine.calibration->host.empty() &&
              machine.calibration->host != profile.host) {
     analysis.warnings.push_back(fmt::format(
@@ -118,7 +132,7 @@ void report(const ReportRequest& request) {
   const View view{analysis, request,
                   request.lock ? &select_lock(analysis, *request.lock) : nullptr};
 
-  if (request.plan) write_file(*request.plan, rcl::format_plan(build_plan(analysis)));
+  if (request.plan) write_keeping_earlier(*request.plan, rcl::format_plan(build_plan(analysis)));
   const bool text = format.write == write_text;
   const PageScope report_page(text ? page_of(request.output, request.color) : TextPage());
   stream_to_file_or_stdout(request.output, [&](std::ostream& out) { format.write(view, out); });
@@ -127,6 +141,14 @@ void report(const ReportRequest& request) {
     say("the trace has only the few longest waits of each thread. For more, profile with: rclprof "
         "run --trace");
   }
+}
+
+std::string format_named_by(const fs::path& output) {
+  const std::string name = lower_case(output.string());
+  for (const auto& [ending, format] : kFormatEndings) {
+    if (name.ends_with(ending)) return format;
+  }
+  return "text";
 }
 
 std::vector<std::string> report_formats() {

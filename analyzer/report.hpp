@@ -30,10 +30,14 @@ struct ReportRequest {
   std::optional<SortKey> sort;
   std::optional<std::size_t> top;
   ColorMode color = ColorMode::kAuto;  // of the text format
+  bool source = true;                  // whether text and HTML quote the program's source files
 };
 
 /// Analyses the profile, then writes the plan, if one is asked for, and the report. Throws Error.
 void report(const ReportRequest& request);
+
+/// The format that the file's extension stands for, or else "text".
+std::string format_named_by(const std::filesystem::path& output);
 
 std::vector<std::string> report_formats();
 

@@ -1,0 +1,124 @@
+#include "analyzer/findings/finding.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+
+#include "analyzer/findings/contention.hpp"
+#include "analyzer/findings/hangs.hpp"
+#include "analyzer/findings/notes.hpp"
+#include "analyzer/wording/wording.hpp"
+
+namespace rclprof {
+namespace {
+
+constexpr std::size_t kMaxFindings = 20;
+/// A lock is a finding from this share of the program's active time, or of its own threads' time.
+constexpr double kLeastOfActivePercent = 2;
+constexpr double kLeastOfUsersPercent = 5;
+/// Small locks that cost this much of the active time together are no all-clear, so the worst of
+/// them become findings.
+constexpr double kMuchTogetherPercent = 5;
+constexpr std::ptrdiff_t kFewSmallFindings = 3;
+
+struct CauseNames {
+  const char* name;
+  const char* kind;
+};
+constexpr std::array<CauseNames, 11> kCauseNames = {{{"long-sections", "contention"},
+                                                     {"hand-over", "contention"},
+                                                     {"blocking", "contention"},
+                                                     {"preemption", "contention"},
+                                                     {"hot-shards", "contention"},
+                                                     {"reader-scaling", "reader-scaling"},
+                                                     {"starved-writer", "starvation"},
+                                                     {"starved-thread", "starvation"},
+                                                     {"retries", "retries"},
+                                                     {"deadlock", "deadlock"},
+                                                     {"never-released", "deadlock"}}};
+static_assert(kCauseNames.size() == static_cast<std::size_t>(Cause::kNeverReleased) + 1);
+
+std::string headline_of(const Findings& findings, const Profile& profile) {
+  if (!findings.list.empty() && findings.list.front().cause == Cause::kDeadlock)
+    return "It deadlocked.";
+  if (profile.locks.empty()) return "No lock was seen.";
+  if (findings.lost_ns == 0) return "It lost no time to the locks that were seen.";
+  return fmt::format("{} of thread time was lost to locks.", percent_text(findings.lost_percent));
+}
+
+}  // namespace
+
+const char* name_of(Cause cause) { return kCauseNames[static_cast<std::size_t>(cause)].name; }
+const char* kind_of(Cause cause) { return kCauseNames[static_cast<std::size_t>(cause)].kind; }
+
+const char* name_of(Finding::Site::Role role) {
+  constexpr std::array kNames = {"holds", "waits", "holds-and-waits", "reads", "retries"};
+  return kNames[static_cast<std::size_t>(role)];
+}
+
+bool Finding::involves(const Lock& one) const {
+  return lock == &one || std::ranges::count(others, &one) != 0;
+}
+
+const Finding* Findings::about(const Lock& lock) const {
+  const auto found =
+      std::ranges::find_if(list, [&](const Finding& one) { return one.involves(lock); });
+  return found != list.end() ? &*found : nullptr;
+}
+
+Findings find_problems(const Profile& profile, std::vector<LockCost> locks) {
+  const ThreadTime time = thread_time_of(profile);
+  Findings findings;
+  for (const LockCost& cost : locks)
+    findings.lost_ns = saturating_add(findings.lost_ns, cost.loss.total_ns());
+  const Hangs hangs = find_hangs(profile);
+  findings.list = hangs.findings;
+  findings.list.resize(std::min(findings.list.size(), kMaxFindings), {});
+  findings.lost_ns = std::min(saturating_add(findings.lost_ns, hangs.unrecorded_ns), time.all_ns);
+  findings.lost_percent = percent_of(findings.lost_ns, time.all_ns);
+  for (LockCost& cost : locks) {
+    if (const auto hung = hangs.wait_ns_by_lock.find(cost.lock->id);
+        hung != hangs.wait_ns_by_lock.end()) {
+      cost.loss.wait_ns -= std::min(hung->second, cost.loss.wait_ns);
+    }
+  }
+
+  // A lock can matter more to its own threads than a costlier one does to the program's.
+  const auto candidates = std::min<std::ptrdiff_t>(std::ssize(locks), 5 * kMaxFindings);
+  std::ranges::partial_sort(
+      locks, locks.begin() + candidates, std::greater(),
+      [](const LockCost& cost) { return std::pair(cost.loss.total_ns(), ~cost.lock->id); });
+  const bool much_together =
+      findings.list.empty() && !locks.empty() &&
+      percent_of(findings.lost_ns, time.active_ns) >= kMuchTogetherPercent &&
+      !is_noticeable(locks.front().loss, time.active_ns, kLeastOfActivePercent);
+  for (std::ptrdiff_t rank = 0; rank < candidates && findings.list.size() < kMaxFindings; ++rank) {
+    const LockCost& cost = locks[rank];
+    const std::uint64_t users_ns = users_time_ns(*cost.lock, profile, time);
+    const bool worst_of_many = much_together && rank < kFewSmallFindings;
+    if (is_noticeable(cost.loss, time.active_ns, worst_of_many ? 0 : kLeastOfActivePercent) ||
+        is_noticeable(cost.loss, users_ns, kLeastOfUsersPercent) || starves_for_long(cost)) {
+      findings.list.push_back(explain_contention(cost, profile, time, users_ns));
+    }
+  }
+  for (Finding& finding : findings.list)
+    finding.lost_percent = percent_of(std::min(finding.loss.total_ns(), time.all_ns), time.all_ns);
+  findings.headline = headline_of(findings, profile);
+  add_notes(locks, profile, time, findings);
+  return findings;
+}
+
+Findings find_problems(const Profile& profile) {
+  std::vector<LockMetrics> metrics(profile.locks.size());
+  std::vector<LockCost> costs;
+  costs.reserve(metrics.size());
+  for (std::size_t i = 0; i < metrics.size(); ++i) {
+    const Lock& lock = profile.locks[i];
+    metrics[i] = measure_lock(lock, profile.duration_ns);
+    costs.push_back({&lock, &metrics[i], measure_loss(lock, metrics[i], profile)});
+  }
+  return find_problems(profile, std::move(costs));
+}
+
+}  // namespace rclprof
