@@ -12,9 +12,18 @@
 namespace rclprof {
 
 /// The greatest comes first, except by name. Unknowns come last.
-enum class SortKey : std::uint8_t { kCs, kWait, kHold, kContended, kAcquisitions, kMisses, kName };
+enum class SortKey : std::uint8_t {
+  kCs,
+  kWait,
+  kHold,
+  kContended,
+  kAcquisitions,
+  kMisses,
+  kName,
+  kLost
+};
 inline constexpr std::array kSortKeyNames = {"cs",           "wait",   "hold", "contended",
-                                             "acquisitions", "misses", "name"};
+                                             "acquisitions", "misses", "name", "lost"};
 
 struct ReportRequest {
   std::filesystem::path profile = "rclprof.db";
@@ -31,6 +40,11 @@ struct ReportRequest {
   std::optional<std::size_t> top;
   ColorMode color = ColorMode::kAuto;  // of the text format
   bool source = true;                  // whether text and HTML quote the program's source files
+
+  /// People are shown the costliest first. Scripts keep the order that they were promised.
+  SortKey order() const {
+    return sort.value_or(format == "text" || format == "html" ? SortKey::kLost : SortKey::kCs);
+  }
 };
 
 /// Analyses the profile, then writes the plan, if one is asked for, and the report. Throws Error.

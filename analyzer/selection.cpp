@@ -130,6 +130,11 @@ const Assessment& select_lock(const Analysis& analysis, const std::string& wante
                   printable(wanted)));
 }
 
+void order_by_loss(Selection::Pointers& assessments) {
+  order_by(assessments,
+           [](const Assessment& one) { return std::pair(~one.loss.total_ns(), !one.changes()); });
+}
+
 Selection select_locks(const Analysis& analysis, const ReportRequest& request) {
   const std::string wanted = lower_case(request.filter.value_or(""));
   Selection::Pointers chosen;
@@ -138,12 +143,14 @@ Selection select_locks(const Analysis& analysis, const ReportRequest& request) {
       chosen.push_back(&assessment);
     }
   }
-  const SortKey key = request.sort.value_or(SortKey::kCs);
+  const SortKey key = request.order();
   if (key == SortKey::kName) {
     order_by(chosen, [](const Assessment& assessment) {
       return std::pair(assessment.lock->name.empty(),
                        lower_case(readable_name(assessment.lock->name)));
     });
+  } else if (key == SortKey::kLost) {
+    order_by_loss(chosen);
   } else if (key != SortKey::kCs) {
     order_by(chosen, [key](const Assessment& assessment) {
       const std::optional<long double> figure = figure_of(assessment, key);

@@ -47,6 +47,9 @@ struct Selection {
 /// there is exactly one.
 const Assessment& select_lock(const Analysis& analysis, const std::string& wanted);
 
+/// The costliest first. Of those that cost the same, the ones with advice lead, then the hottest.
+void order_by_loss(Selection::Pointers& assessments);
+
 /// The locks that pass the request's `filter`, in the order of its `sort`, up to its `top`.
 Selection select_locks(const Analysis& analysis, const ReportRequest& request);
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "analyzer/symbols.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "support/text/text.hpp"
 
@@ -127,6 +128,15 @@ void warn_of_gaps(const Profile& profile, Warnings& warnings) {
   }
 }
 
+void warn_of_symbols(const Analysis& analysis, Warnings& warnings) {
+  std::vector<const Stack*> shown;
+  for (const Finding& finding : analysis.findings.list) {
+    for (const Finding::Site& site : finding.sites) shown.push_back(site.stack);
+  }
+  for (std::string& warning : symbol_warnings(analysis.profile, shown))
+    warnings.push_back(std::move(warning));
+}
+
 void warn_of_cycles(const Analysis& analysis, Warnings& warnings) {
   const std::vector<Cycle>& cycles = analysis.cycles;
   for (std::size_t i = 0; i < std::min(cycles.size(), kMaxListed); ++i) {
@@ -191,6 +201,7 @@ std::vector<std::string> warnings_for(const Analysis& analysis) {
         analysis.machine.name));
   }
   warn_of_gaps(analysis.profile, warnings);
+  warn_of_symbols(analysis, warnings);
   warn_of_cycles(analysis, warnings);
   warn_of_plan(analysis, warnings);
   return warnings;

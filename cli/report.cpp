@@ -46,7 +46,7 @@ Verb report_verb() {
         "Show only locks with this in their name, function, file, id or process"},
        {"--sort",
         "KEY",
-        "The order of the locks (default: cs)",
+        "The order of the locks (default: lost as text or HTML, else cs)",
         {kSortKeyNames.begin(), kSortKeyNames.end()}},
        {"--top", "N", "Show only the first N locks (default: 20 as text, else all)"},
        {"--plan", "OUT.toml", "Also write the advice as a plan for rclprof apply"},

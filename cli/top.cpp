@@ -43,7 +43,7 @@ Verb top_verb() {
            {"--filter", "TEXT", "Show only locks with this in their name or place"},
            {"--sort",
             "KEY",
-            "The order of the locks (default: cs)",
+            "The order of the locks (default: lost)",
             {live::kOrderNames.begin(), live::kOrderNames.end()}},
            color_option()},
           perform_top};

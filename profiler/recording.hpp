@@ -265,18 +265,19 @@ struct Timeline {
   Ticks wait[kSize];
 };
 
-/// The first three are about a Usage, the others about a Thread.
+/// The first four are about a Usage, the others about a Thread.
 enum class Role : std::uint8_t {
   kWaiter,
   kHolder,
+  kReader,  // a sample of the read locks, which have no other stack unless they wait
   kRetrier,
   kCondition,
   kSemaphore,
   kBarrier,
   kJoin
 };
-inline constexpr const char* kRoleNames[] = {"waiter",    "holder",  "retrier", "condition",
-                                             "semaphore", "barrier", "join"};
+inline constexpr const char* kRoleNames[] = {"waiter",    "holder",    "reader",  "retrier",
+                                             "condition", "semaphore", "barrier", "join"};
 
 struct StackWeight {
   static constexpr Type kType = kStackWeight;

@@ -62,7 +62,7 @@ class Explanation {
     const Culprit& waiter = diagnosis_.waiter;
     finding_.stack = waiter.stack;
     if (finding_.cause == Cause::kReaderScaling) {
-      const Culprit reader = heaviest_line(lock_.waiters, profile_);
+      const Culprit reader = heaviest_line(lock_.readers, profile_, &WeightedStack::count);
       finding_.stack = reader.stack;
       waiter_ = code_name(reader.frame);
       add_site(Role::kReads, "Read in", reader.stack);

@@ -35,7 +35,8 @@ bool Culprit::is_at(const Culprit& other) const {
   return frame != nullptr && other.frame != nullptr && line_of(*frame) == line_of(*other.frame);
 }
 
-Culprit heaviest_line(const std::vector<WeightedStack>& stacks, const Profile& profile) {
+Culprit heaviest_line(const std::vector<WeightedStack>& stacks, const Profile& profile,
+                      std::uint64_t WeightedStack::*weight) {
   struct Line {
     Culprit culprit;
     std::uint64_t heaviest_ns = 0;
@@ -43,17 +44,17 @@ Culprit heaviest_line(const std::vector<WeightedStack>& stacks, const Profile& p
   std::map<std::tuple<std::string_view, std::uint64_t>, Line> lines;
   std::uint64_t all_ns = 0;
   for (const WeightedStack& weighted : stacks) {
-    all_ns = saturating_add(all_ns, weighted.wait_ns);
+    all_ns = saturating_add(all_ns, weighted.*weight);
     const Frame* frame = calling_frame(weighted.stack, profile);
     if (frame == nullptr) continue;
     auto& [culprit, heaviest_ns] = lines[line_of(*frame)];
-    if (culprit.stack == nullptr || weighted.wait_ns > heaviest_ns) {
+    if (culprit.stack == nullptr || weighted.*weight > heaviest_ns) {
       culprit.stack = &weighted.stack;
       culprit.frame = frame;
-      heaviest_ns = weighted.wait_ns;
+      heaviest_ns = weighted.*weight;
     }
     culprit.count = saturating_add(culprit.count, weighted.count);
-    culprit.wait_ns = saturating_add(culprit.wait_ns, weighted.wait_ns);
+    culprit.wait_ns = saturating_add(culprit.wait_ns, weighted.*weight);
   }
   Culprit worst;
   for (const auto& [place, line] : lines) {

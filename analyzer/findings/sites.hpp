@@ -17,8 +17,9 @@ struct Culprit {
   bool is_at(const Culprit& other) const;
 };
 
-/// The line with the most waiting.
-Culprit heaviest_line(const std::vector<WeightedStack>& stacks, const Profile& profile);
+/// The line with the most waiting, or the most of another `weight`, which then stands for that.
+Culprit heaviest_line(const std::vector<WeightedStack>& stacks, const Profile& profile,
+                      std::uint64_t WeightedStack::*weight = &WeightedStack::wait_ns);
 
 /// The function of the call or, without symbols, its place. Empty if `frame` is null.
 std::string code_name(const Frame* frame);

@@ -7,6 +7,7 @@
 #include <functional>
 #include <map>
 #include <span>
+#include <utility>
 
 #include "analyzer/wording/wording.hpp"
 #include "support/terminal/layout.hpp"
@@ -17,6 +18,8 @@ namespace {
 
 constexpr std::size_t kPlainRows = 20;
 constexpr std::size_t kPlainDetailLines = 13;
+constexpr std::size_t kFindingLines = 3;
+constexpr std::size_t kFindingsFromRows = 20;  // of the window
 constexpr std::size_t kMaxDetailLines = 17;
 constexpr std::size_t kMinDetailLines = 5;
 constexpr std::size_t kMinNameWidth = 12;
@@ -100,11 +103,27 @@ Lines header(const Scene& scene, std::size_t width) {
   const std::string span =
       scene.view.totals ? "In total" : "Last " + duration_text(scene.interval.length_ns);
   const std::string figures =
-      fmt::format("{}{} elapsed. {}: {} of thread time in sections", threads,
-                  clock_text(reading.elapsed_ns), span, percent_text(scene.interval.cs_percent));
+      fmt::format("{}{} elapsed. {}: {} of thread time lost to locks", threads,
+                  clock_text(reading.elapsed_ns), span, percent_text(scene.interval.lost_percent));
   return {{fit(who + reading.command, width), TextStyle::kBold},
           {shorten(figures, " of ", width)},
           {shorten(notice(scene), " ", width), TextStyle::kYellow}};
+}
+
+/// Up to `most` lines. The worst finding may take them all.
+Lines finding_lines(const Interval& interval, std::size_t width, std::size_t most) {
+  constexpr std::size_t kNumberWidth = 3;
+  Lines lines;
+  for (std::size_t rank = 0; rank < interval.findings.size() && width > 2 * kNumberWidth; ++rank) {
+    std::string lead = fmt::format("{}. ", rank + 1);
+    for (std::string_view rest = interval.findings[rank]; !rest.empty() && lines.size() < most;
+         lead = "   ") {
+      const std::size_t room = width - lead.size();
+      lines.push_back({lead + (lines.size() + 1 == most ? fit(std::exchange(rest, ""), room)
+                                                        : std::string(take_line(rest, room)))});
+    }
+  }
+  return lines;
 }
 
 std::string now_text(const Interval::Lock& row) {
@@ -304,6 +323,11 @@ Lines screen_frame(const Scene& scene, TerminalSize size) {
   if (scene.view.help) {
     for (const char* text : kHelp) lines.push_back({shorten(text, " ", width)});
   } else {
+    if (size.rows >= kFindingsFromRows) {  // always as many lines, so that the table stands still
+      Lines findings = finding_lines(scene.interval, width, kFindingLines);
+      findings.resize(kFindingLines);
+      append(lines, findings);
+    }
     const std::size_t height = size.rows - std::min(size.rows, lines.size() + 1);
     append(lines, table_and_details(scene, width, height));
   }
@@ -315,6 +339,7 @@ Lines screen_frame(const Scene& scene, TerminalSize size) {
 Lines plain_frame(const Scene& scene, std::size_t width) {
   Lines lines = header(scene, width);
   if (lines.back().text.empty()) lines.pop_back();
+  append(lines, finding_lines(scene.interval, width, kFindingLines));
   Rows used = scene.rows;
   std::erase_if(used, [](const Interval::Lock* row) { return !row->used; });
   const Table table(scene, width);

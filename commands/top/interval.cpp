@@ -4,6 +4,8 @@
 #include <functional>
 #include <map>
 
+#include "analyzer/findings/finding.hpp"
+
 namespace rclprof::live {
 namespace {
 
@@ -45,54 +47,101 @@ Usage usage_between(const Reading::Use& before, const Reading::Use& after,
   usage.wait_ns = std::min(grown(&Usage::wait_ns), usage.lifetime_ns);
   usage.hold_ns = time(&Usage::hold_ns);
   usage.cs_ns = time(&Usage::cs_ns);
+  for (const auto figure : {&Usage::retry_ns, &Usage::parked_ns}) {
+    usage.*figure =
+        growth((before.figures.*figure).value_or(0), (after.figures.*figure).value_or(0));
+  }
   return usage;
 }
 
-/// Shares come from the report's own rules, given a profile of the interval alone.
-void measure(const Reading& before, const Reading& after, Interval& interval) {
+/// What happened in the interval, in the form that the report's own rules take.
+struct IntervalProfile {
+  static constexpr std::uint32_t kUnused = ~0U;
+
   Profile profile;
+  std::vector<std::uint32_t> index_of;  // in `profile`, of each lock of the reading
+};
+
+IntervalProfile profile_between(const Reading& before, const Reading& after) {
+  Profile profile{.duration_ns = growth(before.elapsed_ns, after.elapsed_ns),
+                  .cpus = after.cpus,
+                  .peak_threads = static_cast<std::uint64_t>(
+                      std::ranges::count_if(after.threads, &Reading::Thread::alive)),
+                  .frames = after.frames,
+                  .stuck_waits = after.stuck_waits};
+  for (StuckWait& wait : profile.stuck_waits)
+    wait.wait_ns = std::min(wait.wait_ns, profile.duration_ns);
   for (const Reading::Thread& thread : after.threads) {
     const Reading::Thread& was = earlier(before.threads, thread);
-    profile.threads.push_back({.lifetime_ns = growth(was.lifetime_ns, thread.lifetime_ns),
+    profile.threads.push_back({.tid = thread.tid,
+                               .name = thread.name,
+                               .lifetime_ns = growth(was.lifetime_ns, thread.lifetime_ns),
                                .cs_ns = growth(was.cs_ns, thread.cs_ns)});
   }
-  std::vector<Usage>& all_rows = profile.locks.emplace_back().usage;
-  std::vector<std::vector<Usage>> rows(after.locks.size());
+  std::vector<std::uint32_t> index_of(after.locks.size(), IntervalProfile::kUnused);
   for (const Reading::Use& use : after.uses) {
     const Reading::Use& was = earlier(before.uses, use);
     Thread& thread = profile.threads[use.figures.thread];
     const Usage usage = usage_between(was, use, thread.lifetime_ns);
     if (usage.acquisitions == 0 && usage.failed == 0 && usage.cs_ns == 0) continue;
     if (in_one_section(was, use)) thread.cs_ns = thread.lifetime_ns;
-    rows[use.lock].push_back(usage);
-    all_rows.push_back(usage);
-  }
-  interval.cs_percent = overall_cs_percent(profile);
-
-  Lock scratch;
-  for (std::size_t index = 0; index < rows.size(); ++index) {
-    Interval::Lock& lock = interval.locks[index];
-    lock.used = !rows[index].empty();
-    if (!lock.used) {
-      lock.cs_percent = 0;
-      continue;
+    if (index_of[use.lock] == IntervalProfile::kUnused) {
+      index_of[use.lock] = static_cast<std::uint32_t>(profile.locks.size());
+      const Reading::Lock& lock = after.locks[use.lock];
+      profile.locks.push_back(
+          {.id = lock.id, .kind = lock.kind, .name = lock.name, .instance_count = lock.instances});
     }
-    scratch.usage = std::move(rows[index]);
-    const LockMetrics metrics = measure_lock(scratch, interval.length_ns);
-    lock.totals = metrics.totals;
-    if (metrics.totals.cs_ns != 0 || metrics.totals.acquisitions == 0) {
-      lock.cs_percent = metrics.cs_percent;
+    Lock& lock = profile.locks[index_of[use.lock]];
+    lock.usage.push_back(usage);
+    lock.cpu_changes += growth(was.cpu_changes, use.cpu_changes);
+    lock.hold_histogram.max = std::max(lock.hold_histogram.max, use.longest_hold_ns);
+    lock.wait_histogram.max =
+        std::max(lock.wait_histogram.max, use.figures.longest_wait_ns.value_or(0));
+  }
+  return {std::move(profile), std::move(index_of)};
+}
+
+void share_out_waiting(const Reading& before, const Reading& after, IntervalProfile& whole,
+                       Interval& interval) {
+  for (const Reading::Caller& caller : after.callers) {
+    const Reading::Caller& was = earlier(before.callers, caller);
+    const std::uint64_t wait_ns = growth(was.wait_ns, caller.wait_ns);
+    Interval::Lock& row = interval.locks[caller.lock];
+    if (wait_ns != 0)
+      (caller.role == &Lock::holders ? row.holders : row.waiters)
+          .push_back({caller.place, wait_ns});
+    const std::uint32_t index = whole.index_of[caller.lock];
+    if (caller.count > was.count && index != IntervalProfile::kUnused) {
+      (whole.profile.locks[index].*caller.role)
+          .push_back({*caller.stack, caller.count - was.count, wait_ns});
     }
   }
 }
 
-void share_out_waiting(const Reading& before, const Reading& after, Interval& interval) {
-  for (const Reading::Caller& caller : after.callers) {
-    if (const auto wait_ns = growth(earlier(before.callers, caller).wait_ns, caller.wait_ns)) {
-      Interval::Lock& lock = interval.locks[caller.lock];
-      (caller.holder ? lock.holders : lock.waiters).push_back({caller.place, wait_ns});
+void measure(const IntervalProfile& whole, Interval& interval) {
+  const Profile& profile = whole.profile;
+  interval.cs_percent = overall_cs_percent(profile);
+  std::vector<LockMetrics> metrics(profile.locks.size());
+  std::vector<LockCost> costs;
+  for (std::size_t row = 0; row < interval.locks.size(); ++row) {
+    Interval::Lock& shown = interval.locks[row];
+    const std::uint32_t index = whole.index_of[row];
+    shown.used = index != IntervalProfile::kUnused;
+    if (!shown.used) {
+      shown.cs_percent = 0;
+      continue;
     }
+    const Lock& lock = profile.locks[index];
+    const LockMetrics& measured = metrics[index] = measure_lock(lock, interval.length_ns);
+    costs.push_back({&lock, &measured, measure_loss(lock, measured, profile)});
+    shown.totals = measured.totals;
+    shown.lost_ns = costs.back().loss.total_ns();
+    if (measured.totals.cs_ns != 0 || measured.totals.acquisitions == 0)
+      shown.cs_percent = measured.cs_percent;
   }
+  const Findings findings = find_problems(profile, std::move(costs));
+  interval.lost_percent = findings.lost_percent;
+  for (const Finding& finding : findings.list) interval.findings.push_back(finding.summary);
 }
 
 /// `next` leads from a lock to the one that its holder waits for.
@@ -140,8 +189,9 @@ Interval between(const Reading& before, const Reading& after) {
   Interval interval{.length_ns = growth(before.elapsed_ns, after.elapsed_ns)};
   interval.locks.reserve(after.locks.size());
   for (const Reading::Lock& lock : after.locks) interval.locks.push_back({.lock = &lock});
-  measure(before, after, interval);
-  share_out_waiting(before, after, interval);
+  IntervalProfile whole = profile_between(before, after);
+  share_out_waiting(before, after, whole, interval);
+  measure(whole, interval);
   find_stalls(before, after, interval);
   return interval;
 }

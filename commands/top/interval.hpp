@@ -24,6 +24,7 @@ struct Interval {
     const Reading::Lock* lock = nullptr;
     Totals totals;
     bool used = false;
+    std::uint64_t lost_ns = 0;
     /// Absent if the lock was taken, but none of those sections was timed.
     std::optional<double> cs_percent;
     std::vector<Share> waiters;  // a place may come several times
@@ -34,7 +35,9 @@ struct Interval {
 
   std::uint64_t length_ns = 0;
   std::optional<double> cs_percent;
-  std::vector<Lock> locks;  // as in the later reading
+  std::optional<double> lost_percent;
+  std::vector<std::string> findings;  // their summaries, the worst first
+  std::vector<Lock> locks;            // as in the later reading
 };
 
 /// With an empty `before`, the result is the totals.

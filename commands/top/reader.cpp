@@ -59,9 +59,13 @@ class Reader::Steps {
     for (const Lock& lock : profile_.locks) {
       reading.locks.push_back(locks_[lock.id].second);
       reading.locks.back().instances = lock.instance_count;
+      reading.locks.back().kind = lock.kind;
     }
     read_uses(reading);
     read_callers(reading);
+    collection::collect_stuck_waits(collection_);
+    reading.stuck_waits = std::exchange(profile_.stuck_waits, {});
+    reading.frames = profile_.frames;
     return reading;
   }
 
@@ -85,6 +89,7 @@ class Reader::Steps {
   void describe_run(Reading& reading) const {
     const recording::Header& header = collection_.header();
     reading.command = shell_join(source_.command());
+    reading.cpus = header.cpus;
     reading.pids = source_.pids();
     reading.state = source_.state();
     reading.elapsed_ns =
@@ -137,6 +142,8 @@ class Reader::Steps {
       const collection::UsageRow* row = collection_.usage_at(reference);
       if (row == nullptr) return;
       Reading::Use use{reference, row->lock, row->figures, record.condition_waits};
+      use.cpu_changes = record.cpu_changes;
+      use.longest_hold_ns = collection_.nanoseconds(record.longest_hold);
       if (Reading::Thread& thread = reading.threads[use.figures.thread]; thread.alive) {
         use.holding = record.open_since_beat != 0;
         use.held_ns = collection_.nanoseconds(row->held);
@@ -155,12 +162,13 @@ class Reader::Steps {
     source_.snapshot().for_each<recording::StackWeight>(
         [&](Reference reference, const auto& record) {
           const collection::UsageRow* row = collection_.usage_at(record.owner);
-          if (record.role > recording::Role::kHolder || row == nullptr) return;
+          if (record.role > recording::Role::kRetrier || row == nullptr) return;
           const Stack& stack = collection_.frames.stack_of(record.trace);
           std::string& place = places_[stack.empty() ? 0 : record.trace];
           if (place.empty()) place = place_of(stack, profile_);
-          reading.callers.push_back({reference, row->lock, record.role == recording::Role::kHolder,
-                                     place, collection_.nanoseconds(record.wait)});
+          reading.callers.push_back({reference, row->lock, collection::stacks_in_role(record.role),
+                                     place, &stack, record.count,
+                                     collection_.nanoseconds(record.wait)});
         });
   }
 

@@ -37,6 +37,7 @@ struct Reading {
     std::string name;
     std::string place;
     std::uint64_t instances = 1;
+    std::string kind = "mutex";
   };
   struct Use {
     std::uint32_t key = 0;
@@ -46,12 +47,17 @@ struct Reading {
     bool holding = false;
     std::uint64_t held_ns = 0;  // so far, and at least
     std::uint64_t waited_ns = 0;
+    std::uint64_t cpu_changes = 0;
+    std::uint64_t longest_hold_ns = 0;
   };
   struct Caller {
     std::uint32_t key = 0;
     std::uint32_t lock = 0;
-    bool holder = false;
-    std::string_view place;  // lives as long as the Reader
+    std::vector<WeightedStack> rclprof::Lock::*role = nullptr;
+    // These two live as long as the Reader.
+    std::string_view place;
+    const Stack* stack = nullptr;
+    std::uint64_t count = 0;
     std::uint64_t wait_ns = 0;
   };
 
@@ -64,6 +70,9 @@ struct Reading {
   std::vector<Lock> locks;
   std::vector<Use> uses;
   std::vector<Caller> callers;
+  int cpus = 0;
+  std::vector<Frame> frames;
+  std::vector<StuckWait> stuck_waits;
 };
 
 /// Between the frames of a Caller's place, which go from the innermost outwards.

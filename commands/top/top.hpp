@@ -9,15 +9,16 @@
 
 namespace rclprof::live {
 
-/// As the columns come.
-enum class Order : std::uint8_t { kCs, kAcquisitions, kContended, kWait, kName };
-inline constexpr std::array kOrderNames = {"cs", "acquisitions", "contended", "wait", "name"};
+/// By time lost, and then as the columns come.
+enum class Order : std::uint8_t { kLost, kCs, kAcquisitions, kContended, kWait, kName };
+inline constexpr std::array kOrderNames = {"lost",      "cs",   "acquisitions",
+                                           "contended", "wait", "name"};
 
 struct TopRequest {
   std::optional<std::string> target;  // a process id, or the path of a recording
   double interval_seconds = 1;
   std::optional<int> count;
-  Order order = Order::kCs;
+  Order order = Order::kLost;
   std::string filter;
   ColorMode color = ColorMode::kAuto;
 };

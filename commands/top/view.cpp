@@ -20,6 +20,8 @@ bool is(std::string_view key, std::initializer_list<std::string_view> spellings)
 double weight(const Interval::Lock& lock, Order order) {
   if (!lock.used) return -2;
   switch (order) {
+    case Order::kLost:  // below one nanosecond, the share of time in sections breaks ties
+      return static_cast<double>(lock.lost_ns) + lock.cs_percent.value_or(-1) / 200;
     case Order::kWait:
       return static_cast<double>(lock.totals.wait_ns);
     case Order::kAcquisitions:

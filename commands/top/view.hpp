@@ -15,7 +15,7 @@ namespace rclprof::live {
 using Rows = std::vector<const Interval::Lock*>;
 
 struct View {
-  Order order = Order::kCs;
+  Order order = Order::kLost;
   std::string filter;
   bool typing = false;  // keys go to the filter
   bool totals = false;

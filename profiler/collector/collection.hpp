@@ -3,6 +3,7 @@
 // The state that the steps of collect() share, and the steps, in their order.
 
 #include <algorithm>
+#include <array>
 #include <unordered_map>
 #include <vector>
 
@@ -81,6 +82,12 @@ void collect_explanations(Collection& collection);
 void collect_stuck_waits(Collection& collection);
 void collect_trace(Collection& collection);
 void estimate_misses(Collection& collection);
+
+/// Where a lock keeps the stacks of a role that is about a Usage.
+inline std::vector<WeightedStack> Lock::*stacks_in_role(recording::Role role) {
+  constexpr std::array kMembers = {&Lock::waiters, &Lock::holders, &Lock::readers, &Lock::retriers};
+  return kMembers[static_cast<std::size_t>(role)];
+}
 
 /// Splits at each NUL.
 std::vector<std::string> words_in(std::span<const char> field, std::size_t length);

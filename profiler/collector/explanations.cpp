@@ -140,11 +140,7 @@ void collect_stacks(Collection& collection) {
   for (const auto& [key, total] : totals) {
     const auto& [role, lock, stack] = key;
     if (role <= Role::kRetrier) {
-      Lock& owner = profile.locks[lock];
-      (role == Role::kWaiter   ? owner.waiters
-       : role == Role::kHolder ? owner.holders
-                               : owner.retriers)
-          .push_back({stack, total.count, total.wait_ns});
+      (profile.locks[lock].*stacks_in_role(role)).push_back({stack, total.count, total.wait_ns});
     } else {
       profile.idle_waits.push_back({recording::kRoleNames[static_cast<std::size_t>(role)], stack,
                                     total.count, total.wait_ns});

@@ -29,6 +29,14 @@ bool compares_holds(ThreadState& self, const Target& target, Cell& cell) {
   return cell.walks < kPlenty || cell.always_timed || next_random(self.random) % 8 == 0;
 }
 
+/// Readers can cost time without ever waiting, and a finding must still say where they are.
+void note_reader(ThreadState& self, Cell& cell, Caller caller) {
+  constexpr std::uint32_t kSamplesPerWalk = 16;
+  if (next_random(self.random) % kSamplesPerWalk != 0) return;
+  add_to_stack(cell, recording::Role::kReader, trace_of(caller), 0,
+               std::uint64_t{cell.period} * kSamplesPerWalk);
+}
+
 /// While the lock's line is on its way, the CPU guesses the fast path and runs ahead into the
 /// section, which hides a miss from a sample. So just before a sample, that path is barred at its
 /// first step.
@@ -127,6 +135,7 @@ bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Secti
   if (sampled) {
     section.flags = Section::kTimed;
     if (compares_holds(self, target, *section.cell)) section.trace = trace_of(caller);
+    if (target.reader) note_reader(self, *section.cell, caller);
     section.called = fenced_ticks();
   }
   return true;

@@ -117,9 +117,10 @@ const Trace* trace_of(Caller caller) {
   return keep_trace(Backtrace(caller));
 }
 
-void add_to_stack(const Cell& cell, Role role, const Trace* trace, Ticks wait) {
+void add_to_stack(const Cell& cell, Role role, const Trace* trace, Ticks wait,
+                  std::uint64_t count) {
   if (recording::StackWeight* weight = stack_weight(cell.usage, role, trace)) {
-    weight->count += 1;
+    weight->count += count;
     weight->wait += wait;
   }
 }

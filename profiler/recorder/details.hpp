@@ -12,7 +12,8 @@ void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t valu
 /// Null if there is no room.
 const Trace* trace_of(Caller caller);
 
-void add_to_stack(const Cell& cell, recording::Role role, const Trace* trace, Ticks wait);
+void add_to_stack(const Cell& cell, recording::Role role, const Trace* trace, Ticks wait,
+                  std::uint64_t count = 1);
 
 /// Notes what the thread is about to wait for, and what it holds, in case the wait never ends.
 void announce_wait(ThreadState& self, const Section& section, Caller caller, bool timed);

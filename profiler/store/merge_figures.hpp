@@ -111,12 +111,13 @@ inline void join(Lock& total, Lock& more) {
   append(total.waiters, more.waiters);
   append(total.holders, more.holders);
   append(total.retriers, more.retriers);
+  append(total.readers, more.readers);
   append(total.traced_waits, more.traced_waits);
 }
 
 inline void tidy(Lock& lock) {
   for (const auto histogram : kLockHistograms) tidy(lock.*histogram);
-  for (auto* stacks : {&lock.waiters, &lock.holders, &lock.retriers}) {
+  for (auto* stacks : {&lock.waiters, &lock.holders, &lock.retriers, &lock.readers}) {
     fold(*stacks, &WeightedStack::stack, &WeightedStack::count, &WeightedStack::wait_ns);
   }
   fold(lock.parts, &LockPart::id);

@@ -188,6 +188,7 @@ struct Lock {
   std::vector<WeightedStack> waiters;
   std::vector<WeightedStack> holders;
   std::vector<WeightedStack> retriers;  // weighted by Usage::retry_ns
+  std::vector<WeightedStack> readers;   // sampled: `count` is an estimate, and `wait_ns` is 0
   std::vector<TracedWait> traced_waits;
 
   /// Where in its heap block the lock lies, and the block's size. Absent for an array.

@@ -291,7 +291,10 @@ inline constexpr std::array<Part<Histogram>, 3> kMeasures = {
     {{"wait", &Lock::wait_histogram},
      {"hold", &Lock::hold_histogram},
      {"reacquire", &Lock::reacquire_histogram}}};
-inline constexpr std::array<Part<std::vector<WeightedStack>>, 3> kRoles = {
-    {{"waiter", &Lock::waiters}, {"holder", &Lock::holders}, {"retrier", &Lock::retriers}}};
+inline constexpr std::array<Part<std::vector<WeightedStack>>, 4> kRoles = {
+    {{"waiter", &Lock::waiters},
+     {"holder", &Lock::holders},
+     {"retrier", &Lock::retriers},
+     {"reader", &Lock::readers}}};
 
 }  // namespace rclprof::store

@@ -8,7 +8,7 @@ namespace rclprof {
 template <class AnyLock, class Visit>
 void for_each_taking_stack(AnyLock& lock, const Visit& visit) {
   visit(lock.taken_at);
-  for (auto* role : {&lock.waiters, &lock.holders, &lock.retriers}) {
+  for (auto* role : {&lock.waiters, &lock.holders, &lock.retriers, &lock.readers}) {
     for (auto& weighted : *role) visit(weighted.stack);
   }
 }

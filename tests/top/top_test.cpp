@@ -271,7 +271,7 @@ TEST_F(Top, ObeysItsKeysAndItsWindow) {
   for (const auto& [keys, pattern] : std::vector<std::pair<Args, std::string>>{
            {{"Down"}, "^> other(.*\n)+other, id"},
            {{"k"}, "^> first_lock"},
-           {{"s", "s", "s", "s", "End"}, "^> other(.*\n)+.*sort: name"},
+           {{"s", "s", "s", "s", "s", "End"}, "^> other(.*\n)+.*sort: name"},
            {{"Home"}, "^> first_lock"},
            {{"/", "FIRSTq", "BSpace", "Enter"},
             "WAIT/S.*\n> first_lock.*\n *\n(.*\n)+.*filter: FIRST "},

@@ -24,27 +24,6 @@ constexpr std::size_t kMaxListed = 100;
 /// A curve that ended at a small machine's few CPUs would show no shape.
 constexpr int kLeastCurveThreads = 16;
 
-/// Of those that cost the same, the ones with advice come first, and then the hottest.
-void order_by_loss(Selection::Pointers& assessments) {
-  std::vector<std::tuple<std::uint64_t, bool, const Assessment*>> order;
-  order.reserve(assessments.size());
-  for (const Assessment* one : assessments)
-    order.emplace_back(~one->loss.total_ns(), !one->changes(), one);
-  std::ranges::sort(order);
-  for (std::size_t i = 0; i < order.size(); ++i) assessments[i] = std::get<2>(order[i]);
-}
-
-/// The rows of the table. Without `--sort` they go by time lost, and so does `--top`.
-Selection::Pointers listed_locks(const View& view) {
-  if (view.selected != nullptr || view.request.sort) return view.assessments().chosen;
-  ReportRequest uncut = view.request;
-  uncut.top.reset();
-  Selection::Pointers listed = select_locks(view.analysis, uncut).chosen;
-  order_by_loss(listed);
-  listed.resize(view.assessments().size());
-  return listed;
-}
-
 /// The order in which locks get room on the page: those of the findings, whether they are listed
 /// or not, and then the others by time lost.
 Selection::Pointers by_importance(Selection::Pointers listed, const View& view) {
@@ -198,7 +177,7 @@ class PageData {
   }
 
   void locks() {
-    Selection::Pointers listed = listed_locks(view_);
+    Selection::Pointers listed = view_.assessments().chosen;
     Selection::Pointers important = by_importance(listed, view_);
     std::unordered_set<const Assessment*> without_row(important.begin(), important.end());
     std::erase_if(listed, [&](const Assessment* one) { return without_row.erase(one) == 0; });

@@ -69,6 +69,12 @@ std::vector<Field> fields_of(const View& view, const Shown& shown) {
       {{"WHERE", TextTable::kName, 4},
        {},
        [](const Assessment& one) { return lock_place(*one.lock); }},
+      {{"LOST", TextTable::kNumber},
+       SortKey::kLost,
+       [all_ns = analysis.thread_time.all_ns](const Assessment& one) {
+         return percent_text(percent_of(std::min(one.loss.total_ns(), all_ns), all_ns));
+       },
+       true},
       {{"IN CS", TextTable::kNumber, 5},
        SortKey::kCs,
        [&analysis](const Assessment& one) {
@@ -118,7 +124,7 @@ TextTable table_of(const View& view, const Shown& shown, const std::vector<Field
 std::string lock_table(const View& view, const Shown& shown) {
   std::vector<Field> fields = fields_of(view, shown);
   for (Field& field : fields) {
-    if (field.key != view.request.sort.value_or(SortKey::kCs)) continue;
+    if (field.key != view.request.order()) continue;
     field.column.drop_order = 0;
     field.extra = false;
   }
