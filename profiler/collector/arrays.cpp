@@ -83,6 +83,11 @@ bool ArraySearch::is_used_alike(const Candidate& candidate) const {
 std::vector<Gathering> ArraySearch::gatherings() const {
   std::vector<Gathering> found;
   for (const auto& [key, candidate] : candidates_) {
+    // Whoever asked `run --lock` for one element wants to see it apart.
+    const auto in_focus = [&](std::size_t index) {
+      return profile_.locks[index].id == profile_.focus;
+    };
+    if (std::ranges::any_of(candidate.members, in_focus)) continue;
     if (candidate.members.size() < kLeastElements || !is_used_alike(candidate) ||
         (candidate.untyped_size != 0 && !is_evenly_filled(candidate))) {
       continue;

@@ -42,6 +42,18 @@ void describe_run(Collection& collection) {
   }
 }
 
+void name_and_gather(Collection& collection) {
+  Profile& profile = collection.profile;
+  const std::vector<Gathering> arrays = name_locks(profile, collection.frames.modules());
+  for (const Gathering& array : arrays) {
+    if (profile.focus != array.id) continue;
+    profile.focus.reset();  // the recorder knew nothing of that id
+    profile.warnings.push_back(array.name +
+                               " is a whole array, which --lock cannot time. Use --exact.");
+  }
+  gather(profile, arrays);
+}
+
 }  // namespace
 
 std::vector<std::string> collection::words_in(std::span<const char> field, std::size_t length) {
@@ -70,7 +82,7 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   collect_stuck_waits(collection);
   collect_trace(collection);
   estimate_misses(collection);
-  gather(profile, name_locks(profile, collection.frames.modules()));
+  name_and_gather(collection);
   return profile;
 }
 

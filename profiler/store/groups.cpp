@@ -70,9 +70,9 @@ void gather(Profile& profile, const std::vector<Gathering>& gatherings) {
     if (!absorbed[index]) kept.push_back(std::move(profile.locks[index]));
   }
   profile.locks = std::move(kept);
-  if (const auto moved = new_ids.find(profile.focus.value_or(0)); moved != new_ids.end()) {
-    profile.focus = moved->second;
-  }
+  // The whole was not timed exactly, whatever one element was.
+  const auto moved = profile.focus ? new_ids.find(*profile.focus) : new_ids.end();
+  if (moved != new_ids.end() && moved->first != moved->second) profile.focus.reset();
   follow_ids(profile, new_ids);
   tidy(profile.nestings);
 }

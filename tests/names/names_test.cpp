@@ -3,6 +3,7 @@
 #include <set>
 
 #include "profiler/store/store.hpp"
+#include "support/text/text.hpp"
 #include "tests/support/system_test.hpp"
 
 namespace rclprof::test {
@@ -117,6 +118,17 @@ TEST_F(Names, ElementKeepsItsIdInReportsAndPlans) {
     EXPECT_EQ(matched_by("id = " + element["id"].dump(), members_), 10);
   }
   EXPECT_EQ(rows, (std::set{10, 80}));
+}
+
+TEST_F(Names, RunNeverClaimsToHaveTimedAWholeArray) {
+  const Json array = taken(profile(members_), 80);
+  const Profile whole = load_profile(dir_ / "rclprof.db");
+  EXPECT_THAT(warnings_of(profile(members_, {"--lock", array["id"]})), HasSubstr("Use --exact"));
+  EXPECT_FALSE(load_profile(dir_ / "rclprof.db").focus);
+  const LockPart element =
+      std::ranges::find(whole.locks, "shards[].mutex", &Lock::name)->parts.at(0);
+  const Json apart = profile(members_, {"--lock", format_id(element.id)});
+  EXPECT_EQ(lock_with_id(apart, format_id(element.id))["acquisitions"], 10);
 }
 
 TEST_F(Names, PlansTakeTheNewNamesAndTheOld) {
