@@ -1,6 +1,7 @@
 #pragma once
 
 #include "profiler/store/profile.hpp"
+#include "profiler/store/schema.hpp"
 
 namespace rclprof {
 
@@ -8,8 +9,8 @@ namespace rclprof {
 template <class AnyLock, class Visit>
 void for_each_taking_stack(AnyLock& lock, const Visit& visit) {
   visit(lock.taken_at);
-  for (auto* role : {&lock.waiters, &lock.holders, &lock.retriers}) {
-    for (auto& weighted : *role) visit(weighted.stack);
+  for (const auto& role : store::kRoles) {
+    for (auto& weighted : lock.*role.member) visit(weighted.stack);
   }
 }
 
