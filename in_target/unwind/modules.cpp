@@ -6,6 +6,7 @@
 #include <sys/auxv.h>
 
 #include <cstring>
+#include <span>
 
 #include "in_target/glibc/system_modules.hpp"
 #include "in_target/identity/hash.hpp"
@@ -37,18 +38,28 @@ const char* copy_path(const char* name) {
   return path;
 }
 
-void read_build_id(const dl_find_object& object, Module& module) {
-  const auto* header = static_cast<const Elf64_Ehdr*>(object.dlfo_map_start);
-  if (std::memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
-      header->e_phoff + header->e_phnum * sizeof(Elf64_Phdr) > kPage) {
-    return;
+/// Empty if they cannot be found. The kernel says where the executable's are. Any other module's
+/// follow its ELF header, which is at its first address or, if that is only a segment's, its base.
+std::span<const Elf64_Phdr> segments_of(const dl_find_object& object) {
+  if (const std::uintptr_t own = getauxval(AT_PHDR); module_holds(object, own)) {
+    return {reinterpret_cast<const Elf64_Phdr*>(own), getauxval(AT_PHNUM)};
   }
-  const auto* segments = reinterpret_cast<const Elf64_Phdr*>(address_of(header) + header->e_phoff);
-  for (const Elf64_Phdr* segment = segments; segment < segments + header->e_phnum; ++segment) {
-    std::uintptr_t at = object.dlfo_link_map->l_addr + segment->p_vaddr;
-    const std::uintptr_t end = at + segment->p_memsz;
-    if (segment->p_type != PT_NOTE || at < address_of(header) ||
-        end > address_of(object.dlfo_map_end)) {
+  for (const std::uintptr_t at :
+       {address_of(object.dlfo_map_start), object.dlfo_link_map->l_addr}) {
+    const auto* header = reinterpret_cast<const Elf64_Ehdr*>(at);
+    if (module_holds(object, at) && std::memcmp(header->e_ident, ELFMAG, SELFMAG) == 0 &&
+        header->e_phoff + header->e_phnum * sizeof(Elf64_Phdr) <= kPage) {
+      return {reinterpret_cast<const Elf64_Phdr*>(at + header->e_phoff), header->e_phnum};
+    }
+  }
+  return {};
+}
+
+void read_build_id(const dl_find_object& object, Module& module) {
+  for (const Elf64_Phdr& segment : segments_of(object)) {
+    std::uintptr_t at = object.dlfo_link_map->l_addr + segment.p_vaddr;
+    const std::uintptr_t end = at + segment.p_memsz;
+    if (segment.p_type != PT_NOTE || !module_holds(object, at) || !module_holds(object, end - 1)) {
       continue;
     }
     while (at + sizeof(Elf64_Nhdr) <= end) {
@@ -90,6 +101,15 @@ Location locate(std::uintptr_t address, dl_find_object* object) {
                           [&](Module& fresh) { return describe(*object, fresh); });
   if (module == nullptr) return {};
   return {(address - map.l_addr) & 0xffff'ffff'ffff, module->index};
+}
+
+bool module_holds(const dl_find_object& object, std::uintptr_t address) {
+  if (address >= address_of(object.dlfo_map_start) && address < address_of(object.dlfo_map_end)) {
+    return true;
+  }
+  dl_find_object other;
+  return _dl_find_object(reinterpret_cast<void*>(address), &other) == 0 &&
+         other.dlfo_link_map == object.dlfo_link_map;
 }
 
 const Module& module_at(std::uint16_t index) { return *by_index[index]; }

@@ -28,8 +28,12 @@ struct Location {
 
 inline constexpr std::size_t kMaxModules = 4096;
 
-/// Takes no loader lock. If `object` is not null it receives the loader's view of the module.
+/// Takes no loader lock. If `object` is not null it receives the loader's view of the module. Where
+/// there are gaps between a module's segments, its bounds are those of one segment alone.
 Location locate(std::uintptr_t address, dl_find_object* object = nullptr);
+
+/// Whether `address` is in the same module as `object`, in whichever of its segments.
+bool module_holds(const dl_find_object& object, std::uintptr_t address);
 
 const Module& module_at(std::uint16_t index);
 
