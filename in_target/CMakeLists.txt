@@ -31,6 +31,9 @@ add_library(rcl_preload_base OBJECT
   identity/sites.cpp
   memory/arena.cpp
   memory/memory.cpp
+  sandbox/filter.cpp
+  sandbox/filter_hooks.cpp
+  sandbox/inherited.cpp
   startup/process.cpp
   startup/thread_hooks.cpp
   system/message.cpp

@@ -1,12 +1,15 @@
 #include "launcher/child.hpp"
 
 #include <fcntl.h>
+#include <fmt/format.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
 #include <cstring>
 #include <fstream>
 
+#include "in_target/sandbox/bequest.hpp"
+#include "launcher/own_filters.hpp"
 #include "launcher/program.hpp"
 #include "support/files/descriptor.hpp"
 #include "support/files/files.hpp"
@@ -25,6 +28,10 @@ void prepend(const char* variable, const std::string& value) {
 /// For a forked child.
 void set_environment(const fs::path& library, const Preload& preload) {
   setenv(preload.variable.c_str(), preload.value.c_str(), 1);
+  if (const OwnFilters& own = own_filters(); own.count != 0) {
+    setenv(rcl::sandbox::kInheritedVariable,
+           fmt::format("{:x}:{:x}", own.count, own.forbidden).c_str(), 1);
+  }
   if (library.string().find(' ') == std::string::npos) return prepend("LD_PRELOAD", library);
   // The loader splits LD_PRELOAD at spaces, but not its search path.
   prepend("LD_PRELOAD", library.filename());

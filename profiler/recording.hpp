@@ -14,7 +14,7 @@
 namespace rcl::recording {
 
 /// "rclrec" and a version. Recordings are temporary, so only this version is ever read.
-inline constexpr std::uint64_t kMagic = 0x0002'6365'726c'6372;
+inline constexpr std::uint64_t kMagic = 0x0003'6365'726c'6372;
 inline constexpr const char* kPathVariable = "RCLPROF_RECORDING";
 
 /// Not a bool, since a damaged recording may hold any byte.
@@ -99,8 +99,9 @@ struct Process {
   Ticks ended;  // 0 unless it reached exit()
   std::atomic<std::uint32_t> threads;
   std::atomic<std::uint32_t> peak_threads;
+  std::atomic<sandbox::Uses> given_up;  // under a seccomp filter
   char name[16];
-  char command[456];
+  char command[452];
 };
 
 /// A slot that threads occupy one after another.

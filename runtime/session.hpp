@@ -16,7 +16,7 @@
 namespace rcl::session {
 
 /// "rclses" and a version. The file is temporary, so only this version is ever read.
-inline constexpr std::uint64_t kMagic = 0x0001'7365'736c'6372;
+inline constexpr std::uint64_t kMagic = 0x0002'7365'736c'6372;
 inline constexpr const char* kPathVariable = "RCL_SESSION";
 inline constexpr const char* kPlanVariable = "RCL_PLAN";
 
@@ -75,6 +75,8 @@ enum class Notice : unsigned {
   kUsesProtectionKeys,
   kNoServer,
   kNoRealtime,
+  kFilterForbidsServers,
+  kFilterForbidsAlgorithms,
   kRobust,  // these four are in the order of Exemption
   kPriorityInheriting,
   kPriorityProtected,
@@ -97,6 +99,10 @@ inline constexpr const char* kNoticeTexts[] = {
     "RCL locks run in place, because a server thread could not be started or pinned.",
     "a server runs at ordinary priority: real-time scheduling needs CAP_SYS_NICE or RLIMIT_RTPRIO, "
     "and no RLIMIT_RTTIME.",
+    "nothing is delegated under the program's seccomp filter, which forbids system calls that a "
+    "server needs: RCL locks run in place.",
+    "locks stay with glibc in the program's sandbox, which forbids what the other algorithms need "
+    "in order to wait: yielding, timed sleeps or the CPU's timer.",
     "robust mutexes were left alone: no other algorithm keeps their behaviour.",
     "priority-inheriting mutexes were left alone: no other algorithm keeps their behaviour.",
     "priority-protected mutexes were left alone: no other algorithm keeps their behaviour.",

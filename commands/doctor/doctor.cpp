@@ -7,8 +7,10 @@
 #include <vector>
 
 #include "in_target/arch/thread_pointer.hpp"
+#include "in_target/sandbox/bequest.hpp"
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
+#include "launcher/own_filters.hpp"
 #include "launcher/program.hpp"
 #include "profiler/recording.hpp"
 #include "profiler/run/miss_source.hpp"
@@ -86,8 +88,32 @@ Finding check_cpus() {
                                     count - 1, count == 2 ? "" : "s")};
 }
 
+Finding check_filters() {
+  namespace sandbox = rcl::sandbox;
+  const sandbox::Uses lost = sandbox::uses_of(own_filters().forbidden);
+  const std::string lead = "Programs inherit a seccomp filter here";
+  if ((lost & sandbox::kStarting) != 0) {
+    return {Grade::kBroken, lead +
+                                " that forbids what rclprof needs to start in them, such as "
+                                "madvise and a shared mmap. Run rclprof outside it."};
+  }
+  if (lost != 0) {
+    const char* applied = (lost & sandbox::kAlgorithms) != 0   ? " and apply stays with glibc"
+                          : (lost & sandbox::kDelegation) != 0 ? " and apply delegates nothing"
+                                                               : "";
+    return {Grade::kLimited, fmt::format("{} that would kill them for some of rclprof's system "
+                                         "calls, so run may measure less{}.",
+                                         lead, applied)};
+  }
+  return {Grade::kFine,
+          fmt::format("{}, which is harmless to run and apply. To tell that to a library "
+                      "that you preload by hand, set {}={:x}:0.",
+                      lead, sandbox::kInheritedVariable, own_filters().count)};
+}
+
 Finding check_dispatch() {
-  if (prctl(PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_OFF, 0, 0, 0) == 0) {
+  if (rcl::system_call(SYS_prctl, PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_OFF, 0, 0, 0) ==
+      0) {
     return {Grade::kFine, "The kernel has syscall user dispatch, so sections can be delegated."};
   }
   return {Grade::kLimited,
@@ -133,9 +159,11 @@ void check_program(const std::filesystem::path& program, std::vector<Finding>& f
 
 bool doctor(const std::optional<std::string>& program) {
   const auto path = program ? std::optional(find_program(*program)) : std::nullopt;
+  rcl::sandbox::forbidden = own_filters().forbidden;  // so that no check is fatal
   std::vector<Finding> findings = {check_installation(),  check_recordings(), check_clock(),
                                    check_counters(),      check_cpus(),       check_dispatch(),
                                    check_thread_pointer()};
+  if (own_filters().count != 0) findings.push_back(check_filters());
   for (const auto& orphan : ArenaFile::orphans(kRecordingSuffix)) {
     findings.push_back({Grade::kLimited, "A killed rclprof left " + orphan.string() +
                                              " behind. Remove it, or run rclprof collect."});

@@ -1,14 +1,34 @@
 #pragma once
 
-// System calls that leave errno alone, are no cancellation points and cannot be interposed.
+// System calls that leave errno alone, are no cancellation points and cannot be interposed. These
+// pay no heed to a seccomp filter, so most code wants in_target/sandbox/permission.hpp instead.
 
+#include <asm/prctl.h>
+#include <linux/audit.h>
 #include <sys/syscall.h>
+
+#include <cstdint>
 
 namespace rcl {
 
+namespace arch {
+
+/// How a seccomp filter knows this architecture.
+inline constexpr std::uint32_t kAuditName = AUDIT_ARCH_X86_64;
+
+/// The call that sets the thread pointer, and its first argument.
+inline constexpr long kThreadPointerCall = SYS_arch_prctl;
+inline constexpr long kSetThreadPointer = ARCH_SET_FS;
+
+/// Older calls that glibc still makes here, and that newer architectures lack.
+inline constexpr long kAccessCall = SYS_access;
+inline constexpr long kReadLinkCall = SYS_readlink;
+
+}  // namespace arch
+
 /// Returns -errno on failure.
 template <class... Arguments>
-long system_call(long number, Arguments... arguments) {
+long unchecked_system_call(long number, Arguments... arguments) {
   const long words[6] = {(long)arguments...};
   register long fourth asm("r10") = words[3];
   register long fifth asm("r8") = words[4];
@@ -20,7 +40,7 @@ long system_call(long number, Arguments... arguments) {
   return number;
 }
 
-/// For a fast path, where system_call() would tie up three more registers.
+/// For a fast path, where the above would tie up three more registers.
 inline void short_system_call(long number, const void* first, int second, int third) {
   asm volatile("syscall"
                : "+a"(number)

@@ -3,13 +3,12 @@
 // The register through which a thread finds its thread-local storage.
 
 #include <asm/hwcap2.h>
-#include <asm/prctl.h>
 #include <sys/auxv.h>
 
 #include <cstddef>
 #include <cstdint>
 
-#include "in_target/arch/system_call.hpp"
+#include "in_target/sandbox/permission.hpp"
 
 namespace rcl::arch {
 
@@ -21,7 +20,7 @@ inline bool can_write_thread_pointer() { return (getauxval(AT_HWCAP2) & HWCAP2_F
 
 /// Works everywhere, at the cost of a system call.
 inline bool ask_kernel_for_thread_pointer(std::uintptr_t pointer) {
-  return system_call(SYS_arch_prctl, ARCH_SET_FS, pointer) == 0;
+  return system_call(kThreadPointerCall, kSetThreadPointer, pointer) == 0;
 }
 
 /// The word that lies `base + kOffset` bytes from the thread pointer.

@@ -7,6 +7,8 @@
 #include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
 #include <threads.h>
 #include <unistd.h>
 
@@ -25,7 +27,7 @@ extern "C" int __libc_start_main(int (*main)(int, char**, char**), int argc, cha
 // clang-format off
 #define RCL_REAL_FUNCTIONS(X)                                                                    \
   X(malloc) X(free) X(calloc) X(realloc) X(aligned_alloc) X(memalign) X(posix_memalign)          \
-  X(__libc_start_main) X(dlclose) X(sigaction)                                                   \
+  X(__libc_start_main) X(dlclose) X(sigaction) X(prctl) X(syscall)                               \
   X(pthread_create) X(pthread_join) X(pthread_timedjoin_np) X(pthread_clockjoin_np)              \
   X(pthread_cancel) X(thrd_create) X(thrd_join)                                                  \
   X(pthread_mutex_init) X(pthread_mutex_destroy) X(pthread_mutex_lock) X(pthread_mutex_trylock)  \
@@ -40,7 +42,7 @@ extern "C" int __libc_start_main(int (*main)(int, char**, char**), int argc, cha
   X(pthread_spin_unlock) X(pthread_barrier_wait)                                                 \
   X(sem_wait) X(sem_timedwait) X(sem_clockwait) X(mtx_init)                                      \
   X(setuid) X(setgid) X(seteuid) X(setegid) X(setreuid) X(setregid) X(setresuid) X(setresgid)    \
-  X(setgroups) X(initgroups) X(unshare) X(setns)                                                \
+  X(setgroups) X(initgroups) X(unshare) X(setns) X(mincore)                                      \
   X(sched_getaffinity) X(sched_setaffinity) X(pthread_getaffinity_np) X(pthread_setaffinity_np)
 // clang-format on
 

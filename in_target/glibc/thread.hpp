@@ -33,6 +33,14 @@ inline const volatile std::uint32_t* registered_cpu_word() {
 
 inline bool registers_restartable_sequences() { return __rseq_size != 0; }
 
+/// The thread's id without a system call. glibc shows its copy only inside the number of the
+/// thread's CPU-time clock, which is the id's complement above three bits of type.
+inline int remembered_tid() {
+  clockid_t clock = 0;
+  pthread_getcpuclockid(pthread_self(), &clock);
+  return ~(clock >> 3);
+}
+
 /// At most a page above the upper end of the calling thread's stack, where glibc puts the thread's
 /// descriptor. Not for the main thread.
 inline std::uintptr_t end_of_own_stack() { return pthread_self() + kPage; }

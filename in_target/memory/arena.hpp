@@ -16,6 +16,12 @@ ArenaHeader* open_arena(const char* path, std::uint64_t magic, std::size_t heade
 /// is no room.
 RecordHeader* allocate_record(std::size_t bytes);
 
+/// Prepares room for later records, if that would need the calls that are about to be `lost`.
+void reserve_records(sandbox::CallSet lost);
+
+/// Tells the programs that this process may execute what its new filter forbids.
+void bequeath_filter(sandbox::CallSet lost);
+
 Reference reference_to(const void* record);
 
 /// `fill(Record&)` sets the fields that a reader needs from the start.

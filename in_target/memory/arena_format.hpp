@@ -7,6 +7,7 @@
 #include <atomic>
 #include <cstdint>
 
+#include "in_target/sandbox/bequest.hpp"
 #include "in_target/system/kernel.hpp"
 
 namespace rcl {
@@ -19,6 +20,7 @@ inline constexpr std::size_t kChunkBytes = 32 * 1024;
 struct ArenaHeader {
   std::uint64_t magic;                    // says which records follow, and in which version
   std::atomic<std::uint64_t> used_bytes;  // header and chunks; may run past the end of the file
+  sandbox::Bequest bequest;
 };
 
 /// Records are whole cache lines, so that those of different threads share none.

@@ -15,6 +15,9 @@ namespace rcl {
 /// Zeroed private pages, or null.
 void* map_pages(std::size_t bytes);
 
+/// Sets pages aside for map_pages(), if it needs any of the calls that are about to be `lost`.
+void reserve_memory(sandbox::CallSet lost);
+
 /// Zeroed memory that is never freed, or null. Multiples of a cache line get lines of their own.
 void* allocate(std::size_t bytes);
 
@@ -50,6 +53,7 @@ struct alignas(kPage) WipedOnFork : T {
 /// Every internal lock. Whoever holds one may take only those below it. A fork frees them all,
 /// so what they guard must be usable after each single store.
 enum class LockName : unsigned {
+  kFilters,
   kCounters,
   kSites,
   kThreads,

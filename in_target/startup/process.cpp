@@ -8,6 +8,8 @@
 #include "in_target/identity/heap_blocks.hpp"
 #include "in_target/lock_bits.hpp"
 #include "in_target/memory/memory.hpp"
+#include "in_target/sandbox/filter_hooks.hpp"
+#include "in_target/sandbox/inherited.hpp"
 #include "in_target/system/message.hpp"
 #include "in_target/unwind/stacks.hpp"
 #include "in_target/unwind/unwind_rules.hpp"
@@ -31,8 +33,16 @@ void thread_is_exiting(void* /*unused*/) {
 bool start() {
   const Inside inside;
   real::resolve_all();
+  sandbox::adopt_inherited_filters(std::getenv(kSharedFileVariable));
   remember_stderr();
-  if (!arm_internal_locks() || pthread_key_create(&exit_key, thread_is_exiting) != 0) {
+  if (!sandbox::allows<sandbox::kStarting>()) {
+    say({program_invocation_short_name,
+         " runs untouched, because it was started under a seccomp filter that rclprof cannot work "
+         "under, or cannot examine. Try `rclprof doctor` under the same filter."});
+    return false;
+  }
+  if (!arm_internal_locks() || !sandbox::arm_filter_hooks() ||
+      pthread_key_create(&exit_key, thread_is_exiting) != 0) {
     say({"this kernel lacks MADV_WIPEONFORK, so the program runs untouched."});
     return false;
   }

@@ -7,6 +7,8 @@
 
 namespace rcl {
 
+/// Defined by the library. The environment variable that names the file it shares with rclprof.
+extern const char* const kSharedFileVariable;
 /// Defined by the library. Runs once per program image, possibly inside the program's malloc, so
 /// it must not allocate. Returns whether the library has anything to do.
 bool on_start();

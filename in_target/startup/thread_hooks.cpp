@@ -52,11 +52,11 @@ int (*program_main)(int, char**, char**) = nullptr;
 
 int run_main(int argc, char** argv, char** environment) {
   std::uint64_t lineage = 0;
-  rlimit limit{};
+  rlimit limit{.rlim_cur = 8 << 20};  // the usual, in case a seccomp filter forbids asking
   {
     const Inside inside;
     lineage = hash_of_code(reinterpret_cast<std::uintptr_t>(program_main));
-    getrlimit(RLIMIT_STACK, &limit);
+    system_call(SYS_prlimit64, 0, RLIMIT_STACK, nullptr, &limit);
   }
   // The kernel keeps at least 128 MiB free below the first stack.
   const std::uintptr_t low = address_of(&limit) - std::min<rlim_t>(limit.rlim_cur, 64 << 20);

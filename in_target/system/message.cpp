@@ -17,7 +17,7 @@ struct FileId {
 
 FileId stderr_now() {
   struct stat status {};
-  system_call(SYS_fstat, STDERR_FILENO, &status);
+  describe_file(STDERR_FILENO, status);
   return {status.st_dev, status.st_ino};
 }
 

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <cerrno>
-#include <csignal>
 
 #include "in_target/identity/hash.hpp"
 #include "in_target/unwind/stacks.hpp"
@@ -63,12 +62,11 @@ class Cursor {
     return true;
   }
 
-  /// On a stack that we did not see made (a coroutine's, say) the kernel vouches for each page:
-  /// rt_sigprocmask reads its argument before it rejects the made-up operation.
+  /// On a stack that we did not see made (a coroutine's, say) the kernel vouches for each page.
   bool extend_to(std::uintptr_t at) {
     if (top_ != 0 || at - readable_end_ > 16 * kPage) return false;
     for (; readable_end_ <= at; readable_end_ += kPage) {
-      if (system_call(SYS_rt_sigprocmask, -1, readable_end_, 0, _NSIG / 8) != -EINVAL) return false;
+      if (ask_kernel_to_read(readable_end_) != -EINVAL) return false;
     }
     return true;
   }

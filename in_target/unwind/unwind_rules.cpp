@@ -3,10 +3,12 @@
 #include <libunwind.h>
 #include <sys/resource.h>
 
+#include <bit>
 #include <cstring>
 
 #include "in_target/arch/frames.hpp"
 #include "in_target/arch/unwind_registers.hpp"
+#include "in_target/glibc/real.hpp"
 #include "in_target/startup/process.hpp"
 
 // libunwind's local unwinding takes the loader's lock, and checks memory through a pipe whose
@@ -40,6 +42,11 @@ struct Probe {
 alignas(16) char address_space[256 * 1024];
 unw_addr_space_t space() { return reinterpret_cast<unw_addr_space_t>(address_space); }
 
+constinit GrowOnlyMap<bool, 8, 1 << 16, LockName::kModules> undescribed{};
+
+constinit thread_local bool starting_libunwind = false;
+bool libunwind_started = false;
+
 // Stays set in a child forked while another thread was inside libunwind, and held its locks.
 bool libunwind_busy = false;  // guarded by kUnwinder
 
@@ -67,13 +74,20 @@ int find_procedure(unw_addr_space_t as, unw_word_t ip, unw_proc_info_t* info, in
   return result < 0 ? -UNW_EINVAL : result;
 }
 
+/// A word may reach past the end of a segment, or begin before its start, within the same page.
+bool can_read_word(const dl_find_object& object, std::uintptr_t at) {
+  const std::uintptr_t last = at + sizeof(unw_word_t) - 1;
+  const bool holds_first = module_holds(object, at);
+  const bool holds_last = module_holds(object, last);
+  return at / kPage == last / kPage ? holds_first || holds_last : holds_first && holds_last;
+}
+
 int access_memory(unw_addr_space_t /*as*/, unw_word_t at, unw_word_t* value, int write, void* arg) {
   const dl_find_object& object = static_cast<Probe*>(arg)->object;
   if (write != 0) return -UNW_EINVAL;
   if (at >= kLowestMadeUp) {
     *value = at + kLoaded;
-  } else if (at >= address_of(object.dlfo_map_start) &&
-             at + sizeof(*value) <= round_up(address_of(object.dlfo_map_end), kPage)) {
+  } else if (can_read_word(object, at)) {
     std::memcpy(value, reinterpret_cast<const void*>(at), sizeof(*value));
   } else {
     *value = 0;  // a personality routine's address, which we never call
@@ -133,23 +147,32 @@ void fill(Probe& probe, Location location, Rule& rule) {
   rule.system = module.system;
   rule.ours = module.ours;
   Rule::Base base = Rule::Base::kNone;
-  if (!libunwind_busy) {
+  if (const sandbox::CallsUnderway calls; !libunwind_busy && can_decode_rules()) {
     libunwind_busy = true;
     base = decode(probe, rule);
     libunwind_busy = false;
+    // Where the C library has none, it means to end the stack, as at the start of a coroutine.
+    if (!probe.described && !module.system) {
+      undescribed.find_or_add(std::bit_cast<std::uint64_t>(location), [](bool&) { return true; });
+    }
   }
   rule.base.store(base, std::memory_order_release);
 }
 
 }  // namespace
 
+bool can_decode_rules() { return libunwind_started && sandbox::allows<sandbox::kStacks>(); }
+
 void start_unwinder() {
+  if (!sandbox::allows<sandbox::kStartingUnwinder>()) return;
   // libunwind opens its pipe as it starts, and does without if no descriptor is allowed.
   rlimit files{};
   getrlimit(RLIMIT_NOFILE, &files);
   const rlimit none{0, files.rlim_max};
   setrlimit(RLIMIT_NOFILE, &none);
+  starting_libunwind = true;
   unw_accessors_t& accessors = *unw_get_accessors(space());
+  starting_libunwind = false;
   setrlimit(RLIMIT_NOFILE, &files);
 
   accessors.find_proc_info = find_procedure;
@@ -159,6 +182,7 @@ void start_unwinder() {
   };
   accessors.access_mem = access_memory;
   accessors.access_reg = access_register;
+  libunwind_started = true;
 }
 
 const Rule* detail::decode_rule(std::uintptr_t return_address) {
@@ -175,6 +199,10 @@ const Rule* detail::decode_rule(std::uintptr_t return_address) {
   return rule;
 }
 
+bool lacks_unwind_information(Location frame) {
+  return undescribed.find(std::bit_cast<std::uint64_t>(frame)) != nullptr;
+}
+
 void forget_unloaded_rules() {
   detail::rules.for_each([](std::uint64_t return_address, Rule& rule) {
     if (rule.base.load(std::memory_order_relaxed) != Rule::Base::kStale && !rule.system &&
@@ -185,3 +213,11 @@ void forget_unloaded_rules() {
 }
 
 }  // namespace rcl
+
+/// libunwind tries this as it starts, for the sake of local unwinding. Service managers' seccomp
+/// filters often lack it, and it is not worth losing every stack for.
+RCL_HOOK int mincore(void* start, std::size_t bytes, unsigned char* resident) noexcept {
+  if (!rcl::starting_libunwind) return rcl::real::mincore(start, bytes, resident);
+  errno = ENOSYS;
+  return -1;
+}

@@ -33,6 +33,13 @@ struct Rule {
 
 void start_unwinder();
 
+/// False if a seccomp filter keeps libunwind from running. Walks then end at the first return
+/// address that has no rule yet.
+bool can_decode_rules();
+
+/// Whether walks end at this frame only because its module does not say how to go on.
+bool lacks_unwind_information(Location frame);
+
 /// Drops the rules of modules that are no longer loaded.
 void forget_unloaded_rules();
 

@@ -105,7 +105,8 @@ void enter(ThreadState& self, const Target& target, const Section& attempt,
   if (!target.reader) admit(self, *target.admission, section);
   if (may_wait) note_nesting(self, *may_wait);
   if ((section.flags & Section::kTimed) == 0) return;
-  if (should_probe(self, *section.cell, section.acquired)) {
+  if (sandbox::allows<sandbox::kSleepProbes>() &&
+      should_probe(self, *section.cell, section.acquired)) {
     section.flags |= Section::kProbed;
     section.sleeps = voluntary_switches();
     if (read_miss_counter(section.misses)) section.flags |= Section::kCounted;

@@ -49,7 +49,7 @@ bool busy = false;  // stays set in a child forked while another thread held PAP
 
 Fingerprint fingerprint_of(int fd) {
   struct stat status {};
-  if (system_call(SYS_fstat, fd, &status) != 0) return {};
+  if (describe_file(fd, status) != 0) return {};
   Fingerprint fingerprint{status.st_dev, status.st_ino, 0};
   // All anonymous files share an inode. No other file is sent this request.
   if (status.st_ino == counter.fingerprint.inode || counter.fingerprint.inode == 0) {
@@ -117,7 +117,9 @@ bool open_counter() {
 }
 
 /// Once the program has closed PAPI's descriptor, PAPI must never touch that number again.
+/// The caller has sandbox::CallsUnderway.
 bool counter_is_usable() {
+  if (!sandbox::allows<sandbox::kCounters>()) return false;
   if (!counter.running || counter.generation != library.generation) return false;
   if (fingerprint_of(counter.fd) == counter.fingerprint) return true;
   count_loss(Loss::kPapiThreads);
@@ -128,6 +130,8 @@ bool counter_is_usable() {
 
 void start_miss_counter() {
   if (settings.papi_event[0] == '\0') return;
+  const sandbox::CallsUnderway calls;
+  if (!sandbox::allows<sandbox::kCounters>()) return;
   const Guard guard(LockName::kCounters);
   if (library.generation == 0) {
     library.generation = ++last_generation;
@@ -142,6 +146,7 @@ void start_miss_counter() {
 }
 
 void stop_miss_counter() {
+  const sandbox::CallsUnderway calls;
   if (!counter_is_usable()) return;
   const Guard guard(LockName::kCounters);
   counter.running = false;
@@ -154,6 +159,7 @@ void stop_miss_counter() {
 bool read_miss_counter(long long& misses) {
   if (!counter.running) return false;
   const Inside inside;
+  const sandbox::CallsUnderway calls;
   return counter_is_usable() && papi.read(counter.set, &misses) == PAPI_OK;
 }
 

@@ -18,10 +18,10 @@ bool read_miss_counter(long long& misses);
 
 bool arm_miss_counter();
 
+/// Negative if a seccomp filter forbids asking.
 inline long voluntary_switches() {
   rusage usage{};
-  system_call(SYS_getrusage, RUSAGE_THREAD, &usage);
-  return usage.ru_nvcsw;
+  return system_call(SYS_getrusage, RUSAGE_THREAD, &usage) == 0 ? usage.ru_nvcsw : -1;
 }
 
 }  // namespace rcl::recorder

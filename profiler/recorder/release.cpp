@@ -66,8 +66,10 @@ void finish_probe(const Section& section) {
     usage.counted_sections += 1;
     usage.counted_misses += static_cast<std::uint64_t>(misses - section.misses);
   }
+  const long sleeps = voluntary_switches();
+  if (sleeps < 0) return;
   usage.sleep_probes += 1;
-  usage.sleeps += voluntary_switches() != section.sleeps ? 1 : 0;
+  usage.sleeps += sleeps != section.sleeps ? 1 : 0;
 }
 
 void account_overrun(ThreadState& self, const Section& section, Ticks ended) {

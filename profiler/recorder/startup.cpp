@@ -16,6 +16,8 @@ namespace rcl {
 
 using namespace recorder;
 
+constinit const char* const kSharedFileVariable = recording::kPathVariable;
+
 bool on_start() {
   resolve_blocking_calls();
   const char* path = std::getenv(recording::kPathVariable);

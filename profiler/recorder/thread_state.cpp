@@ -8,6 +8,8 @@
 
 #include "in_target/memory/arena.hpp"
 #include "in_target/memory/retired.hpp"
+#include "in_target/sandbox/filter_hooks.hpp"
+#include "in_target/unwind/unwind_rules.hpp"
 #include "profiler/recorder/details.hpp"
 #include "profiler/recorder/miss_counter.hpp"
 
@@ -36,11 +38,20 @@ std::uint32_t read_proc(const char* path, char* buffer, std::size_t size) {
   return static_cast<std::uint32_t>(std::max(length, 0L));
 }
 
+/// What the profile lacks because of a seccomp filter.
+sandbox::Uses given_up_here() {
+  sandbox::Uses uses = sandbox::given_up();
+  if (!can_decode_rules()) uses |= sandbox::kStacks;
+  return settings.papi_event[0] != '\0' ? uses : uses & ~sandbox::kCounters;
+}
+
 recording::Process* process_record() {
   const Guard guard(LockName::kThreads);
   if (this_process.record == nullptr) {
     this_process.record = add_record<recording::Process>([](recording::Process& record) {
-      record.pid = kernel_pid();
+      const int pid = kernel_pid();
+      record.pid = pid > 0 ? pid : kernel_tid();  // a forked child's first thread has its id
+      record.given_up = given_up_here();
       record.started = ticks();
       system_call(SYS_prctl, PR_GET_NAME, record.name);
       record.command_bytes =
@@ -138,6 +149,15 @@ bool arm_thread_states() { return this_process.arm() && retired.arm(); }
 namespace rcl {
 
 using namespace recorder;
+
+/// A child that has just been forked gets its records while it can still learn its name.
+void sandbox::before_filter(Uses /*lost*/) {
+  if (suspended == nullptr) attach_thread();
+}
+
+void sandbox::after_filter() {
+  if (recording::Process* process = this_process.record) process->given_up |= given_up_here();
+}
 
 void on_thread_create() { start_miss_counter(); }
 

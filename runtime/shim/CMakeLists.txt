@@ -9,6 +9,7 @@ add_library(rcl_preload SHARED
   matching.cpp
   mutex_hooks.cpp
   policy.cpp
+  retreat.cpp
   safety.cpp
   sanl.cpp
   server.cpp

@@ -5,6 +5,7 @@
 
 #include "in_target/glibc/real.hpp"
 #include "runtime/shim/policy.hpp"
+#include "runtime/shim/safety.hpp"
 #include "runtime/shim/traps.hpp"
 
 namespace rcl::shim {
@@ -32,6 +33,8 @@ int with_true_masks(Real& real, Arguments... arguments) {
 
 void keep_off_servers(Client& client) {
   if (elapsed(client.last_step_aside, ticks()) < kStepAsideTicks) return;
+  const sandbox::CallsUnderway calls;
+  if (!delegation_allowed) return;
   const std::uint64_t mask = set_signal_mask(~std::uint64_t{0});  // a handler could fork
   ++users.clients;
   if (users.program == 0) step_aside(policy.server_cpus);

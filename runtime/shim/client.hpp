@@ -92,7 +92,8 @@ struct alignas(kCacheLine) Client {
 
   // Written for every section, by the thread at home.
   alignas(kCacheLine) Errand errand;
-  int (*volatile detour)();  // that delivers deferred signals, if there are any
+  int (*volatile detour)();       // that delivers deferred signals, if there are any
+  std::atomic<bool> interrupted;  // a server has left a section in the trap frame to be resumed
   std::uint32_t random;
   Ticks last_step_aside;
   std::uint64_t mask_before_deferring;

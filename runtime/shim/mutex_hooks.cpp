@@ -36,7 +36,8 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   session::Counts* counts = counts_of(*client, index);
   if (counts != nullptr) counts->acquisitions += 1;  // now, while its line is on this CPU
   const int result =
-      site.algorithm == Algorithm::kRcl    ? lock_on_server(*client, mutex, counts, caller)
+      policy.keeps_glibc.load(std::memory_order_relaxed) ? real::pthread_mutex_lock(mutex)
+      : site.algorithm == Algorithm::kRcl  ? lock_on_server(*client, mutex, counts, caller)
       : site.algorithm == Algorithm::kSanl ? lock_as_voted(*client, mutex, counts, caller)
       : site.algorithm == Algorithm::kAuto ? lock_adaptively(*client, mutex, site, counts, caller)
       : describe(site.algorithm).acquire != nullptr

@@ -91,18 +91,17 @@ bool adopt_plan() {
     return false;
   }
   bool heap = plan.places_calls || (plan.for_all && policy.wants_stats);
-  bool delegates = false;
   for (const FlatPlan::Lock& entry : entries()) {
     if (entry.list_start + entry.list_size > std::ssize(plan.lists)) return false;
     if (static_cast<std::size_t>(entry.algorithm) >= kAlgorithmNames.size()) return false;
     policy.votes |= entry.algorithm == Algorithm::kSanl;
     policy.lifo_conditions |= entry.parameters.wake_order() == WakeOrder::kLifo;
     heap = heap || needs_heap(entry.id);
-    delegates = delegates || uses_server(entry.algorithm);
+    policy.delegates |= uses_server(entry.algorithm);
   }
   if (!heap) stop_following_heap();
   policy.fitting = fit_servers({plan.server_cpus, plan.server_count}, own_cpus());
-  if (delegates && policy.fitting.changed) {
+  if (policy.delegates && policy.fitting.changed && sandbox::allows<sandbox::kDelegation>()) {
     give_notice(policy.fitting.servers == 0 ? Notice::kOneCpu : Notice::kFitted);
   }
   policy.ready = true;

@@ -30,8 +30,10 @@ struct Policy {
   bool wants_stats;
   bool lifo_conditions;  // some lock asks for them
   bool votes;            // some lock is SANL's
+  bool delegates;        // some lock may use a server
   std::atomic<bool> ready;
-  session::FlatPlan plan;  // a private copy
+  std::atomic<bool> keeps_glibc;  // whatever the plan says: see retreat.hpp
+  session::FlatPlan plan;         // a private copy
   Fitting fitting;
   cpu_set_t server_cpus;  // of those that have had a request
   std::atomic<bool> matched[kMaxPlanLocks];

@@ -10,7 +10,6 @@ namespace rcl::shim {
 
 [[gnu::visibility("hidden")]] extern std::atomic<bool> delegation_allowed;
 
-/// Runs once the plan is in force.
 void allow_delegation_if_safe();
 
 /// For a thread that is about to use a server for the first time.

@@ -71,15 +71,15 @@ Server* server_with_tid(int tid) {
 }
 
 void start_thread(Server& server) {
+  const sandbox::CallsUnderway calls;
+  if (!delegation_allowed) return server.mailboxes.mark_stopped();
   // The last thread's stack is needed. In a forked child, that thread may never have existed.
   for (int tid = server.tid; tid != 0 && is_running(tid); tid = server.tid) await_exit(server, tid);
   server.must_stop = false;
   const int program_errno = errno;
   const std::uint64_t mask = set_signal_mask(~std::uint64_t{0});
-  constexpr int kFlags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD |
-                         CLONE_SYSVSEM | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
-  if (clone(serve_until_stopped, server.stacks + Server::kStackBytes, kFlags, &server, &server.tid,
-            nullptr, &server.tid) < 0) {
+  if (clone(serve_until_stopped, server.stacks + Server::kStackBytes, sandbox::kServerCloneFlags,
+            &server, &server.tid, nullptr, &server.tid) < 0) {
     errno = program_errno;  // only here: after a success, the section may be using it
     forbid_delegation(session::Notice::kNoServer);
     server.mailboxes.mark_stopped();

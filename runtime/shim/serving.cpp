@@ -27,7 +27,7 @@ constexpr timespec kSleepLimit{1, 0};
 
 bool become_realtime() {
   rlimit limit{};  // a busy server would exceed it, and the kernel would kill the program
-  system_call(SYS_getrlimit, RLIMIT_RTTIME, &limit);
+  system_call(SYS_prlimit64, 0, RLIMIT_RTTIME, nullptr, &limit);
   const sched_param lowest{.sched_priority = 1};
   return limit.rlim_cur == RLIM_INFINITY &&
          system_call(SYS_sched_setscheduler, 0, SCHED_RR, &lowest) == 0;

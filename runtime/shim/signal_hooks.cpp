@@ -15,6 +15,8 @@ namespace {
 using Handler = void (*)(int, siginfo_t*, void*);
 using Action = struct sigaction;
 
+constexpr int kChangedFlags = SA_SIGINFO | static_cast<int>(SA_RESETHAND);
+
 std::atomic<bool> taken_over;
 std::atomic<bool> sigsys_is_ours;
 
@@ -68,7 +70,6 @@ int install(int signal, const Action* action, Action* earlier) {
 
   const Handler earlier_handler = handlers[signal];
   const int earlier_flags = program_flags[signal];
-  constexpr int kChangedFlags = SA_SIGINFO | static_cast<int>(SA_RESETHAND);
   Action fronted{};
   // A program that read the action behind our back may hand us our own handler.
   if (action != nullptr && has_handler(*action) && action->sa_sigaction != front_handler &&
@@ -150,6 +151,21 @@ bool take_over_signals() {
     }
   }
   return true;
+}
+
+void give_back_signals() {
+  if (!taken_over) return;
+  if (sigsys_is_ours.exchange(false)) reset_to_default(SIGSYS);
+  for (int signal = 1; signal < _NSIG; ++signal) {
+    Action action{};
+    if (real::sigaction(signal, nullptr, &action) != 0 || action.sa_sigaction != front_handler) {
+      continue;
+    }
+    action.sa_sigaction = handlers[signal];
+    action.sa_flags = (action.sa_flags & ~kChangedFlags) | (program_flags[signal] & kChangedFlags);
+    real::sigaction(signal, &action, nullptr);
+  }
+  taken_over = false;
 }
 
 }  // namespace rcl::shim

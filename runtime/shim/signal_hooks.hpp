@@ -6,4 +6,7 @@ namespace rcl::shim {
 /// present and future. False if the program has SIGSYS in use.
 bool take_over_signals();
 
+/// Undoes that, once no section can leave its thread any more.
+void give_back_signals();
+
 }  // namespace rcl::shim

@@ -8,13 +8,16 @@
 #include "in_target/glibc/real.hpp"
 #include "in_target/identity/heap_blocks.hpp"
 #include "in_target/memory/arena.hpp"
+#include "in_target/sandbox/filter_hooks.hpp"
 #include "in_target/startup/process.hpp"
 #include "in_target/system/message.hpp"
 #include "runtime/shim/adapting.hpp"
 #include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/client.hpp"
+#include "runtime/shim/delegation.hpp"
 #include "runtime/shim/lifo_waits.hpp"
 #include "runtime/shim/policy.hpp"
+#include "runtime/shim/retreat.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/server.hpp"
 
@@ -28,6 +31,12 @@ constexpr const char* kUnchanged = " The program runs unchanged.";
 
 /// The process that reports unmatched entries when there is no launcher to do it.
 int reporting_pid = 0;
+
+/// Runs once the plan is in force.
+void start_algorithms() {
+  retreat_from(sandbox::given_up());
+  allow_delegation_if_safe();
+}
 
 bool join_session(const char* path) {
   policy.session = reinterpret_cast<session::Header*>(
@@ -44,12 +53,16 @@ bool join_session(const char* path) {
   policy.wants_stats = policy.session->wants_stats;
   policy.session->loaded = true;
   if (!adopt_plan()) return false;
-  allow_delegation_if_safe();
+  start_algorithms();
   return true;
 }
 
 /// TOML is parsed by a library beside this one, which is unloaded again before the program starts.
 bool read_plan(const char* path) {
+  if (!sandbox::allows<sandbox::kReadingPlan>()) {
+    say({"a seccomp filter forbids reading the plan here. Try `rclprof apply`.", kUnchanged});
+    return false;
+  }
   const char* own = module_at(locate(address_of(&policy)).module).path;
   char text[PATH_MAX];
   std::snprintf(text, sizeof(text), "%.*s/librcl-plan-reader.so",
@@ -85,6 +98,8 @@ bool read_plan(const char* path) {
 
 }  // namespace
 
+constinit const char* const kSharedFileVariable = session::kPathVariable;
+
 bool on_start() {
   if (!arm_clients() || !arm_servers() || !arm_affinity_hooks() || !arm_lifo_waits()) return false;
   if (!arm_tuners()) return false;
@@ -96,11 +111,23 @@ void on_load() {
   if (policy.ready) return;
   if (read_plan(std::getenv(session::kPlanVariable))) {
     reporting_pid = kernel_pid();
-    allow_delegation_if_safe();
+    start_algorithms();
   } else {
     policy.plan.lock_count = policy.plan.server_count = 0;
     adopt_plan();
   }
+}
+
+// A server is stopped even for a filter that it could live with, so that none is left outside the
+// sandbox. The next request starts one, which inherits the filter.
+void sandbox::before_filter(Uses lost) {
+  come_home(session::Homecoming::kSystemCall);
+  if (policy.ready) retreat_from(lost);
+  if (allows<kDelegation>()) stop_servers();
+}
+
+void sandbox::after_filter() {
+  if (allows<kDelegation>()) stop_servers();  // another thread may have started one in between
 }
 
 void on_thread_create() { check_new_modules(); }

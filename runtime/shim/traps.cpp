@@ -48,6 +48,7 @@ void raise_again(const siginfo_t& info) {
   frame.to_raise.si_signo = 0;
   if (to_raise != nullptr) arch::copy_bytes(&frame.to_raise, to_raise, sizeof(*to_raise));
   frame.saved.copy_from(context);
+  server.client->interrupted = true;
   server.outcome = Outcome::kWentHome;
   server.reason = reason;
   rcl_abandon(server.host);
@@ -151,6 +152,7 @@ void resume_interrupted_section(Client& client) {
   client.detour = nullptr;
   system_call(SYS_sigaltstack, nullptr, &frame.saved.context.uc_stack);
   if (frame.to_raise.si_signo != 0) raise_again(frame.to_raise);
+  client.interrupted = false;
   rcl_exempt_sigreturn(&frame.saved.context);
 }
 

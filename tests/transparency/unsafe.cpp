@@ -10,6 +10,8 @@
 #include <csignal>
 #include <cstddef>
 
+#include "in_target/arch/system_call.hpp"
+#include "tests/programs/harness/children.hpp"
 #include "tests/transparency/probe.hpp"
 
 using namespace harness;
@@ -26,7 +28,7 @@ void stay_in_place() {
   }
 }
 
-/// Answers as a kernel before 5.11 does.
+/// Answers as a kernel before 5.11 does. The filter is installed where rclprof cannot see it.
 void refuse_dispatch() {
   sock_filter rules[] = {
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
@@ -38,7 +40,7 @@ void refuse_dispatch() {
   };
   const sock_fprog program{std::size(rules), rules};
   if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
-      prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) != 0) {
+      rcl::unchecked_system_call(SYS_prctl, PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) != 0) {
     skip("needs seccomp filters");
   }
 }
@@ -52,7 +54,9 @@ void start_again() {
 
 void no_dispatch_from_the_start() {
   refuse_dispatch();
-  start_again();
+  const pid_t child = fork();  // which shows the new program that it may try the filter
+  if (child == 0) start_again();
+  expect_success(child);
 }
 
 void no_dispatch_later() {

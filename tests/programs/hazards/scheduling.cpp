@@ -10,6 +10,7 @@
 #include <cstddef>
 #include <iterator>
 
+#include "in_target/arch/system_call.hpp"
 #include "tests/programs/harness/counted.hpp"
 #include "tests/programs/harness/time.hpp"
 
@@ -18,7 +19,8 @@ using namespace harness;
 namespace {
 
 /// A cpuset shows itself to a program as EINVAL from sched_setaffinity. A filter on this process
-/// gives the same without privileges, and without changing the machine's control groups.
+/// gives the same without privileges, and without changing the machine's control groups. It is
+/// installed where rclprof cannot see it, so that the call is made and fails.
 void pinning_refused() {
   sock_filter rules[] = {
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
@@ -28,7 +30,9 @@ void pinning_refused() {
   };
   const sock_fprog filter{std::size(rules), rules};
   CHECK(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-  if (prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) != 0) skip("needs seccomp filters");
+  if (rcl::unchecked_system_call(SYS_prctl, PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) != 0) {
+    skip("needs seccomp filters");
+  }
   count_in_threads();
 }
 
