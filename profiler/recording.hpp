@@ -140,6 +140,7 @@ struct Trace {
   static constexpr Type kType = kTrace;
   RecordHeader header;
   std::uint64_t size;
+  Flag cut_short;  // the last frame has no unwind information, so its callers are missing
 };
 
 enum class Kind : std::uint8_t { kMutex, kRwlock, kSpinlock, kCustom };

@@ -81,6 +81,7 @@ void collect_explanations(Collection& collection);
 void collect_stuck_waits(Collection& collection);
 void collect_trace(Collection& collection);
 void estimate_misses(Collection& collection);
+void warn_of_cut_stacks(Collection& collection);
 void warn_of_sandboxes(Collection& collection);
 
 /// Splits at each NUL.

@@ -67,6 +67,7 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   collect_stuck_waits(collection);
   collect_trace(collection);
   estimate_misses(collection);
+  warn_of_cut_stacks(collection);
   warn_of_sandboxes(collection);
   return profile;
 }

@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "in_target/memory/arena.hpp"
+#include "in_target/unwind/unwind_rules.hpp"
 
 namespace rcl {
 namespace recorder {
@@ -107,6 +108,7 @@ Reference record_trace(const Trace* trace) {
     const auto* record = add_record<recording::Trace>(
         [&](recording::Trace& fresh) {
           fresh.size = trace->frames.size();
+          fresh.cut_short = fresh.size != 0 && lacks_unwind_information(trace->frames.back());
           auto* address = reinterpret_cast<recording::Address*>(&fresh + 1);
           for (const Location frame : trace->frames) *address++ = record_address(frame);
         },
