@@ -33,6 +33,6 @@ function(rclprof_test name)
 endfunction()
 
 foreach(part support unit programs system formats profiler library algorithms transparency proof
-    rewriter advice auto html terminal top)
+    rewriter advice auto html terminal top sandbox stacks)
   add_subdirectory(${part})
 endforeach()

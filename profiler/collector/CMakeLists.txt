@@ -1,5 +1,6 @@
 add_library(rclprof_collector STATIC
   collector.cpp
+  cut_stacks.cpp
   debug_info.cpp
   explanations.cpp
   frames.cpp
@@ -8,6 +9,7 @@ add_library(rclprof_collector STATIC
   lock_figures.cpp
   lock_names.cpp
   miss_estimate.cpp
+  sandboxes.cpp
   source_search.cpp
   stuck_waits.cpp
   trace.cpp
