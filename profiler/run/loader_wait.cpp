@@ -10,6 +10,7 @@
 
 #include "in_target/arch/elf.hpp"
 #include "in_target/glibc/mutex.hpp"
+#include "launcher/own_filters.hpp"
 
 namespace rclprof {
 namespace {
@@ -25,9 +26,10 @@ struct Sleeper {
 
 template <class T>
 bool read_memory(int pid, std::uintptr_t address, T& value) {
+  static const bool may_read = survives_call(SYS_process_vm_readv);
   const iovec here{&value, sizeof(value)};
   const iovec there{reinterpret_cast<void*>(address), sizeof(value)};
-  return process_vm_readv(pid, &here, 1, &there, 1, 0) == sizeof(value);
+  return may_read && process_vm_readv(pid, &here, 1, &there, 1, 0) == sizeof(value);
 }
 
 bool is_in_loader(int pid, std::uintptr_t address) {

@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <vector>
 
+#include "launcher/own_filters.hpp"
 #include "profiler/papi_library.hpp"
 #include "support/files/descriptor.hpp"
 
@@ -28,6 +29,7 @@ const std::vector<std::string> kEvents = {
 }  // namespace
 
 std::optional<std::string> counter_obstacle() {
+  if (!survives_call(SYS_perf_event_open)) return "a seccomp filter forbids hardware counters";
   perf_event_attr attributes{};
   attributes.size = sizeof(attributes);
   attributes.type = PERF_TYPE_HARDWARE;

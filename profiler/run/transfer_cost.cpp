@@ -13,6 +13,7 @@
 
 #include "in_target/system/clock.hpp"
 #include "in_target/system/kernel.hpp"
+#include "launcher/own_filters.hpp"
 
 namespace rclprof {
 namespace {
@@ -73,6 +74,7 @@ double time_chase(Line* first) {
 }  // namespace
 
 std::optional<double> measure_transfer_ns(double ticks_per_ns, std::pair<int, int> cpus) {
+  if (!survives_call(SYS_sched_setaffinity)) return {};
   std::vector<char> memory((2 * kLines + 3) * rcl::kPage);
   Line* first = link_lines(memory);
   alignas(2 * rcl::kCacheLine) std::atomic<int> turn{0};
