@@ -1,6 +1,7 @@
 add_library(rclprof_collector STATIC
   arrays.cpp
   collector.cpp
+  cut_stacks.cpp
   debug_entries.cpp
   debug_files.cpp
   debug_info.cpp
@@ -17,6 +18,7 @@ add_library(rclprof_collector STATIC
   miss_estimate.cpp
   modules.cpp
   owners.cpp
+  sandboxes.cpp
   source_search.cpp
   stuck_waits.cpp
   symbolize.cpp

@@ -82,6 +82,8 @@ void collect_explanations(Collection& collection);
 void collect_stuck_waits(Collection& collection);
 void collect_trace(Collection& collection);
 void estimate_misses(Collection& collection);
+void warn_of_cut_stacks(Collection& collection);
+void warn_of_sandboxes(Collection& collection);
 
 /// Where a lock keeps the stacks of a role that is about a Usage.
 inline std::vector<WeightedStack> Lock::*stacks_in_role(recording::Role role) {

@@ -82,6 +82,8 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   collect_stuck_waits(collection);
   collect_trace(collection);
   estimate_misses(collection);
+  warn_of_cut_stacks(collection);
+  warn_of_sandboxes(collection);
   name_and_gather(collection);
   return profile;
 }
