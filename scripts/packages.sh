@@ -7,7 +7,7 @@ build_packages="g++ make cmake ninja-build pkg-config libcli11-dev libdw-dev lib
 
 test_packages="libgtest-dev libgmock-dev binutils util-linux mount time sqlite3 gdb libjemalloc2
   libtcmalloc-minimal4 memcached libmemcached-tools kyotocabinet-utils rocksdb-tools sysbench spin
-  gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user nlohmann-json3-dev
+  gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user nlohmann-json3-dev libssl-dev bsdutils
   libabsl-dev libck-dev libnsync-dev libclang-dev patch chromium tmux zsh man-db
   libdebuginfod1"
 

@@ -123,14 +123,34 @@ TEST(TopInterval, ASectionThatSpansItCountsInFullWithoutAHeartbeat) {
 TEST(TopInterval, BlamesOnlyThoseWhoCausedWaitingInIt) {
   Reading before = reading_at(1);
   Reading after = reading_at(2);
-  before.callers = {{20, 0, true, "earlier", 900}, {22, 0, true, "often", 100}};
-  after.callers = {{20, 0, true, "earlier", 900},
-                   {21, 0, true, "seldom", 10},
-                   {22, 0, true, "often", 120},
-                   {23, 0, true, "often", 10},
-                   {24, 0, false, "victim", 40}};
+  const Stack stack;
+  const auto held = [&](std::uint32_t key, const char* place, std::uint64_t wait_ns) {
+    return Reading::Caller{key, 0, &Lock::holders, place, &stack, wait_ns, wait_ns};
+  };
+  before.callers = {held(20, "earlier", 900), held(22, "often", 100)};
+  after.callers = {held(20, "earlier", 900),
+                   held(21, "seldom", 10),
+                   held(22, "often", 120),
+                   held(23, "often", 10),
+                   {24, 0, &Lock::waiters, "victim", &stack, 1, 40}};
   EXPECT_THAT(frame_of(before, after), HasSubstr("Who waits:\n  100.0%  victim\nWho is to blame:\n"
                                                  "   75.0%  often\n   25.0%  seldom\n\n"));
+}
+
+TEST(TopInterval, LeadsWithTheFindingsOfTheIntervalAlone) {
+  constexpr std::uint64_t kMs = 1'000'000;
+  Reading before = reading_at(1);
+  Reading after = reading_at(2);
+  const auto waited = [](std::uint64_t seconds, std::uint64_t wait_ns) {
+    return Reading::Use{
+        10, 0, {0, false, 1, seconds * 1000 * kMs, 1000 * seconds, 100, 0, wait_ns, 0, wait_ns}};
+  };
+  before.uses = {waited(1, 500 * kMs)};
+  after.uses = {waited(2, 500 * kMs)};
+  EXPECT_THAT(frame_of(before, after), ::testing::Not(HasSubstr("\n1. ")));
+  after.uses = {waited(2, 900 * kMs)};
+  EXPECT_THAT(frame_of(before, after),
+              ::testing::ContainsRegex("lost to locks\n1\\. [^\n]* costs [^\n]*400 ms"));
 }
 
 TEST(TopInterval, SuspectsADeadlockOnlyInACycleOfSingleLocks) {
@@ -147,14 +167,15 @@ TEST(TopInterval, SuspectsADeadlockOnlyInACycleOfSingleLocks) {
 }
 
 TEST(TopFrame, SortsByEachColumnWithIdleLocksLast) {
-  const std::vector<Reading::Lock> locks = {
-      {1, "cs"}, {2, "acquisitions"}, {3, "contended"}, {4, "wait"}, {5, "a name"}};
+  const std::vector<Reading::Lock> locks = {{1, "cs"},   {2, "acquisitions"}, {3, "contended"},
+                                            {4, "wait"}, {5, "a name"},       {6, "lost"}};
   Interval interval;
-  interval.locks = {{&locks[0], {.acquisitions = 10}, true, 90},
-                    {&locks[1], {.acquisitions = 99, .contended = 9}, true, 1},
-                    {&locks[2], {.acquisitions = 2, .contended = 2}, true, 2},
-                    {&locks[3], {.acquisitions = 10, .wait_ns = 5}, true, std::nullopt},
-                    {&locks[4], {}, false, 0}};
+  interval.locks = {{&locks[0], {.acquisitions = 10}, true, 0, 90},
+                    {&locks[1], {.acquisitions = 99, .contended = 9}, true, 0, 1},
+                    {&locks[2], {.acquisitions = 2, .contended = 2}, true, 0, 2},
+                    {&locks[3], {.acquisitions = 10, .wait_ns = 5}, true, 0, std::nullopt},
+                    {&locks[4], {}, false, 0, 0},
+                    {&locks[5], {.acquisitions = 10}, true, 7, 1}};
   live::View view;
   for (const char* order : live::kOrderNames) {
     const live::Rows rows = view.rows_of(interval);

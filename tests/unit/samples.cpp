@@ -173,6 +173,7 @@ Profile server_profile_v2() {
   cache.usage[1].parked_ns = 2 * kMs;
   cache.usage[1].longest_wait_ns = 70'000;
   cache.retriers = {{{2, 4}, 5, 3 * kMs}};
+  cache.readers = {{{2, 4}, 160, 0}};
   cache.traced_waits[0].holder = 2;
   cache.traced_waits[0].held_at = {3, 4};
   Lock& journals = profile.locks[2];
