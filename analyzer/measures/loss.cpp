@@ -75,7 +75,9 @@ double reading_time_ns(const Lock& lock, const Profile& profile) {
   std::uint64_t busiest = 0;
   for (const Usage& usage : lock.usage) {
     if (!usage.reader) continue;
-    readers.add(usage);
+    Usage possible = usage;  // timing a few short calls can scale up to more than a thread's life
+    possible.cs_ns = std::min(usage.cs_ns, usage.lifetime_ns);
+    readers.add(possible);
     busiest = std::max(busiest, usage.acquisitions);
   }
   // Each read by another thread can cost the busiest reader one transfer for each of its own.

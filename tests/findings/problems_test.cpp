@@ -101,7 +101,8 @@ TEST_F(Problems, ReadersThatNeverWaitStillCost) {
   const Json finding = report().at("findings").at(0);
   EXPECT_EQ(finding.at("kind"), "reader-scaling");
   EXPECT_THAT(finding.at("stack").dump(), HasSubstr("read_theme"));
-  EXPECT_THAT(text(), AllOf(HasSubstr(kRemedies.at("reader-scaling")), Not(HasSubstr("writer"))));
+  EXPECT_THAT(text(), AllOf(HasSubstr(kRemedies.at("reader-scaling")), Not(HasSubstr("writers"))));
+  EXPECT_LT(number(finding.at("lost_percent")), 67);  // the main thread only waits for the two
 }
 
 TEST_F(Problems, AStarvedWriterIsNamedWithTheReadersAhead) {

@@ -35,7 +35,7 @@ TEST_F(RewriteCommand, PlanFromAProfileChoosesTheLockAndItsServer) {
       "eager.toml",
       "version = 1\nname = 'eager'\nthreads = 2\nlower_percent = 10\nupper_percent = 11\n");
   ASSERT_EQ(rclprof({"report", "--machine", machine, "--plan", "plan.toml"}).status, 0);
-  const Json id = lock_named(report(), "make_table")["id"];
+  const Json id = lock_named(report(), "table::busy")["id"];
   // The verdict is not under test, and depends on the load of the machine.
   ASSERT_EQ(bare({"sed", "-i", "s/^algorithm = .*/algorithm = 'rcl'/", "plan.toml"}).status, 0);
 

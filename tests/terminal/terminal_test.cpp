@@ -220,7 +220,7 @@ TEST_F(Terminal, ColumnsOverridesTheWindowButNotAPipe) {
 }
 
 TEST_F(Terminal, NarrowTableLosesColumnsButKeepsTheAnswer) {
-  EXPECT_THAT(plain(40, {"report"}), AllOf(ContainsRegex("\ncache_lock +75.0% +rcl\n"),
+  EXPECT_THAT(plain(40, {"report"}), AllOf(ContainsRegex("\ncache_lock +30.0% +75.0% +rcl\n"),
                                            HasSubstr("No room for ID, WHERE, CONTENDED,")));
   EXPECT_THAT(plain(40, {"report", "--sort=wait"}), ContainsRegex("\ncache_lock .* 1.00 s +rcl\n"));
 }
@@ -238,8 +238,9 @@ TEST_F(Terminal, WideTableShowsLongerNamesAndMoreFigures) {
   profile.locks[1].name = kLongName;
   save(profile);
   EXPECT_THAT(plain(80, {"report"}), ContainsRegex("\\.\\.[A-Za-z:]*segment_mutex +cache.c:41"));
-  EXPECT_THAT(plain(200, {"report"}),
-              ContainsRegex(kLongName + std::string(" +cache.c:41 +75.0% +1.00 s +~500 ms")));
+  EXPECT_THAT(
+      plain(200, {"report"}),
+      ContainsRegex(kLongName + std::string(" +cache.c:41 +30.0% +75.0% +1.00 s +~500 ms")));
 }
 
 TEST_F(Terminal, NextCommandSurvivesBeingFolded) {

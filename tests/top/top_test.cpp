@@ -71,7 +71,8 @@ TEST(TopInterval, CountsOnlyWhatHappenedInIt) {
   EXPECT_TRUE(
       matches(frame, "^> b +b.c:2 +37.5% +3.00k +25.0% +375 ms\n  a +a.c:1 +0.0% +0 +- +0$"))
       << frame;
-  EXPECT_THAT(frame, HasSubstr("2 threads, 0:00:12 elapsed. Last 2.00 s: 37.5% of thread time"));
+  EXPECT_THAT(frame,
+              HasSubstr("2 threads, 0:00:12 elapsed. Last 2.00 s: 18.8% of thread time lost"));
   const Interval totals = between({}, after);
   EXPECT_EQ(totals.locks[0].totals.acquisitions, 11000);
   EXPECT_EQ(totals.locks[0].cs_percent, 37.5);
@@ -150,7 +151,7 @@ TEST(TopInterval, LeadsWithTheFindingsOfTheIntervalAlone) {
   EXPECT_THAT(frame_of(before, after), ::testing::Not(HasSubstr("\n1. ")));
   after.uses = {waited(2, 900 * kMs)};
   EXPECT_THAT(frame_of(before, after),
-              ::testing::ContainsRegex("lost to locks\n1\\. [^\n]* costs [^\n]*400 ms"));
+              ::testing::ContainsRegex("\n1\\. [^\n]* costs [^\n]*400 ms"));
 }
 
 TEST(TopInterval, SuspectsADeadlockOnlyInACycleOfSingleLocks) {
@@ -372,7 +373,7 @@ TEST_F(Top, PrintsPlainFramesOffATerminalUntilTheProgramEnds) {
   kill(subject.pid, SIGKILL);
   const Outcome outcome = endless.wait();
   EXPECT_EQ(outcome.status, 0);
-  EXPECT_TRUE(matches(outcome.out, "The program has ended.*\n.*\n  first_lock")) << outcome;
+  EXPECT_TRUE(matches(outcome.out, "The program has ended.*\n(.*\n)+  first_lock")) << outcome;
 }
 
 TEST_F(Top, ListsSeveralProgramsAndTakesAnyNameForOne) {

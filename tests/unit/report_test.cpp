@@ -79,8 +79,9 @@ TEST_F(Report, TextLeadsWithTheAnswerAndEndsWithTheNextCommand) {
   EXPECT_THAT(page, ::testing::StartsWith(
                         "./server: 4 threads for 1.00 s. 30.4% of thread time was lost to locks."));
   EXPECT_THAT(page, HasSubstr("\n1. cache_lock costs about 30.0% of thread time"));
-  EXPECT_THAT(page, ContainsRegex("9f2c41d07be3a655 +cache_lock +cache.c:41 +75.0% +33.3% +~16 +"
-                                  "RCL on server 0\n +in server\n"));
+  EXPECT_THAT(page,
+              ContainsRegex("9f2c41d07be3a655 +cache_lock +cache.c:41 +30.0% +75.0% +33.3% +~16 +"
+                            "RCL on server 0\n +in server\n"));
   EXPECT_THAT(page, HasSubstr("82% of its waiting is behind item_link (cache.c:210)"));
   EXPECT_THAT(page, ContainsRegex("not contention:\n.*\n +join +2 +990 ms +main"));
   EXPECT_THAT(page, EndsWith("Next: rclprof report --machine magnycours --plan plan.toml \\\n      "
