@@ -101,11 +101,14 @@ Comparison compare(const Profile& before, const Profile& after, std::optional<do
   result.change = rise(percent(before), percent(after));
   result.warnings = warnings_about(before, after);
   result.locks = changes_between(before, after);
-  const ThreadTime time = thread_time_of(after);
+  const ThreadTime time_before = thread_time_of(before);
+  const ThreadTime time_after = thread_time_of(after);
   double costly_rise = 0;
   for (LockChange& lock : result.locks) {
     lock.change = rise(highest_percent(lock.before), highest_percent(lock.after));
-    if (!limit || !costs_time(lock.after, after, time)) continue;
+    const bool costs_now = costs_time(lock.after, after, time_after);
+    lock.loses_time = costs_now || costs_time(lock.before, before, time_before);
+    if (!limit || !costs_now) continue;
     lock.over_limit = lock.change > limit;
     costly_rise += std::max(lock.change.value_or(0), 0.0);
   }

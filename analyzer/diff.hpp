@@ -31,6 +31,7 @@ struct LockChange {
   /// In points of cs_percent. If ambiguous, of the highest on each side: some lock rose that much.
   std::optional<double> change;
   bool over_limit = false;
+  bool loses_time = false;  // in either run
 
   /// As it is now, if it still exists.
   const Lock& lock() const { return *(after.empty() ? before : after).front().lock; }

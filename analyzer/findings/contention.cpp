@@ -190,11 +190,10 @@ class Explanation {
             "Run no more busy threads than there are CPUs, and profile again to see what is left.");
       case Cause::kHotShards:
         return say(
-            fmt::format("{} The waiting is spread over its {}: the hottest has only {:.0f}%.",
+            fmt::format("{} Threads wait for several of its {}: the hottest has {:.0f}% of that.",
                         hold_sentence(), count_of(lock_.instance_count, "instance"),
                         100 * diagnosis_.hottest_instance.value_or(0)),
-            "Use more shards, or have each thread keep to shards of its own. No single instance is "
-            "to blame.");
+            "Use more shards, or have each thread keep to shards of its own.");
       case Cause::kReaderScaling:
         return say(fmt::format("Readers hardly wait, but each of its {} writes to the lock, whose "
                                "cache line moves between CPUs. That adds about {} to each.",

@@ -15,6 +15,7 @@ constexpr double kRareOverMean = 10;
 constexpr double kBlockedShareOfHold = 0.25;
 constexpr double kBlockedShareOfSections = 0.5;
 constexpr double kSpreadWaiting = 2.0 / 3;  // the most that one of several hot shards may have
+constexpr double kRareContention = 0.001;   // of acquisitions
 
 constexpr double kLeastStarvedWaitNs = 1'000'000;
 constexpr double kSectionsPerStarvedWait = 20;
@@ -72,7 +73,10 @@ Cause cause_of(const LockCost& cost, const Diagnosis& diagnosis, const Profile& 
     if (!diagnosis.waiter.is_at(diagnosis.holder)) return Cause::kStarvedThread;
   }
   if (sleeps_in_sections(lock, diagnosis.mean_hold_ns)) return Cause::kBlocking;
-  if (diagnosis.hottest_instance && diagnosis.hottest_instance < kSpreadWaiting)
+  // More shards would not help against a rare long hold: the other threads soon need that shard.
+  const bool only_rare_holds = diagnosis.has_rare_long_sections() &&
+                               per(totals.contended, totals.acquisitions) < kRareContention;
+  if (diagnosis.hottest_instance && diagnosis.hottest_instance < kSpreadWaiting && !only_rare_holds)
     return Cause::kHotShards;
   const double miss_ns = miss_time_ns(lock, totals, profile);
   if (miss_ns > real(totals.hold_ns) / 2) return Cause::kHandOver;

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <functional>
 #include <ostream>
 
 #include "analyzer/formats/text/parts.hpp"
@@ -60,8 +61,12 @@ std::string table_of(const Comparison& comparison) {
   const auto wait = [](const std::vector<Side>& sides) {
     return sides.empty() ? "-" : duration_text(sides.front().metrics.totals.wait_ns);
   };
+  // A lock that nobody waits for must not lead, however much its share changed.
+  std::vector<std::reference_wrapper<const LockChange>> rows(comparison.locks.begin(),
+                                                             comparison.locks.end());
+  std::ranges::stable_partition(rows, &LockChange::loses_time);
   std::size_t shown = 0;
-  for (const LockChange& change : comparison.locks) {
+  for (const LockChange& change : rows) {
     if (shown >= kRows && !change.over_limit) break;
     ++shown;
     std::string note = change.over_limit ? styled("Over the limit.", TextStyle::kRed) : "";
@@ -75,9 +80,9 @@ std::string table_of(const Comparison& comparison) {
               note);
   }
   const std::size_t rest = comparison.locks.size() - shown;
-  return table.format() + (rest == 0 ? ""
-                                     : wrap(count_of(rest, "other lock") +
-                                            " changed less. --format json lists all."));
+  return table.format() +
+         (rest == 0 ? ""
+                    : wrap(count_of(rest, "other lock") + " not shown. --format json lists all."));
 }
 
 std::string conclusion(const Comparison& comparison) {

@@ -1,5 +1,7 @@
 // The rules that rank findings and tell their causes apart, on made-up profiles.
 
+#include <sstream>
+
 #include "analyzer/analysis.hpp"
 #include "analyzer/diff.hpp"
 #include "analyzer/findings/known_locks.hpp"
@@ -101,6 +103,18 @@ TEST_F(Ranking, RareLongWaitsBehindShortSectionsAreBlamedOnTooFewCpus) {
   EXPECT_EQ(only_finding().cause, Cause::kPreemption);
 }
 
+TEST_F(Ranking, ShardsThatWaitOnlyBehindRareLongHoldsAreNotHot) {
+  Lock& lock = taken(1'000'000, 50, kSecond / 2);
+  lock.waiters = lock.holders = {{call_in("count"), 100, kSecond / 2}};
+  lock.instance_count = 2;
+  lock.instances = {{.address = 64, .wait_ns = kSecond / 4},
+                    {.address = 128, .wait_ns = kSecond / 4}};
+  EXPECT_EQ(only_finding().cause, Cause::kHotShards);
+  for (Usage& usage : lock.usage) usage.contended = 50;
+  profile_.cpus = 1;
+  EXPECT_EQ(only_finding().cause, Cause::kPreemption);
+}
+
 TEST_F(Ranking, AThreadThatIsOvertakenIsStarvedButOneBehindALongSectionIsNot) {
   Lock& lock = taken(10'000, 80'000, 0);
   lock.usage[1] = {1, false, 1, kSecond, 2, 2, 0, 800'000'000, 100, 800'000'100};
@@ -140,6 +154,15 @@ TEST_F(Ranking, ALockThatNobodyWaitsForNeverTripsTheLimitOfDiff) {
   const Comparison comparison = compare(before, profile_, 5);
   EXPECT_TRUE(comparison.regressed());
   EXPECT_EQ(std::ranges::count_if(comparison.locks, &LockChange::over_limit), 1);
+}
+
+TEST_F(Ranking, ALockThatNobodyWaitsForNeverLeadsADiff) {
+  taken(100'000, 100, kSecond / 10);
+  const Profile before = profile_;
+  taken(100, 4'000'000, 0);
+  std::ostringstream out;
+  write_diff_text(compare(before, profile_, {}), {}, out);
+  EXPECT_THAT(out.str(), ::testing::ContainsRegex("lock1 .*lock2 "));
 }
 
 TEST_F(Ranking, AKnownLockGetsItsPlainNameAndItsCure) {
