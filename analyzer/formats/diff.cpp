@@ -64,7 +64,8 @@ std::string table_of(const Comparison& comparison) {
   // A lock that nobody waits for must not lead, however much its share changed.
   std::vector<std::reference_wrapper<const LockChange>> rows(comparison.locks.begin(),
                                                              comparison.locks.end());
-  std::ranges::stable_partition(rows, &LockChange::loses_time);
+  std::stable_partition(rows.begin(), rows.end(),
+                        [](const LockChange& change) { return change.loses_time; });
   std::size_t shown = 0;
   for (const LockChange& change : rows) {
     if (shown >= kRows && !change.over_limit) break;
