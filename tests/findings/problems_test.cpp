@@ -52,7 +52,7 @@ class Problems : public SystemTest {
   /// The scenario's first finding, which must have this cause, and no other cause's remedy.
   Json expect_cause(const std::string& scenario, const std::string& cause,
                     const std::string& function) {
-    const Json finding = report_on(scenario).at("findings").at(0);
+    Json finding = report_on(scenario).at("findings").at(0);
     EXPECT_EQ(finding.at("cause"), cause) << finding;
     EXPECT_THAT(finding.at("stack").dump(), HasSubstr(function));
     const std::string page = text();
