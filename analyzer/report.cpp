@@ -61,7 +61,7 @@ std::string default_machine() {
 bool rule_out_servers_without_a_spare_cpu(Machine& machine, const Profile& profile) {
   if (profile.cpus <= 0 || workforce_of(profile).threads < profile.cpus) return false;
   machine.upper_percent = kNever;
-  machine.locality.reset();
+  machine.locality = Machine::Locality();
   machine.replacement = rcl::Algorithm::kLoiter;
   return true;
 }

@@ -174,6 +174,8 @@ TEST_F(Problems, WithoutASpareCpuTheDefaultPlanHasNoServer) {
   EXPECT_THAT(rclprof({"report", "--plan", "plan.toml"}).out,
               HasSubstr("Without a rebuild: loiter"));
   EXPECT_THAT(dir_.read("plan.toml"), AllOf(HasSubstr("\"loiter\""), Not(HasSubstr("[[server]]"))));
+  EXPECT_EQ(parse_json(rclprof({"report", "--format", "json"}).out).at("machine").at("locality"),
+            Json::array());
 }
 
 TEST_F(Problems, ADeadlockShowsWhoHoldsWhatAndWhereEachWaits) {
