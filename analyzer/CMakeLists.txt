@@ -15,8 +15,10 @@ add_library(rclprof_analyzer STATIC
   findings/diagnosis.cpp
   findings/finding.cpp
   findings/hangs.cpp
+  findings/hidden_locks.cpp
   findings/known_locks.cpp
   findings/notes.cpp
+  findings/other_time.cpp
   findings/prospects.cpp
   findings/sites.cpp
   findings/source_lines.cpp
@@ -35,6 +37,7 @@ add_library(rclprof_analyzer STATIC
   formats/text/table.cpp
   formats/text/text.cpp
   formats/trace.cpp
+  measures/budget.cpp
   measures/lock_order.cpp
   measures/loss.cpp
   measures/metrics.cpp

@@ -4,6 +4,7 @@
 #include <tuple>
 
 #include "analyzer/advice/servers.hpp"
+#include "analyzer/findings/hidden_locks.hpp"
 #include "analyzer/findings/prospects.hpp"
 #include "analyzer/warnings.hpp"
 #include "analyzer/wording/wording.hpp"
@@ -58,7 +59,9 @@ void project(Analysis& analysis, int threads) {
   entries.reserve(analysis.assessments.size());
   for (const Assessment& assessment : analysis.assessments) {
     Projector::Entry& entry = entries.emplace_back(Projector::Entry{assessment.lock});
-    if (!assessment.metrics.cs_percent || assessment.metrics.totals.acquisitions == 0) continue;
+    if (!assessment.metrics.cs_percent || assessment.metrics.totals.acquisitions == 0 ||
+        is_hidden(*assessment.lock))
+      continue;
     entry.model.emplace(*assessment.lock, assessment.metrics, guarded_share(analysis, assessment),
                         analysis.profile, analysis.workforce, *analysis.costs);
   }
@@ -134,7 +137,11 @@ Analysis analyse(const Profile& profile, const Machine& machine, std::optional<i
   for (Assessment& assessment : analysis.assessments) {
     assessment.advice = advise(*assessment.lock, assessment.metrics, machine, profile.peak_threads,
                                assessment.projection ? &assessment.projection->pressure : nullptr);
-    if (assessment.loss.is_parking()) {
+    if (is_hidden(*assessment.lock)) {
+      assessment.advice = {
+          .reason = std::string(precision_sentence(*assessment.lock, assessment.metrics.totals)) +
+                    " `rclprof apply` cannot change it."};
+    } else if (assessment.loss.is_parking()) {
       assessment.advice = {.reason = "It is held to park threads, which is not contention."};
     }
     if (assessment.advice.verdict == Verdict::kRcl && !analysis.costs)

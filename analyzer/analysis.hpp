@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -34,6 +35,7 @@ struct Assessment {
   std::vector<Neighbour> contains;
   std::optional<Projection> projection;
 
+  bool is_hidden() const { return rclprof::is_hidden(*lock); }
   bool changes() const { return advice.verdict != Verdict::kKeep; }
 };
 
@@ -61,6 +63,11 @@ struct Analysis {
   std::shared_ptr<const Projector> projector;  // null unless a thread count was asked for
 
   const Assessment& of(const Lock& lock) const { return assessments[rank_of.at(lock.id)]; }
+
+  std::size_t counted_locks() const {
+    return assessments.size() -
+           static_cast<std::size_t>(std::ranges::count_if(assessments, &Assessment::is_hidden));
+  }
 
   /// The modelled scaling of one of `assessments`. Empty if it has no projection.
   std::vector<ScalingPoint> curve(const Assessment& assessment) const;

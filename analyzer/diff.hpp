@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "analyzer/measures/budget.hpp"
 #include "analyzer/measures/metrics.hpp"
 
 namespace rclprof {
@@ -48,6 +49,9 @@ struct Comparison {
   bool over_limit = false;            // of the program as a whole
   std::vector<LockChange> locks;      // those over the limit, then the greatest change first
   std::vector<std::string> warnings;  // whole sentences, printable
+
+  TimeBudget before_budget;
+  TimeBudget after_budget;
 
   bool regressed() const { return over_limit || (!locks.empty() && locks.front().over_limit); }
 };

@@ -6,6 +6,7 @@
 
 #include "analyzer/advice/plan_builder.hpp"
 #include "analyzer/analysis.hpp"
+#include "analyzer/findings/known_locks.hpp"
 #include "analyzer/formats/format.hpp"
 #include "analyzer/model/lock_model.hpp"
 #include "analyzer/selection.hpp"
@@ -111,11 +112,12 @@ void report(const ReportRequest& request) {
   check_destinations(request);
 
   prepare_memory_for(request.profile);
-  const Profile profile = load_profile(request.profile);
+  Profile profile = load_profile(request.profile);
+  give_known_names(profile);
   const bool no_servers =
       borrowed && !request.threads && rule_out_servers_without_a_spare_cpu(machine, profile);
   Analysis analysis = analyse(profile, machine, request.threads);
-  if (borrowed) {
+  if (borrowed && (analysis.counted_locks() != 0 || !profile.ways)) {
     analysis.warnings.push_back(fmt::format(
         "This machine is not calibrated, so the thresholds are the default, {}: a {}-core server "
         "of 2010{}. `rclprof calibrate` measures your own, and `rclprof machines` lists the "

@@ -77,7 +77,7 @@ std::optional<long double> figure_of(const Assessment& assessment, SortKey key) 
     case SortKey::kContended:
       return totals.contended;
     case SortKey::kAcquisitions:
-      return totals.acquisitions;
+      return acquisitions_of(*assessment.lock, totals.acquisitions);
     case SortKey::kMisses:
       return assessment.lock->misses_per_cs;
     default:
@@ -121,6 +121,9 @@ const Assessment& select_lock(const Analysis& analysis, const std::string& wante
     for (const Assessment& assessment : analysis.assessments) {
       if (!wanted.empty() && test(*assessment.lock)) matches.push_back(&assessment);
     }
+    // What named a counted lock in release 1 still does.
+    if (!std::ranges::all_of(matches, &Assessment::is_hidden))
+      std::erase_if(matches, std::mem_fn(&Assessment::is_hidden));
     if (matches.size() == 1) return *matches.front();
     if (!matches.empty()) refuse_ambiguous(wanted, matches);
   }
@@ -158,8 +161,12 @@ Selection select_locks(const Analysis& analysis, const ReportRequest& request) {
     });
   }
   const std::size_t matching = chosen.size();
-  chosen.resize(std::min(matching, request.top.value_or(matching)));
-  return {std::move(chosen), matching};
+  // Formats list the two sorts apart, so `--top` gives each of them so many.
+  std::array<std::size_t, 2> seen{};
+  std::erase_if(chosen, [&](const Assessment* one) {
+    return ++seen[one->is_hidden() ? 1 : 0] > request.top.value_or(matching);
+  });
+  return {std::move(chosen), matching, seen[1]};
 }
 
 std::string filter_outcome(const Analysis& analysis, const ReportRequest& request,

@@ -39,8 +39,16 @@ struct Selection {
   const Assessment& front() const { return *chosen.front(); }
   const Assessment& operator[](std::size_t index) const { return *chosen[index]; }
 
+  /// The hidden locks among them, or the others.
+  Pointers only(bool hidden) const {
+    Pointers part = chosen;
+    std::erase_if(part, [=](const Assessment* one) { return one->is_hidden() != hidden; });
+    return part;
+  }
+
   Pointers chosen;
-  std::size_t matching = 0;  // passed the filter, before `--top` cut them down
+  std::size_t matching = 0;         // passed the filter, before `--top` cut them down
+  std::size_t matching_hidden = 0;  // of those
 };
 
 /// The lock with that id, or else that name, or else that start of an id. Throws Error unless

@@ -119,12 +119,12 @@ void warn_of_gaps(const Profile& profile, Warnings& warnings) {
     warnings.push_back("Part of the recording was lost, so figures may be too low: " + losses +
                        ".");
   }
-  if (const double unseen = profile.unseen_blocking.value_or(0); unseen >= kMuchUnseenBlocking) {
-    warnings.push_back(fmt::format(
-        "{:.0f}% of thread time was blocked on futexes outside the calls that rclprof sees. Locks "
-        "built on raw futexes, as in Go, Rust and Abseil, are missing from this report: annotate "
-        "them with the header rcl/annotate.h.",
-        100 * std::min(unseen, 1.0)));
+  if (const double unseen = profile.unseen_blocking.value_or(0);
+      unseen >= kMuchUnseenBlocking && !profile.ways) {
+    warnings.push_back(
+        fmt::format("{:.0f}% of thread time was blocked on futexes outside the calls that this "
+                    "profile has. That may be locks built on raw futexes, or idleness.",
+                    100 * std::min(unseen, 1.0)));
   }
 }
 
@@ -186,11 +186,11 @@ std::vector<std::string> warnings_for(const Analysis& analysis) {
                     "those of the largest.",
                     count_of(runs, "run")));
   }
-  if (analysis.assessments.empty()) {
+  if (analysis.assessments.empty() && !analysis.profile.ways) {
     warnings.emplace_back(
         "The profile has no locks: the program took none, or none through the pthread and C11 "
         "calls. Locks of its own can be annotated with the header rcl/annotate.h.");
-  } else {
+  } else if (analysis.counted_locks() != 0) {
     warn_of_scale(analysis, warnings);
     if (!analysis.projector) warn_of_one_cpu(analysis, warnings);
   }

@@ -1,14 +1,35 @@
 #include "profiler/run/run.hpp"
 
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <sstream>
+
 #include "cli/number.hpp"
 #include "cli/verb.hpp"
 #include "commands/run/first_finding.hpp"
 #include "commands/run/focus.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof::cli {
 namespace {
 
 constexpr double kMaxSeconds = 1e9;
+
+rcl::recording::Ways ways_named(const std::string& list) {
+  using namespace rcl::recording;
+  Ways ways = 0;
+  std::istringstream names(list + ",");
+  for (std::string name; std::getline(names, name, ',');) {
+    const auto* found = std::ranges::find(kWayNames, name);
+    if (found == kWayNames.end() && name != "all") {
+      throw UsageError(fmt::format("--without does not know \"{}\". It takes all, or some of: {}.",
+                                   printable(name), fmt::join(kWayNames, ",")));
+    }
+    ways |= name == "all" ? kAllWays : bit_of(static_cast<Way>(found - kWayNames.begin()));
+  }
+  return ways;
+}
 
 int perform_run(const Arguments& arguments) {
   RunRequest request;
@@ -19,6 +40,7 @@ int perform_run(const Arguments& arguments) {
   request.misses = arguments.get("--misses").value_or(request.misses);
   request.event = arguments.get("--event");
   request.keep_running = arguments.has("--keep-running");
+  if (const auto list = arguments.get("--without")) request.ways &= ~ways_named(*list);
   if (const auto delay = arguments.get("--delay")) {
     request.delay_seconds =
         number_in(*delay, 0.0, kMaxSeconds, "--delay needs a number of seconds");
@@ -53,6 +75,11 @@ Verb run_verb() {
             "Where cache misses come from (default: auto)",
             {"auto", "papi", "timing", "off"}},
            {"--event", "NAME", "The PAPI event to count as a cache miss"},
+           {"--without",
+            "WAYS",
+            "Ways of looking for hidden waits to switch off, with commas, or all",
+            {},
+            {rcl::recording::kWayNames.begin(), rcl::recording::kWayNames.end()}},
            {"--delay", "SECONDS", "Leave out a warm-up of this length; --duration starts after it"},
            {"--duration", "SECONDS", "Write the profile after this long, then send SIGTERM"},
            {"--keep-running", "", "With --duration: send nothing, and let the program go on"}},

@@ -21,7 +21,7 @@ share_headers(TARGETS rcl_objects
     unordered_map vector)
 
 set(tool_targets rclprof_support rclprof_analyzer rclprof_apply rclprof_calibrate rclprof_collector
-  rclprof_doctor rclprof_launcher rclprof_run rclprof_store rclprof_thresholds rclprof_top
+  rclprof_doctor rclprof_launcher rclprof_observer rclprof_run rclprof_store rclprof_thresholds rclprof_top
   rclprof_tuner rclprof_verbs)
 share_headers(TARGETS ${tool_targets} rclprof_bench rcl_flatten rcl_plan
   HEADERS algorithm array charconv chrono cmath filesystem fstream functional map memory optional

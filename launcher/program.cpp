@@ -130,11 +130,9 @@ std::optional<std::string> obstacle_in(const fs::path& program) {
   return {};
 }
 
-std::optional<std::string> futex_language_of(const fs::path& program) {
+bool is_written_in_go(const fs::path& program) {
   const ElfFile elf(program);
-  if (elf.section(".go.buildinfo") || elf.section(".note.go.buildid")) return "Go";
-  if (elf.section(".comment").value_or("").find("rustc") != std::string_view::npos) return "Rust";
-  return {};
+  return elf.section(".go.buildinfo") || elf.section(".note.go.buildid");
 }
 
 bool has_debug_information(const fs::path& program) {

@@ -26,8 +26,8 @@ std::filesystem::path find_program(const std::string& name);
 /// Why its locks cannot be intercepted and what to do about it, if its file shows a reason.
 std::optional<std::string> obstacle_in(const std::filesystem::path& program);
 
-/// Whether it was built by a compiler whose locks are raw futexes, and by which.
-std::optional<std::string> futex_language_of(const std::filesystem::path& program);
+/// Go's locks are its own scheduler's business, and never reach the kernel as such.
+bool is_written_in_go(const std::filesystem::path& program);
 
 bool has_debug_information(const std::filesystem::path& program);
 

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <fstream>
 
+#include "support/cpu_time.hpp"
+
 namespace rclprof {
 namespace {
 
@@ -18,12 +20,6 @@ void append_children(pid_t parent, std::vector<pid_t>& pids) {
     std::ifstream children(task->path() / "children");
     for (pid_t child = 0; children >> child;) pids.push_back(child);
   }
-}
-
-std::chrono::nanoseconds own_cpu_time() {
-  timespec time{};
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-  return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
 }
 
 }  // namespace

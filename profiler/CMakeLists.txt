@@ -1,3 +1,3 @@
-foreach(part store recorder collector run)
+foreach(part store recorder collector observer run)
   add_subdirectory(${part})
 endforeach()

@@ -10,11 +10,12 @@
 #include "in_target/lock_bits.hpp"
 #include "in_target/memory/arena_format.hpp"
 #include "in_target/system/clock.hpp"
+#include "profiler/ways.hpp"
 
 namespace rcl::recording {
 
 /// "rclrec" and a version. Recordings are temporary, so only this version is ever read.
-inline constexpr std::uint64_t kMagic = 0x0003'6365'726c'6372;
+inline constexpr std::uint64_t kMagic = 0x0004'6365'726c'6372;
 inline constexpr const char* kPathVariable = "RCLPROF_RECORDING";
 
 /// Not a bool, since a damaged recording may hold any byte.
@@ -52,6 +53,7 @@ struct Header {
   Flag timing_misses;
   Flag has_focus;
   Flag trace;
+  Ways ways;  // that are switched on
   std::uint64_t focus;
   std::uint64_t ticks_per_microsecond;
   Ticks read_cost;  // of one fenced_ticks()
@@ -87,6 +89,9 @@ enum Type : std::uint32_t {
   kHoldSamples,
   kLongWaits,
   kCurrentWait,
+  kTurns,
+  kSchedule,
+  kHost,
 };
 
 /// One program image: exec and fork each start a new one.
@@ -100,8 +105,15 @@ struct Process {
   std::atomic<std::uint32_t> threads;
   std::atomic<std::uint32_t> peak_threads;
   std::atomic<sandbox::Uses> given_up;  // under a seccomp filter
+  std::atomic<Ways> refused;            // switched on, but impossible here
   char name[16];
-  char command[452];
+  char command[448];
+};
+
+enum class Waiting : std::uint32_t {
+  kNo,  // or in a wait that no hook sees
+  kKnown,
+  kForGlibc,  // known too. If it lasts, rclprof looks for its holder, in case it is the loader's
 };
 
 /// A slot that threads occupy one after another.
@@ -117,8 +129,10 @@ struct Thread {
   Ticks earlier_lifetime;
   Ticks in_sections;
   Ticks last_seen;
-  std::uint32_t in_known_wait;
-  std::uint32_t waits;  // known ones begun so far
+  Waiting waiting;
+  std::uint32_t waits;   // known ones begun so far
+  Ticks clocked;         // the lifetimes of those of its threads that read their CPU clock at exit,
+  std::uint64_t cpu_ns;  // and what they read
 };
 
 /// The path follows, and ends with a NUL.
@@ -143,9 +157,42 @@ struct Trace {
   Flag cut_short;  // the last frame has no unwind information, so its callers are missing
 };
 
-enum class Kind : std::uint8_t { kMutex, kRwlock, kSpinlock, kCustom };
-inline constexpr const char* kKindNames[] = {"mutex", "rwlock", "spinlock", "custom"};
+/// Every acquisition of the first four is counted. The rest are *hidden*: only their waits are
+/// seen, and it is for the collector to judge which of those are for a lock.
+enum class Kind : std::uint8_t {
+  kMutex,
+  kRwlock,
+  kSpinlock,
+  kCustom,
 
+  kGlibc,
+  kOnce,
+  kOpenMp,
+  kFile,
+  kFutex,
+  kSemaphore,
+  kCondition,
+  kBarrier,
+  kJoin,
+  kYield,
+  kSleep,
+
+  // rclprof estimates these from outside the program.
+  kSpinning,     // in a loop that tries for a lock
+  kBusyWait,     // in a loop that only watches memory
+  kParked,       // in a sleep on a futex that no hook saw, and that is long or has a time limit
+  kUnexplained,  // in any other sleep that is neither idleness nor I/O
+};
+inline constexpr const char* kKindNames[] = {
+    "mutex", "rwlock",   "spinlock",  "custom",    "glibc",      "once", "openmp",
+    "file",  "futex",    "semaphore", "condition", "barrier",    "join", "yield",
+    "sleep", "spinning", "busy-wait", "futex",     "unexplained"};
+static_assert(std::size(kKindNames) == static_cast<std::size_t>(Kind::kUnexplained) + 1);
+constexpr bool is_hidden(Kind kind) { return kind > Kind::kCustom; }
+constexpr bool is_observed(Kind kind) { return kind >= Kind::kSpinning; }
+
+/// A hidden site is one stack that waits, or for Kind::kGlibc, one word. `made_at` is then the
+/// stack of its first wait, and `variable` or `home` say where that wait's word lay.
 struct Site {
   static constexpr Type kType = kSite;
   RecordHeader header;
@@ -170,7 +217,8 @@ struct Instance {
   std::uint64_t address;
 };
 
-/// One thread slot's use of one site in one mode.
+/// One thread slot's use of one site in one mode. Of a hidden site, only the waits that have ended
+/// count as acquisitions.
 struct Usage {
   static constexpr Type kType = kUsage;
   RecordHeader header;
@@ -267,29 +315,21 @@ struct Timeline {
   Ticks wait[kSize];
 };
 
-/// The first four are about a Usage, the others about a Thread.
 enum class Role : std::uint8_t {
   kWaiter,
   kHolder,
   kReader,  // a sample of the read locks, which have no other stack unless they wait
   kRetrier,
-  kCondition,
-  kSemaphore,
-  kBarrier,
-  kJoin
 };
-inline constexpr const char* kRoleNames[] = {"waiter",    "holder",    "reader",  "retrier",
-                                             "condition", "semaphore", "barrier", "join"};
 
 struct StackWeight {
   static constexpr Type kType = kStackWeight;
   RecordHeader header;
-  Reference owner;
+  Reference usage;
   Reference trace;
   Role role;
   std::uint64_t count;
   Ticks wait;
-  Ticks waiting_since;
 };
 
 struct Nesting {
@@ -352,6 +392,49 @@ struct CurrentWait {
   Flag timed;
   std::uint32_t held_count;
   Taken held[kMaxHeld];  // the innermost first
+};
+
+/// Whether a hidden site's waits behave like those for a lock. A *turn* is a run of waits for one
+/// thing. It is *passed on* if the thread then wakes whoever waits for the same, as a lock's holder
+/// does, and a pool's worker does not.
+struct Turns {
+  static constexpr Type kType = kTurns;
+  struct Tally {
+    std::uint64_t turns;
+    Ticks wait;
+  };
+  RecordHeader header;
+  Reference usage;
+  Tally all;
+  Tally passed;                 // on the same word
+  Tally passed_elsewhere;       // to a thread that sleeps on a word of its own, in the same code
+  Tally polled;                 // the thread next waited for input, as a pool's leader does
+  std::uint64_t after_peer;     // passed turns of a condition whose waker had waited there too
+  std::uint64_t changed_value;  // turns whose futex held another value than in the turn before
+};
+
+/// What rclprof has seen of one thread slot in /proc. Times are nanoseconds.
+struct Schedule {
+  static constexpr Type kType = kSchedule;
+  RecordHeader header;
+  Reference thread;
+  std::uint64_t watched;  // the part of its lifetime that the next two cover
+  std::uint64_t ran;
+  std::uint64_t queued;  // for a CPU
+  // Estimates of the sleeps that have no site.
+  std::uint64_t idle;
+  std::uint64_t in_io;
+};
+
+/// What kept CPUs from the program, since it started. Only rclprof writes it.
+struct Host {
+  static constexpr Type kType = kHost;
+  RecordHeader header;
+  std::uint64_t busy;             // all CPUs' time in any program, in the units of /proc/stat
+  std::uint64_t stolen;           // and the time that a hypervisor withheld from them
+  std::uint64_t quota_millicpus;  // 0 if its control groups have no quota
+  std::uint64_t throttled_periods;
+  std::uint64_t periods;
 };
 
 }  // namespace rcl::recording

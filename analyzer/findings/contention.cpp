@@ -34,11 +34,13 @@ class Explanation {
   Finding finish(const ThreadTime& time, std::uint64_t users_ns) && {
     add_sites();
     const KnownLock* known = finding_.stack != nullptr
-                                 ? recognise_lock(*finding_.stack, finding_.cause, profile_)
+                                 ? recognise_lock(lock_, *finding_.stack, finding_.cause, profile_)
                                  : nullptr;
     const bool renamed = known != nullptr && !known->name.empty();
-    finding_.summary =
-        summary(renamed ? known->name : lock_title(lock_), cost_text(time, users_ns));
+    finding_.summary = summary(
+        renamed ? known->name : lock_title(lock_),
+        cost_text(finding_.loss.estimated_ns() > finding_.loss.total_ns() / 10 ? "about " : "",
+                  finding_.loss, time, users_ns));
     explain();
     if (known != nullptr) finding_.remedy = known->remedy;
     const double hottest = diagnosis_.hottest_instance.value_or(0);
@@ -75,18 +77,6 @@ class Explanation {
       add_site(Role::kHolds, "Held in", holder.stack);
       add_site(Role::kWaits, "Waited for in", waiter.stack);
     }
-  }
-
-  std::string cost_text(const ThreadTime& time, std::uint64_t users_ns) const {
-    const Loss& loss = finding_.loss;
-    const std::uint64_t lost_ns = std::min(loss.total_ns(), time.all_ns);
-    const char* about = loss.estimated_ns() > loss.total_ns() / 10 ? "about " : "";
-    const bool diluted = users_ns < time.all_ns / 5 * 3 && lost_ns <= users_ns;
-    return fmt::format("{}{} of thread time ({}{})", about,
-                       percent_text(percent_of(lost_ns, time.all_ns)), duration_text(lost_ns),
-                       diluted ? ", or " + percent_text(percent_of(lost_ns, users_ns)) +
-                                     " of its own threads' time"
-                               : "");
   }
 
   std::string summary(const std::string& name, const std::string& cost) const {
@@ -229,13 +219,24 @@ class Explanation {
 
 }  // namespace
 
+std::string cost_text(const char* qualifier, const Loss& loss, const ThreadTime& time,
+                      std::uint64_t users_ns) {
+  const std::uint64_t lost_ns = std::min(loss.total_ns(), time.all_ns);
+  const bool diluted = users_ns < time.all_ns / 5 * 3 && lost_ns <= users_ns;
+  return fmt::format(
+      "{}{} of thread time ({}{})", qualifier, percent_text(percent_of(lost_ns, time.all_ns)),
+      duration_text(lost_ns),
+      diluted ? ", or " + percent_text(percent_of(lost_ns, users_ns)) + " of its own threads' time"
+              : "");
+}
+
 Finding explain_contention(const LockCost& cost, const Profile& profile, const ThreadTime& time,
                            std::uint64_t users_ns) {
   return Explanation(cost, profile).finish(time, users_ns);
 }
 
 bool starves_for_long(const LockCost& cost) {
-  if (cost.loss.wait_ns < kLongStarvationNs) return false;
+  if (cost.loss.wait_ns < kLongStarvationNs || is_hidden(*cost.lock)) return false;
   const std::optional<Starvation> starvation = find_starvation(cost);
   return starvation && starvation->longest_ns >= kLongStarvationNs;
 }

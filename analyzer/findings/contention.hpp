@@ -10,6 +10,10 @@ namespace rclprof {
 Finding explain_contention(const LockCost& cost, const Profile& profile, const ThreadTime& time,
                            std::uint64_t users_ns);
 
+/// "41.0% of thread time (3.2 s)", after a `qualifier` such as "about ".
+std::string cost_text(const char* qualifier, const Loss& loss, const ThreadTime& time,
+                      std::uint64_t users_ns);
+
 /// Such a stall matters to its thread, however small a share of the whole program's time it is.
 bool starves_for_long(const LockCost& cost);
 

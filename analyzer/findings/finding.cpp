@@ -7,7 +7,9 @@
 
 #include "analyzer/findings/contention.hpp"
 #include "analyzer/findings/hangs.hpp"
+#include "analyzer/findings/hidden_locks.hpp"
 #include "analyzer/findings/notes.hpp"
+#include "analyzer/findings/other_time.hpp"
 #include "analyzer/wording/wording.hpp"
 
 namespace rclprof {
@@ -26,7 +28,7 @@ struct CauseNames {
   const char* name;
   const char* kind;
 };
-constexpr std::array<CauseNames, 11> kCauseNames = {{{"long-sections", "contention"},
+constexpr std::array<CauseNames, 16> kCauseNames = {{{"long-sections", "contention"},
                                                      {"hand-over", "contention"},
                                                      {"blocking", "contention"},
                                                      {"preemption", "contention"},
@@ -36,15 +38,34 @@ constexpr std::array<CauseNames, 11> kCauseNames = {{{"long-sections", "contenti
                                                      {"starved-thread", "starvation"},
                                                      {"retries", "retries"},
                                                      {"deadlock", "deadlock"},
-                                                     {"never-released", "deadlock"}}};
-static_assert(kCauseNames.size() == static_cast<std::size_t>(Cause::kNeverReleased) + 1);
+                                                     {"never-released", "deadlock"},
+                                                     {"hidden-lock", "contention"},
+                                                     {"too-many-threads", "no-cpu"},
+                                                     {"quota", "no-cpu"},
+                                                     {"busy-machine", "no-cpu"},
+                                                     {"unexplained", "unexplained"}}};
+static_assert(kCauseNames.size() == static_cast<std::size_t>(Cause::kUnexplained) + 1);
 
-std::string headline_of(const Findings& findings, const Profile& profile) {
-  if (!findings.list.empty() && findings.list.front().cause == Cause::kDeadlock)
-    return "It deadlocked.";
-  if (profile.locks.empty()) return "No lock was seen.";
-  if (findings.lost_ns == 0) return "It lost no time to the locks that were seen.";
-  return fmt::format("{} of thread time was lost to locks.", percent_text(findings.lost_percent));
+std::string headline_of(const Findings& findings) {
+  if (findings.budget.all_ns == 0) return "No thread was seen.";
+  const bool deadlocked = !findings.list.empty() && findings.list.front().cause == Cause::kDeadlock;
+  return fmt::format("{}Thread time: {}.", deadlocked ? "It deadlocked. " : "",
+                     findings.budget.text());
+}
+
+/// By the time lost, but after the hangs. A lock that wastes much of what the CPUs do is also why
+/// they are short, so it stays ahead of the want of them.
+void rank_among_locks(Finding finding, std::size_t hangs, Findings& findings) {
+  constexpr std::uint64_t kMuchOneIn = 10;
+  const TimeBudget& budget = findings.budget;
+  const std::uint64_t much_ns =
+      saturating_add(budget.running_ns.value_or(0), budget.lock_wait_ns) / kMuchOneIn;
+  const std::uint64_t weight_ns = std::min(
+      finding.loss.total_ns(), finding.cause == Cause::kUnexplained ? UINT64_MAX : much_ns);
+  const auto place =
+      std::find_if(findings.list.begin() + static_cast<std::ptrdiff_t>(hangs), findings.list.end(),
+                   [&](const Finding& other) { return other.loss.total_ns() < weight_ns; });
+  findings.list.insert(place, std::move(finding));
 }
 
 }  // namespace
@@ -70,8 +91,12 @@ const Finding* Findings::about(const Lock& lock) const {
 Findings find_problems(const Profile& profile, std::vector<LockCost> locks) {
   const ThreadTime time = thread_time_of(profile);
   Findings findings;
-  for (const LockCost& cost : locks)
+  std::uint64_t parked_ns = 0;
+  for (const LockCost& cost : locks) {
     findings.lost_ns = saturating_add(findings.lost_ns, cost.loss.total_ns());
+    parked_ns = saturating_add(parked_ns, cost.loss.parked_ns);
+  }
+  findings.budget = budget_of(profile, parked_ns);
   const Hangs hangs = find_hangs(profile);
   findings.list = hangs.findings;
   findings.list.resize(std::min(findings.list.size(), kMaxFindings), {});
@@ -99,12 +124,16 @@ Findings find_problems(const Profile& profile, std::vector<LockCost> locks) {
     const bool worst_of_many = much_together && rank < kFewSmallFindings;
     if (is_noticeable(cost.loss, time.active_ns, worst_of_many ? 0 : kLeastOfActivePercent) ||
         is_noticeable(cost.loss, users_ns, kLeastOfUsersPercent) || starves_for_long(cost)) {
-      findings.list.push_back(explain_contention(cost, profile, time, users_ns));
+      findings.list.push_back((is_hidden(*cost.lock) ? explain_hidden_lock : explain_contention)(
+          cost, profile, time, users_ns));
     }
   }
+  for (Finding& finding : find_other_losses(profile, findings.budget))
+    rank_among_locks(std::move(finding), std::min(hangs.findings.size(), kMaxFindings), findings);
+  findings.list.resize(std::min(findings.list.size(), kMaxFindings), {});
   for (Finding& finding : findings.list)
     finding.lost_percent = percent_of(std::min(finding.loss.total_ns(), time.all_ns), time.all_ns);
-  findings.headline = headline_of(findings, profile);
+  findings.headline = headline_of(findings);
   add_notes(locks, profile, time, findings);
   return findings;
 }

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "analyzer/measures/budget.hpp"
 #include "analyzer/measures/loss.hpp"
 #include "profiler/store/profile.hpp"
 
@@ -25,6 +26,11 @@ enum class Cause : std::uint8_t {
   kRetries,
   kDeadlock,
   kNeverReleased,
+  kHiddenLock,
+  kTooManyThreads,
+  kQuota,
+  kBusyMachine,
+  kUnexplained,
 };
 
 /// Such as "hand-over".
@@ -47,7 +53,7 @@ struct Finding {
   };
 
   Cause cause;
-  const Lock* lock = nullptr;       // null only for a deadlock that involves no recorded lock
+  const Lock* lock = nullptr;       // null if no recorded lock is to blame
   std::vector<const Lock*> others;  // the further locks that threads hang on
   Loss loss;
   std::optional<double> lost_percent;  // of all thread time
@@ -68,7 +74,8 @@ struct Findings {
   std::vector<Finding> list;  // the worst first
   std::uint64_t lost_ns = 0;  // to all locks
   std::optional<double> lost_percent;
-  std::string headline;            // such as "They lost 41.0% of their time to locks."
+  TimeBudget budget;
+  std::string headline;            // the budget as a sentence
   std::vector<std::string> notes;  // on the locks that are in no finding
 
   /// Null if the lock is in none.

@@ -133,7 +133,7 @@ class WaitGraph {
       const StuckWait& on_it =
           *cycle[(i + cycle.size() - 1) % cycle.size()];  // waits for this thread
       shortest_ns = std::min(shortest_ns, wait.wait_ns);
-      through_loader = through_loader || !wait.lock;
+      through_loader = through_loader || wait.kind == "loader";
       one_id = one_id && wanted(wait) == wanted(root);
       if (i >= kMaxLinksShown) continue;
       const bool twins = cycle.size() > 1 && wanted(wait) == wanted(on_it);

@@ -5,7 +5,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "analyzer/findings/other_time.hpp"
+#include "analyzer/wording/calling_frame.hpp"
 #include "analyzer/wording/wording.hpp"
+#include "support/text/text.hpp"
 
 namespace rclprof {
 namespace {
@@ -35,7 +38,9 @@ std::string overlap_note(const std::vector<LockCost>& locks, const Profile& prof
   for (const LockCost& cost : locks) {
     const Lock& lock = *cost.lock;
     const Totals& totals = cost.metrics->totals;
-    if (lock.kind == "rwlock" || !lock.shared || totals.acquisitions < kManyAcquisitions) continue;
+    if (lock.kind == "rwlock" || is_hidden(lock) || !lock.shared ||
+        totals.acquisitions < kManyAcquisitions)
+      continue;
     double meetings = 0;
     for (const Usage& usage : lock.usage) {
       meetings +=
@@ -66,6 +71,48 @@ std::string overlap_note(const std::vector<LockCost>& locks, const Profile& prof
       percent_text(percent_of(totals.contended, totals.acquisitions)));
 }
 
+constexpr const char* kAllClear =
+    "No problem was found. Not examined: cache lines that threads share without a lock, spinning "
+    "inside the kernel, and whether idle threads could have had work.";
+
+/// Time that counts as idle only because nothing shows it to be for a lock.
+std::string doubtful_idleness(const Profile& profile, const TimeBudget& budget,
+                              std::string_view kind, const char* how) {
+  std::uint64_t all_ns = 0;
+  const IdleWait* longest = nullptr;
+  for (const IdleWait& wait : profile.idle_waits) {
+    if (wait.kind != kind || wait.count != 0) continue;
+    all_ns = saturating_add(all_ns, wait.wait_ns);
+    if (longest == nullptr || wait.wait_ns > longest->wait_ns) longest = &wait;
+  }
+  if (longest == nullptr || !is_much(all_ns, profile, budget)) return "";
+  return fmt::format(
+      "For about {} of their time threads {}, most of all in {}. That was taken for idleness.",
+      percent_text(percent_of(std::min(all_ns, budget.all_ns), budget.all_ns)), how,
+      frame_text(calling_frame(longest->stack, profile)));
+}
+
+/// What keeps the lack of a finding from meaning that all is well.
+std::vector<std::string> doubts_about(const Profile& profile, const TimeBudget& budget) {
+  std::vector<std::string> doubts;
+  if (!profile.ways) {
+    doubts.emplace_back(
+        "An earlier rclprof recorded this, and examined neither glibc's own locks nor those made "
+        "of futexes or atomics. Profile again to see them.");
+  } else if (!budget.running_ns) {
+    doubts.emplace_back("How much the threads ran is not known.");
+  } else if (is_much(budget.unknown_ns, profile, budget)) {
+    doubts.push_back(fmt::format("{} of thread time is not accounted for.",
+                                 percent_text(percent_of(budget.unknown_ns, budget.all_ns))));
+  }
+  for (const std::string& sentences : profile.blind_spots) doubts.push_back(printable(sentences));
+  if (!profile.losses.empty()) doubts.emplace_back("Part of the recording was lost.");
+  std::string spinning =
+      doubtful_idleness(profile, budget, "spinning", "spun without trying for any lock");
+  if (!spinning.empty()) doubts.push_back(std::move(spinning));
+  return doubts;
+}
+
 }  // namespace
 
 void add_notes(const std::vector<LockCost>& locks, const Profile& profile, const ThreadTime& time,
@@ -79,17 +126,25 @@ void add_notes(const std::vector<LockCost>& locks, const Profile& profile, const
     ++others;
     others_ns = saturating_add(others_ns, cost.loss.total_ns());
   }
-  if (findings.list.empty()) {
-    if (overlap.empty())
-      findings.notes.emplace_back(
-          "No problem was found among the pthread and C11 locks. glibc's own locks, and those made "
-          "of futexes or atomics, were not examined.");
-  } else if (others != 0) {
+  const bool about_locks =
+      std::ranges::any_of(findings.list, [](const Finding& one) { return one.lock != nullptr; });
+  const std::vector<std::string> doubts = doubts_about(profile, findings.budget);
+  if (findings.list.empty() && overlap.empty()) {
+    findings.notes.emplace_back(doubts.empty() ? kAllClear
+                                               : "There is no finding, but that is no all-clear.");
+  } else if (!about_locks && !findings.list.empty() && overlap.empty()) {
+    findings.notes.emplace_back("No lock that was seen costs much.");
+  } else if (about_locks && others != 0) {
     findings.notes.push_back(
         fmt::format("{} cost{} {}{}.", count_of(others, "other lock"), others == 1 ? "s" : "",
                     others_ns == 0 ? "nothing" : percent_text(percent_of(others_ns, time.all_ns)),
                     others > 1 && others_ns != 0 ? " together" : ""));
   }
+  for (const std::string& doubt : doubts) findings.notes.push_back(doubt);
+  if (std::string note = doubtful_idleness(profile, findings.budget, "futex",
+                                           "slept long on futexes that no hook sees");
+      !note.empty())
+    findings.notes.push_back(std::move(note));
   if (std::string note = parking_note(locks); !note.empty())
     findings.notes.push_back(std::move(note));
 }

@@ -86,6 +86,7 @@ std::string gain_sentence(const Analysis& analysis, const Assessment& assessment
 void judge_plans(Analysis& analysis) {
   const ThreadTime& time = analysis.thread_time;
   for (Finding& finding : analysis.findings.list) {
+    if (finding.cause > Cause::kHiddenLock) continue;  // no lock is to blame
     if (const char* reason = reason_against(finding)) {
       finding.plan = fmt::format("No plan helps: {}.", reason);
     } else if (finding.cause == Cause::kStarvedThread) {

@@ -65,16 +65,19 @@ void describe(Row& row, const Assessment& assessment, const Analysis& analysis) 
   row.cell("function", lock.function);
   row.cell("file", lock.file);
   row.cell("line", lock.line);
-  row.cell("instances", lock.instance_count);
-  row.cell("acquisitions", totals.acquisitions);
-  row.cell("contended", totals.contended);
-  row.cell("failed", totals.failed);
+  const auto if_counted = [&](auto figure) {
+    return is_hidden(lock) ? std::nullopt : std::optional(figure);
+  };
+  row.cell("instances", if_counted(lock.instance_count));
+  row.cell("acquisitions", if_counted(totals.acquisitions));
+  row.cell("contended", waits_of(lock, totals.contended));
+  row.cell("failed", if_counted(totals.failed));
   row.cell("wait_ns", totals.wait_ns);
   row.cell("hold_ns", assessment.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt);
   row.cell("wait_p50_ns", quantile(waits, 0.5));
   row.cell("wait_p99_ns", quantile(waits, 0.99));
   row.cell("wait_max_ns", waits.buckets.empty() ? std::nullopt : std::optional(waits.max));
-  row.cell("cs_percent", assessment.metrics.cs_percent);
+  row.cell("cs_percent", if_counted(assessment.metrics.cs_percent));
   row.cell("projected_cs_percent", assessment.projection
                                        ? std::optional(assessment.projection->pressure.cs_percent)
                                        : std::nullopt);
@@ -95,9 +98,11 @@ void write_csv(const View& view, std::ostream& out) {
   describe(headings, {.lock = &none}, view.analysis);
   headings.write_to(out);
   Row row(false);
-  for (const Assessment& assessment : view.assessments()) {
-    describe(row, assessment, view.analysis);
-    row.write_to(out);
+  for (const bool hidden : {false, true}) {
+    for (const Assessment* assessment : view.assessments().only(hidden)) {
+      describe(row, *assessment, view.analysis);
+      row.write_to(out);
+    }
   }
 }
 

@@ -38,12 +38,14 @@ std::string points_text(std::optional<double> points) {
 }
 
 std::string run_line(const char* label, const std::filesystem::path& file, const Profile& profile,
-                     std::optional<double> percent) {
+                     std::optional<double> percent, const TimeBudget& budget) {
+  const std::string division = budget.running_ns ? wrap(budget.text(), "        ", "        ") : "";
   return wrap(fmt::format("{}: {}, {}, {} of thread time in critical sections",
                           fit(printable(file.string()), current_page().width / 2),
                           count_of(profile.peak_threads, "thread"),
                           duration_text(profile.duration_ns), percent_text(percent)),
-              styled(label, TextStyle::kBold), "        ");
+              styled(label, TextStyle::kBold), "        ") +
+         division;
 }
 
 std::string table_of(const Comparison& comparison) {
@@ -71,6 +73,8 @@ std::string table_of(const Comparison& comparison) {
     if (shown >= kRows && !change.over_limit) break;
     ++shown;
     std::string note = change.over_limit ? styled("Over the limit.", TextStyle::kRed) : "";
+    if (is_hidden(change.lock()))
+      note += note.empty() ? "Only its waiting is counted." : " Only its waiting is counted.";
     if (change.match == Match::kAmbiguous) {
       note += fmt::format("{}The hottest of {} before and {} after.", note.empty() ? "" : " ",
                           change.before.size(), change.after.size());
@@ -106,8 +110,8 @@ void write_side(JsonWriter& json, const Side& side) {
   json.field("file", side.lock->file);
   json.field("line", side.lock->line);
   json.field("cs_percent", side.metrics.cs_percent);
-  json.field("acquisitions", totals.acquisitions);
-  json.field("contended", totals.contended);
+  json.field("acquisitions", acquisitions_of(*side.lock, totals.acquisitions));
+  json.field("contended", waits_of(*side.lock, totals.contended));
   json.field("wait_ns", totals.wait_ns);
   json.field("hold_ns", side.metrics.hold_known ? std::optional(totals.hold_ns) : std::nullopt);
 }
@@ -135,8 +139,11 @@ void write_change(JsonWriter& json, const LockChange& change) {
 }  // namespace
 
 void write_diff_text(const Comparison& comparison, const DiffRequest& request, std::ostream& out) {
-  out << run_line("Before: ", request.before, comparison.before, comparison.before_percent)
-      << run_line("After:  ", request.after, comparison.after, comparison.after_percent) << '\n';
+  out << run_line("Before: ", request.before, comparison.before, comparison.before_percent,
+                  comparison.before_budget)
+      << run_line("After:  ", request.after, comparison.after, comparison.after_percent,
+                  comparison.after_budget)
+      << '\n';
   if (!comparison.locks.empty()) out << table_of(comparison) << '\n';
   for (const std::string& warning : comparison.warnings) out << warning_text(warning);
   out << wrap(conclusion(comparison));
@@ -145,28 +152,34 @@ void write_diff_text(const Comparison& comparison, const DiffRequest& request, s
 void write_diff_json(const Comparison& comparison, const DiffRequest& request, std::ostream& out) {
   JsonWriter json(out);
   const auto run = [&](const std::filesystem::path& file, const Profile& profile,
-                       std::optional<double> percent) {
+                       std::optional<double> percent, const TimeBudget& budget) {
     json.object([&] {
       json.field("profile", file.string());
       json.key("command").array(profile.command);
       json.field("duration_ns", profile.duration_ns);
       json.field("threads", profile.peak_threads);
       json.field("cs_percent", percent);
+      budget.write(json.key("time_budget"));
     });
   };
   json.object([&] {
     json.field("schema", kDiffSchema);
     json.key("before");
-    run(request.before, comparison.before, comparison.before_percent);
+    run(request.before, comparison.before, comparison.before_percent, comparison.before_budget);
     json.key("after");
-    run(request.after, comparison.after, comparison.after_percent);
+    run(request.after, comparison.after, comparison.after_percent, comparison.after_budget);
     json.field("cs_percent_change", comparison.change);
     json.field("limit", comparison.limit);
     json.field("regression",
                comparison.limit ? std::optional(comparison.regressed()) : std::nullopt);
     json.key("warnings").array(comparison.warnings);
-    json.key("locks").objects(comparison.locks,
-                              [&](const LockChange& change) { write_change(json, change); });
+    for (const bool hidden : {false, true}) {
+      json.key(hidden ? "other_locks" : "locks").list([&] {
+        for (const LockChange& change : comparison.locks) {
+          if (is_hidden(change.lock()) == hidden) json.object([&] { write_change(json, change); });
+        }
+      });
+    }
   });
   json.finish();
 }

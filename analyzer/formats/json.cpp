@@ -24,6 +24,7 @@ class JsonReport {
       json_.key("command").array(profile_.command);
       json_.field("cs_percent", analysis.cs_percent);
       json_.field("lost_percent", analysis.findings.lost_percent);
+      analysis.findings.budget.write(json_.key("time_budget"));
       json_.key("findings").objects(view_.findings(), [&](const Finding* one) { finding(*one); });
       json_.key("notes").array(analysis.findings.notes);
       json_.key("warnings").array(analysis.warnings);
@@ -33,8 +34,9 @@ class JsonReport {
       json_.key("lock_order_cycles").array(analysis.cycles, [&](const Cycle& cycle) {
         json_.array(cycle, [&](std::uint64_t id) { json_.value(format_id(id)); });
       });
-      json_.field("locks_left_out", analysis.assessments.size() - view_.assessments().size());
-      json_.key("locks").objects(view_.assessments(), [&](const Assessment& assessment) {
+      const Selection counted{view_.assessments().only(false)};
+      json_.field("locks_left_out", analysis.counted_locks() - counted.size());
+      json_.key("locks").objects(counted, [&](const Assessment& assessment) {
         identity(*assessment.lock);
         figures(assessment);
         advice(assessment);
@@ -42,6 +44,9 @@ class JsonReport {
         sharing(assessment);
         explanation(assessment);
       });
+      Selection hidden{view_.assessments().only(true)};
+      if (!view_.request.sort) order_by_loss(hidden.chosen);
+      json_.key("other_locks").objects(hidden, [&](const Assessment& one) { hidden_lock(one); });
     });
     json_.finish();
   }
@@ -101,6 +106,8 @@ class JsonReport {
     json_.field("misses_event", profile_.misses_event);
     const auto& unseen = profile_.unseen_blocking;
     json_.field("unseen_blocking_percent", unseen ? std::optional(100 * *unseen) : std::nullopt);
+    json_.field("cpu_quota", profile_.cpu_quota);
+    json_.key("blind_spots").array(profile_.blind_spots);
     json_.key("losses").object([&] {
       for (const auto& [what, count] : profile_.losses) json_.escaped_key(what).value(count);
     });
@@ -124,7 +131,7 @@ class JsonReport {
       json_.field("function", frame != nullptr && frame->function
                                   ? std::optional<std::string>(running_function(*frame))
                                   : std::nullopt);
-      json_.field("count", wait->count);
+      json_.field("count", wait->count != 0 ? std::optional(wait->count) : std::nullopt);
       json_.field("wait_ns", wait->wait_ns);
       stack("stack", wait->stack);
     });
@@ -139,7 +146,18 @@ class JsonReport {
     json_.field("line", lock.line);
     json_.field("origin", lock.origin);
     json_.field("restriction", lock.exemption);
-    json_.field("instances", lock.instance_count);
+    json_.field("instances", is_hidden(lock) ? std::nullopt : std::optional(lock.instance_count));
+  }
+
+  void hidden_lock(const Assessment& assessment) {
+    const Lock& lock = *assessment.lock;
+    identity(lock);
+    counts(assessment.metrics.totals, assessment);
+    json_.field("wait_precision", precision_of(lock, assessment.metrics.totals));
+    json_.field("lost_ns", assessment.loss.total_ns());
+    distribution("wait", lock.wait_histogram);
+    threads(assessment, thread_uses(lock));
+    explanation(assessment);
   }
 
   void figures(const Assessment& assessment) {
@@ -217,6 +235,20 @@ class JsonReport {
     });
   }
 
+  void threads(const Assessment& assessment, const std::vector<ThreadUse>& uses) {
+    json_.key("threads").objects(uses, [&](const ThreadUse& use) {
+      const Thread& thread = profile_.threads[use.thread];
+      json_.field("name", thread.name);
+      json_.field("tid", thread.tid);
+      json_.field("pid", profile_.processes[thread.process].pid);
+      json_.field("count", use.users);
+      counts(use.totals, assessment);
+      json_.field("cs_percent", assessment.is_hidden()
+                                    ? std::nullopt
+                                    : percent_of(use.totals.cs_ns, use.lifetime_ns));
+    });
+  }
+
   void sharing(const Assessment& assessment) {
     const Lock& lock = *assessment.lock;
     json_.field("shared", lock.shared);
@@ -233,15 +265,7 @@ class JsonReport {
       json_.field("gini", measures.gini);
       json_.field("rstddev", measures.rstddev);
     });
-    json_.key("threads").objects(uses, [&](const ThreadUse& use) {
-      const Thread& thread = profile_.threads[use.thread];
-      json_.field("name", thread.name);
-      json_.field("tid", thread.tid);
-      json_.field("pid", profile_.processes[thread.process].pid);
-      json_.field("count", use.users);
-      counts(use.totals, assessment);
-      json_.field("cs_percent", percent_of(use.totals.cs_ns, use.lifetime_ns));
-    });
+    threads(assessment, uses);
     json_.key("instance_figures").objects(heaviest_first(lock.instances), [&](const Instance* one) {
       json_.field("address", fmt::format("{:#x}", one->address));
       counts(*one, assessment);
@@ -267,8 +291,8 @@ class JsonReport {
   /// Of a Totals or an Instance.
   template <class Counts>
   void counts(const Counts& part, const Assessment& whole) {
-    json_.field("acquisitions", part.acquisitions);
-    json_.field("contended", part.contended);
+    json_.field("acquisitions", acquisitions_of(*whole.lock, part.acquisitions));
+    json_.field("contended", waits_of(*whole.lock, part.contended));
     json_.field("wait_ns", part.wait_ns);
     json_.field("hold_ns", whole.metrics.hold_known ? std::optional(part.hold_ns) : std::nullopt);
   }

@@ -43,24 +43,6 @@ std::uint64_t endless_parking_ns(const Lock& lock, const Usage& usage, const Pro
   return 0;
 }
 
-/// Parking has two sides: threads that do nothing with the mutex once they have it, and one that
-/// holds it for as long as they wait.
-std::uint64_t parked_time_ns(const Lock& lock, const Profile& profile) {
-  if (lock.kind != "mutex") return 0;
-  Totals parked;
-  Totals others;
-  for (const Usage& usage : lock.usage) {
-    const std::uint64_t ns =
-        saturating_add(usage.parked_ns.value_or(0), endless_parking_ns(lock, usage, profile));
-    (ns != 0 && ns >= usage.wait_ns / 2 ? parked : others).add(usage);
-  }
-  const double mean_hold_ns = per(others.hold_ns, others.acquisitions);
-  const bool parks = mean_hold_ns >= kShortestParkingNs &&
-                     (parked.contended == 0 || per(parked.wait_ns, parked.contended) <=
-                                                   kMostSectionsWhileParked * mean_hold_ns);
-  return parks ? parked.wait_ns : 0;
-}
-
 double handover_time_ns(const Lock& lock, const Totals& totals, const Profile& profile) {
   const double wakes = lock.kind == "spinlock" ? 0 : real(totals.contended);
   const double in_calls =
@@ -89,6 +71,24 @@ double reading_time_ns(const Lock& lock, const Profile& profile) {
 
 }  // namespace
 
+/// Parking has two sides: threads that do nothing with the mutex once they have it, and one that
+/// holds it for as long as they wait.
+std::uint64_t parked_time_ns(const Lock& lock, const Profile& profile) {
+  if (lock.kind != "mutex") return 0;
+  Totals parked;
+  Totals others;
+  for (const Usage& usage : lock.usage) {
+    const std::uint64_t ns =
+        saturating_add(usage.parked_ns.value_or(0), endless_parking_ns(lock, usage, profile));
+    (ns != 0 && ns >= usage.wait_ns / 2 ? parked : others).add(usage);
+  }
+  const double mean_hold_ns = per(others.hold_ns, others.acquisitions);
+  const bool parks = mean_hold_ns >= kShortestParkingNs &&
+                     (parked.contended == 0 || per(parked.wait_ns, parked.contended) <=
+                                                   kMostSectionsWhileParked * mean_hold_ns);
+  return parks ? parked.wait_ns : 0;
+}
+
 double miss_time_ns(const Lock& lock, const Totals& totals, const Profile& profile) {
   const std::uint64_t sections =
       lock.misses_source == "papi" ? totals.acquisitions : lock.cpu_changes;
@@ -100,6 +100,7 @@ double miss_time_ns(const Lock& lock, const Totals& totals, const Profile& profi
 Loss measure_loss(const Lock& lock, const LockMetrics& metrics, const Profile& profile) {
   const Totals& totals = metrics.totals;
   Loss loss{.retry_ns = totals.retry_ns, .reading_ns = whole_ns(reading_time_ns(lock, profile))};
+  if (is_hidden(lock)) return {.wait_ns = totals.wait_ns};
   if (totals.wait_ns != 0) loss.parked_ns = parked_time_ns(lock, profile);
   loss.wait_ns = totals.wait_ns - loss.parked_ns;
   loss.handover_ns = whole_ns(std::min(handover_time_ns(lock, totals, profile),

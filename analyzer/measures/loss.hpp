@@ -25,6 +25,9 @@ struct Loss {
 
 Loss measure_loss(const Lock& lock, const LockMetrics& metrics, const Profile& profile);
 
+/// Loss::parked_ns alone.
+std::uint64_t parked_time_ns(const Lock& lock, const Profile& profile);
+
 /// The part of the lock's hold time that went on cache misses after a change of CPU. An estimate.
 double miss_time_ns(const Lock& lock, const Totals& totals, const Profile& profile);
 

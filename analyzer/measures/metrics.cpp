@@ -111,9 +111,17 @@ LockMetrics measure_lock(const Lock& lock, std::uint64_t duration_ns) {
     if (!use.incidental) metrics.users = saturating_add(metrics.users, use.users);
   }
   metrics.hold_known = metrics.totals.hold_ns > 0 || !lock.hold_histogram.buckets.empty() ||
-                       metrics.totals.acquisitions == 0;
+                       (metrics.totals.acquisitions == 0 && !is_hidden(lock));
   metrics.load = percent_of(metrics.totals.hold_ns, duration_ns).value_or(0) / 100;
   return metrics;
+}
+
+const char* precision_of(const Lock& lock, const Totals& totals) {
+  if (lock.kind == "spinning" || !waits_of(lock, totals.contended)) return "estimate";
+  // These spin, retry or wake others outside the waits that are timed.
+  const bool partly_seen = lock.kind == "glibc" || lock.kind == "futex" || lock.kind == "openmp" ||
+                           lock.kind == "condition";
+  return partly_seen ? "lower-bound" : "exact";
 }
 
 Totals side_totals(const Lock& lock, bool readers) {
@@ -127,6 +135,7 @@ Totals side_totals(const Lock& lock, bool readers) {
 std::vector<ThreadUse> overall_uses(const Profile& profile) {
   std::vector<ThreadUse> uses(profile.threads.size());
   for (const Lock& lock : profile.locks) {
+    if (is_hidden(lock)) continue;
     for (const Usage& usage : lock.usage) uses[usage.thread].totals.add(usage);
   }
   for (std::size_t i = 0; i < uses.size(); ++i) {

@@ -60,6 +60,19 @@ struct LockMetrics {
 
 LockMetrics measure_lock(const Lock& lock, std::uint64_t duration_ns);
 
+/// Absent for a hidden lock, whose free acquisitions are never seen.
+inline std::optional<std::uint64_t> acquisitions_of(const Lock& lock, std::uint64_t counted) {
+  return is_hidden(lock) ? std::nullopt : std::optional(counted);
+}
+
+/// Absent for a hidden lock whose waiting was only sampled.
+inline std::optional<std::uint64_t> waits_of(const Lock& lock, std::uint64_t counted) {
+  return is_hidden(lock) && counted == 0 ? std::nullopt : std::optional(counted);
+}
+
+/// How far the lock's waiting time can be believed: "exact", "lower-bound" or "estimate".
+const char* precision_of(const Lock& lock, const Totals& totals);
+
 /// The totals of one side of a reader-writer lock.
 Totals side_totals(const Lock& lock, bool readers);
 

@@ -64,7 +64,7 @@ Workforce workforce_of(const Profile& profile) {
     waiting_ns += real(use.totals.wait_ns);
   }
   for (const IdleWait& wait : profile.idle_waits) {
-    if (wait.kind != "join") waiting_ns += real(wait.wait_ns);
+    if (wait.kind != "join" && wait.kind != "spinning") waiting_ns += real(wait.wait_ns);
   }
   threads = std::clamp(threads, 1.0, std::max(real(profile.peak_threads), 1.0));
   if (profile.cpus <= 0 || threads <= profile.cpus) return {threads, lifetime_ns};

@@ -20,6 +20,9 @@ inline constexpr const char* kUnknown = "?";
 std::string duration_text(std::uint64_t ns);
 /// With commas between thousands.
 std::string count_text(std::uint64_t count);
+inline std::string count_text(std::optional<std::uint64_t> count) {
+  return count ? count_text(*count) : kUnknown;
+}
 /// "1 thread", "2 threads".
 std::string count_of(std::uint64_t count, std::string_view noun);
 /// One decimal, and never "0.0%" for more than nothing.

@@ -3,15 +3,19 @@
 #include <fmt/format.h>
 #include <sys/prctl.h>
 #include <sys/statvfs.h>
+#include <sys/wait.h>
 
 #include <vector>
 
 #include "in_target/arch/thread_pointer.hpp"
+#include "in_target/glibc/slow_paths.hpp"
 #include "in_target/sandbox/bequest.hpp"
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
 #include "launcher/own_filters.hpp"
 #include "launcher/program.hpp"
+#include "profiler/observer/sampler.hpp"
+#include "profiler/observer/sleeps.hpp"
 #include "profiler/recording.hpp"
 #include "profiler/run/miss_source.hpp"
 #include "profiler/run/run.hpp"
@@ -74,6 +78,52 @@ Finding check_counters() {
   }
   return {Grade::kLimited, "Without hardware counters, cache misses are estimated from timing: " +
                                choice.obstacle + "."};
+}
+
+/// Tried on rclprof's own glibc, in a child, so that a refusal that kills harms nothing.
+Finding check_glibc_locks() {
+  const rcl::glibc::SlowPaths paths = rcl::glibc::find_slow_paths();
+  const std::string lead =
+      "glibc: its own locks are seen only where threads sleep long on them, because ";
+  if (!paths)
+    return {Grade::kLimited, lead + "its code is not as expected, or another tool has changed it."};
+  const pid_t child = fork();
+  if (child == 0) {
+    rcl::arch::Branch same{};
+    std::copy_n(paths.wait_entry, same.size(), same.begin());
+    _exit(rcl::glibc::overwrite(paths.wait_entry, same) ? 0 : 1);
+  }
+  int status = 1;
+  if (child > 0) waitpid(child, &status, 0);
+  if (status == 0)
+    return {Grade::kFine, "glibc: its slow paths can be redirected, so its own locks are seen."};
+  return {Grade::kLimited, lead +
+                               "code may not be made writable here. Profile outside the SELinux "
+                               "policy, seccomp filter or MemoryDenyWriteExecute that forbids it."};
+}
+
+Finding check_hooks() {
+  return {Grade::kFine,
+          "futex, openmp, semaphore, condition, file: these ways of looking need only the "
+          "preloaded library. `run --without` switches any way off."};
+}
+
+Finding check_sampling() {
+  const int error = Sampler(0, std::chrono::seconds(1)).error();
+  if (error == 0)
+    return {Grade::kFine, "spinning: threads can be sampled, so hand-made spinlocks are seen."};
+  return {Grade::kLimited,
+          "spinning: hand-made spinlocks are seen only if they yield or sleep, because " +
+              explain_sampling_error(error) + "."};
+}
+
+Finding check_scheduler() {
+  if (scheduler_counts_of(getpid(), getpid()))
+    return {Grade::kFine,
+            "scheduler: the kernel says how long each thread runs and waits for a CPU."};
+  return {Grade::kLimited,
+          "scheduler: /proc has no schedstat for threads, so waiting for a CPU counts as unknown "
+          "time. Use a kernel with CONFIG_SCHED_INFO."};
 }
 
 Finding check_cpus() {
@@ -147,11 +197,10 @@ void check_program(const std::filesystem::path& program, std::vector<Finding>& f
                                  "Build it with -g, or install its debug package."});
     }
   }
-  if (const auto language = futex_language_of(program)) {
+  if (is_written_in_go(program)) {
     findings.push_back(
-        {Grade::kLimited, fmt::format("{} has {} code, whose locks are raw futexes and will not be "
-                                      "seen. Use that language's own profiler for them.",
-                                      name, *language)});
+        {Grade::kLimited, name + " has Go code, whose locks park goroutines and will not be seen. "
+                                 "Use Go's mutex profile for them."});
   }
 }
 
@@ -160,9 +209,10 @@ void check_program(const std::filesystem::path& program, std::vector<Finding>& f
 bool doctor(const std::optional<std::string>& program) {
   const auto path = program ? std::optional(find_program(*program)) : std::nullopt;
   rcl::sandbox::forbidden = own_filters().forbidden;  // so that no check is fatal
-  std::vector<Finding> findings = {check_installation(),  check_recordings(), check_clock(),
-                                   check_counters(),      check_cpus(),       check_dispatch(),
-                                   check_thread_pointer()};
+  std::vector<Finding> findings = {check_installation(), check_recordings(),    check_clock(),
+                                   check_counters(),     check_glibc_locks(),   check_hooks(),
+                                   check_sampling(),     check_scheduler(),     check_cpus(),
+                                   check_dispatch(),     check_thread_pointer()};
   if (own_filters().count != 0) findings.push_back(check_filters());
   for (const auto& orphan : ArenaFile::orphans(kRecordingSuffix)) {
     findings.push_back({Grade::kLimited, "A killed rclprof left " + orphan.string() +

@@ -22,7 +22,10 @@ std::uint64_t find_focus(const std::string& wanted, const RunRequest& request) {
   try {
     const Profile profile = load_profile(earlier);
     const Analysis analysis = analyse(profile, find_machine(kDefaultMachine));
-    const std::uint64_t id = select_lock(analysis, wanted).lock->id;
+    const Lock& lock = *select_lock(analysis, wanted).lock;
+    if (is_hidden(lock))
+      throw Error(printable(lock.name) + " has no sections that could be timed.");
+    const std::uint64_t id = lock.id;
     say("--lock is " + analysis.describe(id) + ", according to " + earlier + ".");
     return id;
   } catch (const Error& error) {

@@ -105,9 +105,11 @@ Lines header(const Scene& scene, std::size_t width) {
   const std::string figures =
       fmt::format("{}{} elapsed. {}: {} of thread time lost to locks", threads,
                   clock_text(reading.elapsed_ns), span, percent_text(scene.interval.lost_percent));
+  const std::string warning = notice(scene);
   return {{fit(who + reading.command, width), TextStyle::kBold},
           {shorten(figures, " of ", width)},
-          {shorten(notice(scene), " ", width), TextStyle::kYellow}};
+          warning.empty() ? Line{shorten(scene.interval.budget, ", ", width)}
+                          : Line{shorten(warning, " ", width), TextStyle::kYellow}};
 }
 
 /// Up to `most` lines. The worst finding may take them all.
@@ -173,6 +175,7 @@ class Table {
       const double wait_ns = std::min(static_cast<double>(totals.wait_ns) / seconds, 1e18);
       wait = totals.wait_ns == 0 ? "0" : duration_text(static_cast<std::uint64_t>(wait_ns));
     }
+    const bool hidden = is_hidden_kind(row.lock->kind);
     const auto contended = percent_of(totals.contended, totals.acquisitions);
     const TextStyle style = row.deadlocked        ? TextStyle::kRed
                             : selected            ? TextStyle::kCyan
@@ -180,8 +183,9 @@ class Table {
                             : row.used            ? TextStyle::kPlain
                                                   : TextStyle::kDim;
     return {line(selected ? "> " : kGap, row.lock->name, row.lock->place,
-                 figures(percent_text(row.cs_percent), taken,
-                         contended ? percent_text(contended) : "-", wait, now_text(row))),
+                 hidden ? figures(kUnknown, kUnknown, kUnknown, wait, now_text(row))
+                        : figures(percent_text(row.cs_percent), taken,
+                                  contended ? percent_text(contended) : "-", wait, now_text(row))),
             style};
   }
 
@@ -260,8 +264,10 @@ Lines details(const Interval::Lock& row, std::size_t width, std::size_t height) 
       ++part.shown;
     }
   }
-  const std::string title = fmt::format("{}, id {}, {}", row.lock->name, format_id(row.lock->id),
-                                        count_of(row.lock->instances, "instance"));
+  const std::string title =
+      fmt::format("{}, id {}, {}", row.lock->name, format_id(row.lock->id),
+                  is_hidden_kind(row.lock->kind) ? "only its waits are seen"
+                                                 : count_of(row.lock->instances, "instance"));
   Lines lines = {{shorten(title, ", ", width), TextStyle::kBold}};
   for (Part& part : parts) {
     if (part.shown == 0) continue;

@@ -14,6 +14,11 @@ std::uint64_t growth(std::uint64_t before, std::uint64_t after) {
   return after > before ? after - before : 0;
 }
 
+std::optional<std::uint64_t> growth(std::optional<std::uint64_t> before,
+                                    std::optional<std::uint64_t> after) {
+  return after ? std::optional(growth(before.value_or(0), *after)) : std::nullopt;
+}
+
 /// The same record in an earlier reading. One that is new has counted from nothing.
 template <class Record>
 const Record& earlier(const std::vector<Record>& records, const Record& later) {
@@ -76,7 +81,20 @@ IntervalProfile profile_between(const Reading& before, const Reading& after) {
     profile.threads.push_back({.tid = thread.tid,
                                .name = thread.name,
                                .lifetime_ns = growth(was.lifetime_ns, thread.lifetime_ns),
-                               .cs_ns = growth(was.cs_ns, thread.cs_ns)});
+                               .cs_ns = growth(was.cs_ns, thread.cs_ns),
+                               .running_ns = growth(was.running_ns, thread.running_ns),
+                               .idle_ns = growth(was.idle_ns, thread.idle_ns),
+                               .io_ns = growth(was.io_ns, thread.io_ns),
+                               .no_cpu_ns = growth(was.no_cpu_ns, thread.no_cpu_ns)});
+  }
+  profile.cpu_quota = after.cpu_quota;
+  profile.throttled = after.throttled;
+  for (UnexplainedWait wait : after.unexplained_waits) {
+    const auto key = [](const UnexplainedWait& one) { return std::tie(one.kind, one.stack); };
+    const auto was = std::ranges::lower_bound(before.unexplained_waits, key(wait), {}, key);
+    if (was != before.unexplained_waits.end() && key(*was) == key(wait))
+      wait.wait_ns = growth(was->wait_ns, wait.wait_ns);
+    profile.unexplained_waits.push_back(std::move(wait));
   }
   std::vector<std::uint32_t> index_of(after.locks.size(), IntervalProfile::kUnused);
   for (const Reading::Use& use : after.uses) {
@@ -141,6 +159,7 @@ void measure(const IntervalProfile& whole, Interval& interval) {
   }
   const Findings findings = find_problems(profile, std::move(costs));
   interval.lost_percent = findings.lost_percent;
+  if (findings.budget.running_ns) interval.budget = findings.budget.text();
   for (const Finding& finding : findings.list) interval.findings.push_back(finding.summary);
 }
 

@@ -36,6 +36,7 @@ struct Interval {
   std::uint64_t length_ns = 0;
   std::optional<double> cs_percent;
   std::optional<double> lost_percent;
+  std::string budget;                 // empty while it is not known
   std::vector<std::string> findings;  // their summaries, the worst first
   std::vector<Lock> locks;            // as in the later reading
 };

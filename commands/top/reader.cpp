@@ -1,5 +1,6 @@
 #include "commands/top/reader.hpp"
 
+#include "analyzer/findings/known_locks.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "commands/top/source.hpp"
 #include "profiler/collector/collection.hpp"
@@ -65,6 +66,9 @@ class Reader::Steps {
     read_callers(reading);
     collection::collect_stuck_waits(collection_);
     reading.stuck_waits = std::exchange(profile_.stuck_waits, {});
+    reading.unexplained_waits = profile_.unexplained_waits;
+    reading.cpu_quota = profile_.cpu_quota;
+    reading.throttled = profile_.throttled;
     reading.frames = profile_.frames;
     return reading;
   }
@@ -82,8 +86,14 @@ class Reader::Steps {
     collection_.lock_of_site.clear();
     collection_.sites_of_lock.clear();
     collection_.usages.clear();
+    collection_.hidden_sites.clear();
+    profile_.idle_waits.clear();
+    profile_.unexplained_waits.clear();
     collection::collect_threads(collection_);
+    collection::judge_hidden_sites(collection_);
     collection::collect_lock_figures(collection_);
+    collection::collect_other_waits(collection_);
+    collection::collect_budgets(collection_);
   }
 
   void describe_run(Reading& reading) const {
@@ -111,7 +121,11 @@ class Reader::Steps {
                                      printable(thread.name),
                                      slot.ended == source_.observations().ended,
                                      thread.lifetime_ns,
-                                     thread.cs_ns};
+                                     thread.cs_ns,
+                                     thread.running_ns,
+                                     thread.idle_ns,
+                                     thread.io_ns,
+                                     thread.no_cpu_ns};
     }
   }
 
@@ -120,7 +134,11 @@ class Reader::Steps {
     bool changed = false;
     for (std::size_t index = 0; index < profile_.locks.size(); ++index) {
       const auto& sites = collection_.sites_of_lock[index];
-      Evidence evidence{sites.size(), sites.front()->made_at, text_in(sites.front()->label)};
+      // A hidden lock gains sites all the time, and keeps its name.
+      Evidence evidence =
+          is_hidden(profile_.locks[index])
+              ? Evidence{1, 0, ""}
+              : Evidence{sites.size(), sites.front()->made_at, text_in(sites.front()->label)};
       Evidence& known = locks_[profile_.locks[index].id].first;
       changed = changed || known != evidence;
       known = std::move(evidence);
@@ -130,6 +148,7 @@ class Reader::Steps {
       collection::collect_evidence(collection_, index);
     }
     name_locks(profile_, collection_.frames.modules());
+    give_known_names(profile_);
     for (const Lock& lock : profile_.locks) {
       locks_[lock.id].second = {lock.id, lock_title(lock), lock_place(lock)};
     }
@@ -161,7 +180,7 @@ class Reader::Steps {
   void read_callers(Reading& reading) {
     source_.snapshot().for_each<recording::StackWeight>(
         [&](Reference reference, const auto& record) {
-          const collection::UsageRow* row = collection_.usage_at(record.owner);
+          const collection::UsageRow* row = collection_.usage_at(record.usage);
           if (record.role > recording::Role::kRetrier || row == nullptr) return;
           const Stack& stack = collection_.frames.stack_of(record.trace);
           std::string& place = places_[stack.empty() ? 0 : record.trace];

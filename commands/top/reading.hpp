@@ -31,6 +31,10 @@ struct Reading {
     bool alive = true;
     std::uint64_t lifetime_ns = 0;
     std::uint64_t cs_ns = 0;
+    std::optional<std::uint64_t> running_ns = {};
+    std::optional<std::uint64_t> idle_ns = {};
+    std::optional<std::uint64_t> io_ns = {};
+    std::optional<std::uint64_t> no_cpu_ns = {};
   };
   struct Lock {
     std::uint64_t id = 0;
@@ -73,6 +77,9 @@ struct Reading {
   int cpus = 0;
   std::vector<Frame> frames;
   std::vector<StuckWait> stuck_waits;
+  std::vector<UnexplainedWait> unexplained_waits;  // by kind and stack
+  std::optional<double> cpu_quota;
+  std::optional<double> throttled;  // since the start
 };
 
 /// Between the frames of a Caller's place, which go from the innermost outwards.

@@ -24,6 +24,9 @@ inline constexpr long kSetThreadPointer = ARCH_SET_FS;
 inline constexpr long kAccessCall = SYS_access;
 inline constexpr long kReadLinkCall = SYS_readlink;
 
+/// Likewise, those in which a thread waits for something to do.
+inline constexpr long kOlderIdleCalls[] = {SYS_poll, SYS_select, SYS_epoll_wait, SYS_pause};
+
 }  // namespace arch
 
 /// Returns -errno on failure.

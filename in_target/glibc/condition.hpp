@@ -21,4 +21,9 @@ inline clockid_t clock_of(const pthread_cond_t* condition) {
   return has_attribute(condition, kMonotonic) ? CLOCK_MONOTONIC : CLOCK_REALTIME;
 }
 
+inline bool has_waiters(const pthread_cond_t* condition) {
+  constexpr unsigned kAttributes = 7;
+  return has_attribute(condition, ~kAttributes);
+}
+
 }  // namespace rcl::glibc

@@ -3,12 +3,15 @@
 // The functions that the hooks stand in front of: real::pthread_mutex_lock(mutex) and so on.
 
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <grp.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <threads.h>
 #include <unistd.h>
 
@@ -40,7 +43,8 @@ extern "C" int __libc_start_main(int (*main)(int, char**, char**), int argc, cha
   X(pthread_rwlock_clockrdlock) X(pthread_rwlock_clockwrlock)                                    \
   X(pthread_spin_init) X(pthread_spin_destroy) X(pthread_spin_lock) X(pthread_spin_trylock)      \
   X(pthread_spin_unlock) X(pthread_barrier_wait)                                                 \
-  X(sem_wait) X(sem_timedwait) X(sem_clockwait) X(mtx_init)                                      \
+  X(sem_wait) X(sem_timedwait) X(sem_clockwait) X(sem_trywait) X(sem_post) X(mtx_init)           \
+  X(pthread_once) X(flock) X(fcntl) X(lockf) X(sched_yield) X(nanosleep) X(usleep)               \
   X(setuid) X(setgid) X(seteuid) X(setegid) X(setreuid) X(setregid) X(setresuid) X(setresgid)    \
   X(setgroups) X(initgroups) X(unshare) X(setns) X(mincore)                                      \
   X(sched_getaffinity) X(sched_setaffinity) X(pthread_getaffinity_np) X(pthread_setaffinity_np)
@@ -81,5 +85,9 @@ RCL_REAL_FUNCTIONS(RCL_DECLARE)
 #undef RCL_DECLARE
 #pragma GCC visibility pop
 #pragma GCC diagnostic pop
+
+inline long futex(const long (&words)[6]) {
+  return syscall(SYS_futex, words[0], words[1], words[2], words[3], words[4], words[5]);
+}
 
 }  // namespace rcl::real

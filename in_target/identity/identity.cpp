@@ -62,13 +62,17 @@ Identity identify_in_block(std::uintptr_t address, const HeapBlock& block) {
 
 }  // namespace
 
+std::optional<Identity> identify_on_heap(const void* word) {
+  const auto block = peek_at_heap_block(address_of(word));
+  return block ? std::optional(identify_in_block(address_of(word), *block)) : std::nullopt;
+}
+
 std::optional<Identity> identify_home(const void* lock, Caller caller) {
   const std::uintptr_t address = address_of(lock);
   if (const auto place = place_on_own_stack(address, caller)) {
     return identify_on_stack(address, *place);
   }
-  const auto block = peek_at_heap_block(address);
-  return block ? std::optional(identify_in_block(address, *block)) : std::nullopt;
+  return identify_on_heap(lock);
 }
 
 std::optional<Identity> identify_initialised(const void* lock, Caller caller) {

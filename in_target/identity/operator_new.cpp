@@ -51,12 +51,7 @@ void redirect(const Import& import) {
         std::strcmp(import.name, kOperators[i]) != 0) {
       continue;
     }
-    const std::uintptr_t page = import.address / kPage * kPage;
-    if (import.read_only && system_call(SYS_mprotect, page, kPage, PROT_READ | PROT_WRITE) != 0) {
-      return;
-    }
-    *reinterpret_cast<Operator*>(import.address) = kStandIns[i];
-    if (import.read_only) system_call(SYS_mprotect, page, kPage, PROT_READ);
+    import.redirect_to(reinterpret_cast<void*>(kStandIns[i]));
   }
 }
 

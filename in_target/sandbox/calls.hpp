@@ -11,6 +11,7 @@
 
 #include <climits>
 #include <cstdint>
+#include <ctime>
 #include <initializer_list>
 #include <iterator>
 
@@ -33,6 +34,7 @@ enum Use : Uses {
   kDelegation = 1 << 8,   // servers, and what their clients do
   kStartingUnwinder = 1 << 9,  // libunwind, once in each program image
   kTimer = 1 << 10,            // it takes no call, but can be forbidden all the same
+  kPatching = 1 << 11,         // changing glibc's code
 };
 
 /// An argument that differs from call to call.
@@ -77,9 +79,11 @@ inline constexpr Call kCalls[] = {
     {SYS_mprotect, kStarting, {kAny, kAny, kReadWrite}},
     {SYS_mprotect, kReadingPlan | kCounters, {kAny, kAny, PROT_READ}},
     {SYS_mprotect, kDelegation, {kAny, kAny, PROT_NONE}},
+    {SYS_mprotect, kPatching},
     {SYS_madvise, kStarting, {kAny, kAny, MADV_WIPEONFORK}},
     {SYS_madvise, kOptional, {kAny, kAny, MADV_DONTDUMP}},
     {SYS_getcpu, kOptional},
+    {SYS_clock_gettime, kOptional, {CLOCK_THREAD_CPUTIME_ID}},
     {SYS_rt_sigprocmask, kStartingUnwinder | kStacks | kDelegation},
     {SYS_prlimit64, kStartingUnwinder | kCounters, {0}},
     {SYS_pipe2, kStartingUnwinder},

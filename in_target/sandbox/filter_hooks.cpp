@@ -135,6 +135,7 @@ RCL_HOOK long syscall(long number, ...) noexcept {
   va_start(list, number);
   for (long& word : words) word = va_arg(list, long);
   va_end(list);
+  if (number == SYS_futex) return on_futex_call(words, RCL_CALLER());
   const auto call = [&] {
     return real::syscall(number, words[0], words[1], words[2], words[3], words[4], words[5]);
   };

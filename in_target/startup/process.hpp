@@ -5,6 +5,8 @@
 #include <cerrno>
 #include <cstdint>
 
+#include "in_target/arch/frames.hpp"
+
 namespace rcl {
 
 /// Defined by the library. The environment variable that names the file it shares with rclprof.
@@ -15,7 +17,7 @@ bool on_start();
 /// Defined by the library. Runs from its constructor, where anything may be called.
 void on_load();
 /// Defined by the library. Runs on a thread that is about to start another, and may allocate.
-void on_thread_create();
+void on_thread_create(Caller caller);
 /// Defined by the library. Runs on a new thread, before the program's code.
 void on_thread_start();
 /// Defined by the library. Runs on an exiting thread that called watch_thread_exit(). Other
@@ -23,6 +25,9 @@ void on_thread_start();
 void on_thread_exit();
 
 void watch_thread_exit();
+
+/// Defined by the library. Makes the call that the program asks of syscall(SYS_futex, ...).
+long on_futex_call(const long (&arguments)[6], Caller caller);
 
 /// Starts the library if need be: hooks can be reached before its constructor. False while that
 /// is impossible, and for good if the library has nothing to do.

@@ -76,7 +76,7 @@ Launch* spare_launches = nullptr;  // guarded by kThreads
 Launch* prepare(void* routine, void* argument, const pthread_attr_t* attributes, Caller caller) {
   if (!may_intercept()) return nullptr;
   const Inside inside;
-  on_thread_create();
+  on_thread_create(caller);
   pthread_attr_t defaults;
   pthread_attr_init(&defaults);
   std::size_t stack_size = 0;

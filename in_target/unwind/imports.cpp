@@ -48,6 +48,13 @@ int visit_module(dl_phdr_info* module, std::size_t /*size*/, void* visit) {
 
 }  // namespace
 
+void Import::redirect_to(void* function) const {
+  const std::uintptr_t page = address / kPage * kPage;
+  if (read_only && system_call(SYS_mprotect, page, kPage, PROT_READ | PROT_WRITE) != 0) return;
+  std::atomic_ref(*reinterpret_cast<void**>(address)).store(function);
+  if (read_only) system_call(SYS_mprotect, page, kPage, PROT_READ);
+}
+
 void for_each_import(void (*visit)(const Import&)) {
   dl_iterate_phdr(visit_module, reinterpret_cast<void*>(visit));
 }

@@ -10,6 +10,9 @@ struct Import {
   std::uintptr_t address;
   bool is_slot;    // it holds the symbol's address; otherwise it is a copy of the variable
   bool read_only;  // the loader has protected its page
+
+  /// For a slot. Does nothing if its page cannot be made writable.
+  void redirect_to(void* function) const;
 };
 
 /// Visits the imports of every loaded module. It takes the loader's lock.

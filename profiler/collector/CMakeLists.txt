@@ -1,5 +1,7 @@
 add_library(rclprof_collector STATIC
   arrays.cpp
+  blind_spots.cpp
+  budgets.cpp
   collector.cpp
   cut_stacks.cpp
   debug_entries.cpp
@@ -9,6 +11,8 @@ add_library(rclprof_collector STATIC
   frame_variables.cpp
   frames.cpp
   function_names.cpp
+  hidden_names.cpp
+  hidden_sites.cpp
   lifetimes.cpp
   lock_evidence.cpp
   lock_figures.cpp
@@ -17,13 +21,16 @@ add_library(rclprof_collector STATIC
   members.cpp
   miss_estimate.cpp
   modules.cpp
+  other_waits.cpp
   owners.cpp
   sandboxes.cpp
   source_search.cpp
+  spin_loops.cpp
   stuck_waits.cpp
   symbolize.cpp
   trace.cpp
   variables.cpp
+  waiting_code.cpp
   wrappers.cpp)
 target_link_libraries(rclprof_collector
   PUBLIC rclprof_launcher rclprof_store

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <unordered_map>
 #include <vector>
 
@@ -41,6 +42,25 @@ struct UsageRow {
   Ticks waited = 0;  // in a wait that has not ended
 };
 
+/// What a site of which only the waits are seen has turned out to be.
+struct HiddenSite {
+  enum Verdict : std::uint8_t {
+    kIgnored,  // it is part of an annotated lock's wait
+    kAsleep,   // idle, in a sleep or a yield, which is not worth listing
+    kIdle,
+    kUnexplained,
+    kLock,
+  };
+  const recording::Site* record;
+  Verdict verdict = kIgnored;
+  std::string kind = {};  // of the Lock, the IdleWait or the UnexplainedWait
+  // Of a lock.
+  std::uint64_t id = 0;
+  std::string origin = {};
+  std::string name = {};
+  Ticks wait = 0;
+};
+
 struct Collection {
   const ArenaSnapshot& recording;
   const Observations& observations;
@@ -50,7 +70,8 @@ struct Collection {
   std::unordered_map<Reference, ThreadSlot> threads;
   std::unordered_map<Reference, std::uint32_t> lock_of_site;
   std::vector<std::vector<const recording::Site*>> sites_of_lock;
-  std::unordered_map<Reference, UsageRow> usages;
+  std::unordered_map<Reference, UsageRow> usages;  // of locks
+  std::map<Reference, HiddenSite> hidden_sites;    // that some thread has waited at
 
   const recording::Header& header() const { return recording.header<recording::Header>(); }
 
@@ -65,6 +86,24 @@ struct Collection {
     return found != usages.end() ? &found->second : nullptr;
   }
 
+  /// How long the wait that was going on at the end had lasted. 0 if there was none.
+  static Ticks unfinished_wait(const recording::Usage& usage, const ThreadSlot& thread) {
+    const Ticks since = std::max(usage.waiting_since, thread.started);
+    return usage.waiting_since != 0 ? bounded(rcl::elapsed(since, thread.ended)) : 0;
+  }
+
+  /// Calls `visit(usage, thread, site, waiting)` for each thread's use of each of `hidden_sites`.
+  template <class Visit>
+  void for_each_hidden_usage(const Visit& visit) {
+    recording.for_each<recording::Usage>([&](Reference, const recording::Usage& usage) {
+      const auto site = hidden_sites.find(usage.site);
+      const auto thread = threads.find(usage.thread);
+      if (site == hidden_sites.end() || thread == threads.end()) return;
+      visit(usage, thread->second, site->second,
+            bounded(usage.wait) + unfinished_wait(usage, thread->second));
+    });
+  }
+
   /// Visits the waits that were going on at the end, each with the usage that it belongs to.
   template <class Visit>
   void for_each_current_wait(const Visit& visit) const {
@@ -76,7 +115,10 @@ struct Collection {
 };
 
 void collect_threads(Collection& collection);
+void judge_hidden_sites(Collection& collection);
 void collect_lock_figures(Collection& collection);
+void collect_other_waits(Collection& collection);
+void collect_budgets(Collection& collection);
 void collect_evidence(Collection& collection, std::size_t index);
 void collect_explanations(Collection& collection);
 void collect_stuck_waits(Collection& collection);
@@ -84,8 +126,9 @@ void collect_trace(Collection& collection);
 void estimate_misses(Collection& collection);
 void warn_of_cut_stacks(Collection& collection);
 void warn_of_sandboxes(Collection& collection);
+void note_blind_spots(Collection& collection);
 
-/// Where a lock keeps the stacks of a role that is about a Usage.
+/// Where a lock keeps the stacks of a role.
 inline std::vector<WeightedStack> Lock::*stacks_in_role(recording::Role role) {
   constexpr std::array kMembers = {&Lock::waiters, &Lock::holders, &Lock::readers, &Lock::retriers};
   return kMembers[static_cast<std::size_t>(role)];

@@ -74,7 +74,10 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   Collection collection{recording, observations, profile, Frames(recording, profile)};
   describe_run(collection);
   collect_threads(collection);
+  judge_hidden_sites(collection);
   collect_lock_figures(collection);
+  collect_other_waits(collection);
+  collect_budgets(collection);
   for (std::size_t index = 0; index < profile.locks.size(); ++index) {
     collect_evidence(collection, index);
   }
@@ -84,6 +87,7 @@ Profile collect(const ArenaSnapshot& recording, const Observations& observations
   estimate_misses(collection);
   warn_of_cut_stacks(collection);
   warn_of_sandboxes(collection);
+  note_blind_spots(collection);
   name_and_gather(collection);
   return profile;
 }

@@ -12,7 +12,7 @@
 
 namespace rclprof {
 
-/// A thread that was last seen waiting for the dynamic loader's lock, which no hook sees.
+/// A thread that was last seen waiting for the dynamic loader's lock.
 struct LoaderWait {
   rcl::Ticks since = 0;
   int holder_tid = 0;
@@ -29,6 +29,9 @@ struct Observations {
   std::map<int, std::pair<rcl::Reference, std::string>> thread_names;
   std::map<rcl::Reference, LoaderWait> loader_waits;  // by thread slot
   std::optional<double> unseen_blocking;
+  std::optional<std::string> sampling_obstacle;  // the end of a sentence
+  bool has_go_code = false;
+  bool missed_programs = false;  // that ran without the recorder
   std::optional<int> exit_status;
   /// The cost of moving one cache line between CPUs. Called only if an estimate needs it.
   std::function<std::optional<double>()> transfer_ns = [] { return std::nullopt; };

@@ -40,7 +40,7 @@ void warn_of_cut_stacks(Collection& collection) {
     harms[module_that_cut(snapshot, site.made_at)].merges_locks = true;
   });
   snapshot.for_each<recording::StackWeight>([&](Reference, const recording::StackWeight& weight) {
-    if (weight.role > recording::Role::kRetrier) return;  // an idle wait
+    if (collection.usage_at(weight.usage) == nullptr) return;  // an idle wait
     add(harms[module_that_cut(snapshot, weight.trace)].wait, weight.wait);
   });
   harms.erase("");

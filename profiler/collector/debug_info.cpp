@@ -157,6 +157,11 @@ std::span<const DebugInfo::Symbol> DebugInfo::symbols() {
   return *symbols_;
 }
 
+Elf* DebugInfo::file() const {
+  Dwarf_Addr bias = 0;
+  return state_ == State::kUsable ? dwfl_module_getelf(module_, &bias) : nullptr;
+}
+
 const DebugInfo::Symbol* DebugInfo::symbol_at(std::uint64_t address) {
   const std::span<const Symbol> all = symbols();
   const auto after = std::ranges::upper_bound(all, address, {}, &Symbol::start);

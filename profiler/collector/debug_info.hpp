@@ -64,6 +64,8 @@ class DebugInfo {
 
   /// Null if there is none.
   Dwarf_Die* unit_at(std::uint64_t address);
+  /// The module itself, and not its debug file. Null if it is not usable.
+  Elf* file() const;
   Dwarf* dwarf() const { return dwarf_; }
   ScopeIndex& scope_index() { return scope_index_; }
 

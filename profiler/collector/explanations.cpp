@@ -1,4 +1,4 @@
-// Histograms, fairness, timelines, stacks, nesting and idle waits.
+// Histograms, fairness, timelines, stacks and nesting.
 
 #include "profiler/collector/collection.hpp"
 
@@ -51,7 +51,7 @@ void collect_histograms(Collection& collection) {
         std::max(lock.wait_histogram.max, collection.nanoseconds(record.longest_wait));
     lock.hold_histogram.max =
         std::max(lock.hold_histogram.max, collection.nanoseconds(record.longest_hold));
-    if (record.reader != 0) continue;
+    if (record.reader != 0 || is_hidden(lock)) continue;
     add(admissions[usage.lock].all, bounded(record.acquisitions) + bounded(record.condition_waits));
     add(admissions[usage.lock].after_another, record.reacquisitions);
     add(admissions[usage.lock].working_set_sum, record.working_set_sum);
@@ -109,42 +109,27 @@ void collect_timelines(Collection& collection) {
 }
 
 void collect_stacks(Collection& collection) {
-  // By lock, or 0 for an idle wait.
   std::map<std::tuple<Role, std::uint32_t, Stack>, WeightedStack> totals;
-  collection.recording.for_each<recording::StackWeight>([&](Reference,
-                                                            const recording::StackWeight& record) {
-    std::uint32_t lock = 0;
-    Ticks unfinished = 0;
-    if (record.role <= Role::kRetrier) {
-      const UsageRow* usage = collection.usage_at(record.owner);
-      if (usage == nullptr) return;
-      lock = usage->lock;
-    } else {
-      const auto thread = collection.threads.find(record.owner);
-      if (record.role > Role::kJoin || thread == collection.threads.end()) return;
-      if (record.waiting_since != 0)
-        unfinished = rcl::elapsed(record.waiting_since, thread->second.ended);
-    }
-    WeightedStack& total = totals[{record.role, lock, collection.frames.stack_of(record.trace)}];
-    add(total.count, record.count);
-    add(total.wait_ns, collection.nanoseconds(bounded(record.wait) + bounded(unfinished)));
-  });
+  const auto add_stack = [&](Role role, const UsageRow& usage, Reference trace, std::uint64_t count,
+                             Ticks wait) {
+    WeightedStack& total = totals[{role, usage.lock, collection.frames.stack_of(trace)}];
+    add(total.count, count);
+    add(total.wait_ns, collection.nanoseconds(bounded(wait)));
+  };
+  collection.recording.for_each<recording::StackWeight>(
+      [&](Reference, const recording::StackWeight& record) {
+        const UsageRow* usage = collection.usage_at(record.usage);
+        if (usage != nullptr && record.role <= Role::kRetrier)
+          add_stack(record.role, *usage, record.trace, record.count, record.wait);
+      });
   // A wait is given to its stack as it ends, and these never did.
   collection.for_each_current_wait([&](const recording::CurrentWait& wait, const UsageRow& usage) {
-    WeightedStack& total =
-        totals[{Role::kWaiter, usage.lock, collection.frames.stack_of(wait.wanted.trace)}];
-    add(total.count, 1);
-    add(total.wait_ns, collection.nanoseconds(usage.waited));
+    add_stack(Role::kWaiter, usage, wait.wanted.trace, 1, usage.waited);
   });
-  Profile& profile = collection.profile;
   for (const auto& [key, total] : totals) {
     const auto& [role, lock, stack] = key;
-    if (role <= Role::kRetrier) {
-      (profile.locks[lock].*stacks_in_role(role)).push_back({stack, total.count, total.wait_ns});
-    } else {
-      profile.idle_waits.push_back({recording::kRoleNames[static_cast<std::size_t>(role)], stack,
-                                    total.count, total.wait_ns});
-    }
+    (collection.profile.locks[lock].*stacks_in_role(role))
+        .push_back({stack, total.count, total.wait_ns});
   }
 }
 

@@ -49,6 +49,12 @@ void locate_in_blocks(Frames& frames, Sites sites, Lock& lock) {
 void collect_evidence(Collection& collection, std::size_t index) {
   Lock& lock = collection.profile.locks[index];
   const Sites sites = collection.sites_of_lock[index];
+  if (is_hidden(lock)) {
+    const recording::Site& site = *sites.front();
+    lock.taken_at = collection.frames.stack_of(site.made_at);
+    if (lock.origin == "heap") lock.created_at = collection.frames.stack_of(site.home_at);
+    return;
+  }
   // A lock on a stack may have been met before its owner's frames were known.
   const auto first_stack = [&](Reference recording::Site::*trace) {
     const auto found = std::ranges::find_if(sites, [&](auto* site) { return site->*trace != 0; });

@@ -24,8 +24,7 @@ void make_locks(Collection& collection) {
   std::vector<rcl::SiteKey> keys;
   collection.recording.for_each<recording::Site>(
       [&](Reference reference, const recording::Site& site) {
-        if (is_named(recording::kKindNames, site.kind) &&
-            is_named(rcl::kOriginNames, site.key.origin) &&
+        if (!is_hidden(site.kind) && is_named(rcl::kOriginNames, site.key.origin) &&
             is_named(rcl::kExemptionNames, site.exemption)) {
           sites.emplace_back(reference, &site);
           keys.push_back(site.key);
@@ -57,6 +56,28 @@ void make_locks(Collection& collection) {
     add(lock.instance_count, site->instances);
     collection.lock_of_site[reference] = entry->second;
     collection.sites_of_lock[entry->second].push_back(site);
+  }
+}
+
+/// One lock for each id, described by the site with the most waiting.
+void make_hidden_locks(Collection& collection) {
+  std::vector<std::pair<Reference, const HiddenSite*>> sites;
+  for (const auto& [reference, site] : collection.hidden_sites) {
+    if (site.verdict == HiddenSite::kLock) sites.emplace_back(reference, &site);
+  }
+  std::ranges::stable_sort(sites, std::greater(),
+                           [](const auto& site) { return site.second->wait; });
+  std::vector<Lock>& locks = collection.profile.locks;
+  std::unordered_map<std::uint64_t, std::uint32_t> indices;
+  for (const auto& [reference, site] : sites) {
+    const auto [entry, is_new] = indices.try_emplace(site->id, locks.size());
+    if (is_new) {
+      locks.push_back(
+          {.id = site->id, .kind = site->kind, .origin = site->origin, .name = site->name});
+      collection.sites_of_lock.emplace_back();
+    }
+    collection.lock_of_site[reference] = entry->second;
+    collection.sites_of_lock[entry->second].push_back(site->record);
   }
 }
 
@@ -108,9 +129,9 @@ UsageRow row_of(const Collection& collection, const recording::Usage& record, st
   const Ticks lifetime = bounded(elapsed(thread.started, thread.ended));
   const Ticks held = std::min(open_hold(collection, record, thread.ended), lifetime);
   const bool waiting = record.waiting_since != 0;
-  const Ticks waited =
-      waiting ? std::min(elapsed(record.waiting_since, thread.ended), lifetime) : 0;
-  thread.open = std::max({thread.open, held, waited});
+  const Ticks waited = Collection::unfinished_wait(record, thread);
+  const auto hidden = collection.hidden_sites.find(record.site);
+  if (hidden == collection.hidden_sites.end()) thread.open = std::max({thread.open, held, waited});
 
   const bool by_last = record.attempts() != record.earlier_attempts || waiting;
   Usage usage;
@@ -129,31 +150,37 @@ UsageRow row_of(const Collection& collection, const recording::Usage& record, st
   usage.retry_ns = collection.nanoseconds(record.retrying);
   usage.parked_ns = std::min(collection.nanoseconds(record.parked), usage.wait_ns);
   usage.longest_wait_ns = collection.nanoseconds(std::max(record.longest_wait, waited));
+  if (hidden != collection.hidden_sites.end()) {
+    usage.acquisitions = usage.contended =
+        is_observed(hidden->second.record->kind) ? 0 : usage.contended + (waiting ? 1 : 0);
+  }
   return {lock, &record, &thread, usage, held, waited};
 }
 
 void collect_usage(Collection& collection) {
   Profile& profile = collection.profile;
   std::vector<Blocking> blocking(profile.locks.size());
-  collection.recording.for_each<recording::Usage>(
-      [&](Reference reference, const recording::Usage& record) {
-        const auto index = collection.lock_of_site.find(record.site);
-        const auto thread = collection.threads.find(record.thread);
-        if (index == collection.lock_of_site.end() || thread == collection.threads.end()) return;
-        const UsageRow& row = collection.usages[reference] =
-            row_of(collection, record, index->second, thread->second);
-        Lock& lock = profile.locks[index->second];
-        lock.usage.push_back(row.figures);
-        add(lock.thread_changes, record.thread_changes);
-        add(lock.cpu_changes, record.cpu_changes);
-        add(lock.condition_waits, record.condition_waits);
-        blocking[index->second].note(record);
-      });
+  collection.recording.for_each<recording::Usage>([&](Reference reference,
+                                                      const recording::Usage& record) {
+    const auto index = collection.lock_of_site.find(record.site);
+    const auto thread = collection.threads.find(record.thread);
+    if (index == collection.lock_of_site.end() || thread == collection.threads.end()) return;
+    if (collection.hidden_sites.contains(record.site) && (record.wait | record.waiting_since) == 0)
+      return;
+    const UsageRow& row = collection.usages[reference] =
+        row_of(collection, record, index->second, thread->second);
+    Lock& lock = profile.locks[index->second];
+    lock.usage.push_back(row.figures);
+    add(lock.thread_changes, record.thread_changes);
+    add(lock.cpu_changes, record.cpu_changes);
+    add(lock.condition_waits, record.condition_waits);
+    blocking[index->second].note(record);
+  });
   for (const auto& [reference, slot] : collection.threads) {
     add(profile.threads[slot.index].cs_ns, collection.nanoseconds(slot.open));
   }
   for (std::size_t index = 0; index < blocking.size(); ++index) {
-    blocking[index].store_in(profile.locks[index]);
+    if (!is_hidden(profile.locks[index])) blocking[index].store_in(profile.locks[index]);
   }
 }
 
@@ -190,6 +217,7 @@ std::vector<bool> collect_instances(Collection& collection) {
 
 void collect_lock_figures(Collection& collection) {
   make_locks(collection);
+  make_hidden_locks(collection);
   collect_usage(collection);
   const std::vector<bool> one_instance_two_threads = collect_instances(collection);
   for (std::size_t index = 0; index < collection.profile.locks.size(); ++index) {

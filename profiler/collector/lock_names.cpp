@@ -9,6 +9,7 @@
 #include "profiler/collector/arrays.hpp"
 #include "profiler/collector/lock_sites.hpp"
 #include "profiler/collector/owners.hpp"
+#include "profiler/collector/waiting_code.hpp"
 #include "profiler/collector/wrappers.hpp"
 #include "support/text/names.hpp"
 
@@ -124,6 +125,7 @@ class Naming {
 
   void name(std::size_t index) {
     Lock& lock = profile_.locks[index];
+    if (is_hidden(lock)) return place_hidden(lock);
     const std::optional<Variable> variable = variable_of(lock, modules_);
     LockSite site = find_site(lock, variable, profile_);
     if (has_lasting_name(lock)) {
@@ -145,6 +147,22 @@ class Naming {
     }
     lock.site =
         site != LockSite{lock.name, lock.function, lock.file, lock.line} ? site : LockSite();
+  }
+
+  /// It has its name already, but more may be known by now of the code that it is named after.
+  void place_hidden(Lock& lock) const {
+    const auto is_own = [&](std::uint32_t index) {
+      return !profile_.frames[index].system && !profile_.frames[index].wrapper;
+    };
+    const auto own = std::ranges::find_if(lock.taken_at, is_own);
+    const WaitingCode code(lock.kind, own != lock.taken_at.end() ? Stack{*own} : lock.taken_at,
+                           profile_);
+    if (code.caller == nullptr) return;
+    place_at(lock, *code.caller);
+    const std::size_t in = lock.name.find(" in ");
+    if (in != std::string::npos && !lock.name.starts_with("glibc's lock") &&
+        lock.name.find(" on ") > in)
+      lock.name = lock.name.substr(0, in) + " in " + code.caller_name();
   }
 
   void name_parts(Lock& lock) {
@@ -216,6 +234,7 @@ class Naming {
 
 std::vector<Gathering> name_locks(Profile& profile, Modules& modules) {
   mark_taking_wrappers(profile, modules);
+  mark_waiting_code(profile);
   return Naming(profile, modules).name_all();
 }
 

@@ -103,7 +103,15 @@ void add_loader_waits(Collection& collection) {
         stuck.holder = index;
       }
     }
-    if (stuck.wait_ns >= kLeastWaitNs) collection.profile.stuck_waits.push_back(std::move(stuck));
+    if (stuck.wait_ns < kLeastWaitNs) continue;
+    std::vector<StuckWait>& all = collection.profile.stuck_waits;
+    const auto recorded = std::ranges::find(all, stuck.thread, &StuckWait::thread);
+    if (recorded == all.end()) {
+      all.push_back(std::move(stuck));
+    } else {  // the recorder has seen it too, but for its holder
+      recorded->kind = stuck.kind;
+      recorded->holder = stuck.holder;
+    }
   }
 }
 
@@ -113,21 +121,18 @@ void add_idle_holders(Collection& collection) {
     if (wait.holder && !wait.holder_exited) holders.insert(*wait.holder);
   }
   if (holders.empty()) return;
-  collection.recording.for_each<recording::StackWeight>(
-      [&](Reference, const recording::StackWeight& record) {
-        const auto slot = collection.threads.find(record.owner);
-        if (record.role < recording::Role::kCondition || record.role > recording::Role::kJoin ||
-            record.waiting_since == 0 || slot == collection.threads.end()) {
-          return;
-        }
+  collection.for_each_hidden_usage(
+      [&](const recording::Usage& usage, const ThreadSlot& thread, const HiddenSite& site, Ticks) {
         const std::uint64_t wait_ns =
-            collection.nanoseconds(rcl::elapsed(record.waiting_since, slot->second.ended));
-        if (wait_ns < kLeastWaitNs || !holders.contains(slot->second.index)) return;
+            collection.nanoseconds(Collection::unfinished_wait(usage, thread));
+        if (site.verdict != HiddenSite::kIdle || wait_ns < kLeastWaitNs ||
+            !holders.contains(thread.index))
+          return;
         collection.profile.stuck_waits.push_back(
-            {.thread = slot->second.index,
-             .kind = recording::kRoleNames[static_cast<std::size_t>(record.role)],
+            {.thread = thread.index,
+             .kind = site.kind,
              .wait_ns = wait_ns,
-             .stack = collection.frames.stack_of(record.trace)});
+             .stack = collection.frames.stack_of(site.record->made_at)});
       });
 }
 

@@ -10,7 +10,14 @@ add_library(rclprof_recorder SHARED
   annotations.cpp
   blocking_calls.cpp
   details.cpp
-  idle_hooks.cpp
+  file_hooks.cpp
+  futex_hooks.cpp
+  glibc_hooks.cpp
+  hidden_waits.cpp
+  openmp_hooks.cpp
+  semaphore_hooks.cpp
+  turns.cpp
+  wait_hooks.cpp
   lock_words.cpp
   miss_counter.cpp
   mutex_hooks.cpp

@@ -57,7 +57,7 @@ void end_wait(ThreadState& self, Section& section, Ticks now) {
   if (section.cell->depth == 0) usage.in_sections += section.wait;
   if (self.open_size == 0) self.record->in_sections += section.wait;
   if (self.open_size != 0) share_inner_wait(self, section);
-  self.record->in_known_wait = 0;
+  self.record->waiting = recording::Waiting::kNo;
   self.record->last_seen = now;
   if (section.among_waiters) leave_waiters(section.lock);
 }
@@ -153,9 +153,9 @@ void begin_wait(ThreadState& self, const Target& target, Caller caller, Section&
   section.among_waiters = join_waiters(target.lock, section.wait_started);
   if (section.instance == kUnfollowed) bind(self, target, caller, section, true);
   if (section.trace == nullptr) section.trace = trace_of(caller);
-  announce_wait(self, section, caller, timed);
+  announce_wait(self, *section.cell, section.lock, section.trace, caller, timed);
   section.cell->usage->waiting_since = section.wait_started;
-  self.record->in_known_wait = 1;
+  self.record->waiting = recording::Waiting::kKnown;
   self.record->waits += 1;
 }
 
@@ -179,7 +179,7 @@ void succeed(ThreadState& self, const Target& target, Section& section, bool may
 void fail(ThreadState& self, Section& section, bool counted) {
   if ((section.flags & Section::kWaited) != 0) {
     end_wait(self, section, ticks());
-    if (counted) explain_wait(self, section);
+    if (counted) explain_wait(self, wait_of(section));
   } else if ((section.flags & Section::kTimed) == 0) {
     section.cell->countdown += 1;
   }

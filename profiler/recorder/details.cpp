@@ -35,23 +35,26 @@ Record* detail_of(const void* owner, unsigned variant, std::uint32_t number, Fil
   return static_cast<Record*>(*record);
 }
 
-recording::StackWeight* stack_weight(const void* owner, Role role, const Trace* trace) {
+recording::StackWeight* stack_weight(const Cell& cell, Role role, const Trace* trace) {
   const Inside inside;
   const Reference reference = record_trace(trace);
-  return detail_of<recording::StackWeight>(owner, static_cast<unsigned>(role), reference,
+  return detail_of<recording::StackWeight>(cell.usage, static_cast<unsigned>(role), reference,
                                            [&](recording::StackWeight& fresh) {
-                                             fresh.owner = reference_to(owner);
+                                             fresh.usage = reference_to(cell.usage);
                                              fresh.trace = reference;
                                              fresh.role = role;
                                            });
 }
 
-void add_to_timeline(const Cell& cell, Ticks from, Ticks to) {
+void add_to_timeline(Cell& cell, Ticks from, Ticks to) {
   using recording::Timeline;
-  auto* timeline = detail_of<Timeline>(cell.usage, 0, 0, [&](Timeline& fresh) {
-    fresh.usage = reference_to(cell.usage);
-    fresh.shift = Timeline::kFirstShift;
-  });
+  Timeline*& timeline = cell.timeline;
+  if (timeline == nullptr) {
+    timeline = detail_of<Timeline>(cell.usage, 0, 0, [&](Timeline& fresh) {
+      fresh.usage = reference_to(cell.usage);
+      fresh.shift = Timeline::kFirstShift;
+    });
+  }
   if (timeline == nullptr) return;
   std::uint32_t shift = timeline->shift % 64;
   for (; to >> shift >= Timeline::kSize; timeline->shift = ++shift) {
@@ -68,9 +71,9 @@ void add_to_timeline(const Cell& cell, Ticks from, Ticks to) {
 }
 
 /// The wait takes the place of the thread's shortest in that role, if it is longer.
-void add_to_long_waits(const ThreadState& self, Role role, const Section& section,
-                       const Trace* stack, Ticks length, Ticks ended) {
+void add_to_long_waits(const ThreadState& self, Role role, const Waited& wait) {
   using recording::LongWaits;
+  const Ticks length = wait.length;
   constexpr Ticks kShortestMicroseconds = 50;  // which spares most waits the look-up
   if (!settings.trace && length < kShortestMicroseconds * settings.microsecond) return;
   const std::uint32_t size = settings.trace ? LongWaits::kTracedSize : LongWaits::kUsualSize;
@@ -85,7 +88,7 @@ void add_to_long_waits(const ThreadState& self, Role role, const Section& sectio
   auto* const heap = reinterpret_cast<LongWaits::Wait*>(record + 1);
   if (length <= heap[0].length) return;
   const Inside inside;
-  const Reference trace = record_trace(stack);
+  const Reference trace = record_trace(wait.trace);
   std::uint32_t hole = 0;
   for (std::uint32_t child = 1; child < size; child = 2 * hole + 1) {
     if (child + 1 < size && heap[child + 1].length < heap[child].length) ++child;
@@ -93,8 +96,8 @@ void add_to_long_waits(const ThreadState& self, Role role, const Section& sectio
     heap[hole] = heap[child];
     hole = child;
   }
-  heap[hole] = {length, ended,    reference_to(section.cell->usage),
-                trace,  self.tid, static_cast<std::uint32_t>(address_of(section.lock))};
+  heap[hole] = {length, wait.ended, reference_to(wait.cell->usage),
+                trace,  self.tid,   static_cast<std::uint32_t>(address_of(wait.lock))};
 }
 
 /// The stack at an acquisition that was not walked: its own return address, on top of the frames
@@ -119,31 +122,32 @@ const Trace* trace_of(Caller caller) {
 
 void add_to_stack(const Cell& cell, Role role, const Trace* trace, Ticks wait,
                   std::uint64_t count) {
-  if (recording::StackWeight* weight = stack_weight(cell.usage, role, trace)) {
+  if (recording::StackWeight* weight = stack_weight(cell, role, trace)) {
     weight->count += count;
     weight->wait += wait;
   }
 }
 
-void announce_wait(ThreadState& self, const Section& section, Caller caller, bool timed) {
+void announce_wait(ThreadState& self, const Cell& cell, const void* lock, const Trace* trace,
+                   Caller caller, bool timed) {
   using recording::CurrentWait;
   const Inside inside;
   if (self.current_wait == nullptr)
     self.current_wait = add_record<CurrentWait>([](CurrentWait&) {});
   if (self.current_wait == nullptr) return count_loss(recording::Loss::kDetails);
-  const auto taken = [](const Section& one, const Trace* trace) {
-    return CurrentWait::Taken{address_of(one.lock), reference_to(one.cell->usage),
-                              record_trace(trace)};
+  const auto taken = [](const Cell& its_cell, const void* its_lock, const Trace* at) {
+    return CurrentWait::Taken{address_of(its_lock), reference_to(its_cell.usage), record_trace(at)};
   };
   CurrentWait& wait = *self.current_wait;
-  wait.wanted = taken(section, section.trace);
+  wait.wanted = taken(cell, lock, trace);
   wait.timed = timed;
   std::uint32_t count = 0;
   if (self.open_size != 0) {
     const Backtrace walk(caller);
     for (std::uint32_t depth = self.open_size; depth-- > 0 && count < CurrentWait::kMaxHeld;) {
       const Section& held = self.open[depth];
-      if (held.lock != nullptr) wait.held[count++] = taken(held, reconstruct_trace(held, walk));
+      if (held.lock != nullptr)
+        wait.held[count++] = taken(*held.cell, held.lock, reconstruct_trace(held, walk));
     }
   }
   wait.held_count = count;
@@ -167,13 +171,23 @@ void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t valu
   if (histogram != nullptr) histogram->counts[bucket - first] += count;
 }
 
-void explain_wait(const ThreadState& self, const Section& section) {
-  const Ticks from = elapsed(settings.started, section.wait_started);
-  add_to_timeline(*section.cell, from, from + section.wait);
-  add_to_histogram(*section.cell, recording::Measure::kWait, section.wait, 1);
-  add_to_stack(*section.cell, Role::kWaiter, section.trace, section.wait);
-  add_to_long_waits(self, Role::kWaiter, section, section.trace, section.wait,
-                    section.wait_started + section.wait);
+void add_to_waiter(const Waited& wait) {
+  Cell& cell = *wait.cell;
+  if (cell.last_waiter != wait.trace || cell.last_waiter_weight == nullptr) {
+    cell.last_waiter_weight = stack_weight(cell, Role::kWaiter, wait.trace);
+    cell.last_waiter = wait.trace;
+  }
+  if (cell.last_waiter_weight == nullptr) return;
+  cell.last_waiter_weight->count += 1;
+  cell.last_waiter_weight->wait += wait.length;
+}
+
+void explain_wait(const ThreadState& self, const Waited& wait) {
+  const Ticks to = elapsed(settings.started, wait.ended);
+  add_to_timeline(*wait.cell, elapsed(wait.length, to), to);
+  add_to_histogram(*wait.cell, recording::Measure::kWait, wait.length, 1);
+  add_to_waiter(wait);
+  add_to_long_waits(self, Role::kWaiter, wait);
 }
 
 void blame_holder(const ThreadState& self, const Section& section, Caller caller, Ticks wait,
@@ -182,7 +196,7 @@ void blame_holder(const ThreadState& self, const Section& section, Caller caller
   const bool walked = (section.flags & Section::kWaited) != 0;
   const Trace* trace = walked ? section.trace : reconstruct_trace(section, Backtrace(caller));
   add_to_stack(*section.cell, Role::kHolder, trace, wait);
-  add_to_long_waits(self, Role::kHolder, section, trace, wait, ended);
+  add_to_long_waits(self, Role::kHolder, {section.cell, section.lock, trace, wait, ended});
 }
 
 void add_hold_sample(ThreadState& self, const Section& section, Ticks hold) {
@@ -215,24 +229,12 @@ bool find_nesting(Cell& inner, const Cell& outer) {
   return inner.last_nesting != nullptr;
 }
 
-void begin_idle_wait(ThreadState& self, Role role, Caller caller) {
-  end_idle_wait(self);
-  const Inside inside;
-  self.idle = stack_weight(self.record, role, keep_trace(Backtrace(caller)));
-  if (self.idle == nullptr) return;
-  self.idle->count += 1;
-  self.idle->waiting_since = self.record->last_seen = ticks();
-  self.record->in_known_wait = 1;
-  self.record->waits += 1;
-}
-
-void end_idle_wait(ThreadState& self) {
-  recording::StackWeight* idle = std::exchange(self.idle, nullptr);
-  if (idle == nullptr) return;
-  self.record->in_known_wait = 0;
-  self.record->last_seen = ticks();
-  idle->wait += elapsed(std::exchange(idle->waiting_since, 0), self.record->last_seen);
-  ++rcl_blocking_calls;
+recording::Turns* turns_of(Cell& cell) {
+  if (cell.turns == nullptr) {
+    cell.turns = detail_of<recording::Turns>(
+        cell.usage, 0, 0, [&](recording::Turns& fresh) { fresh.usage = reference_to(cell.usage); });
+  }
+  return cell.turns;
 }
 
 }  // namespace rcl::recorder

@@ -16,10 +16,26 @@ void add_to_stack(const Cell& cell, recording::Role role, const Trace* trace, Ti
                   std::uint64_t count = 1);
 
 /// Notes what the thread is about to wait for, and what it holds, in case the wait never ends.
-void announce_wait(ThreadState& self, const Section& section, Caller caller, bool timed);
+void announce_wait(ThreadState& self, const Cell& cell, const void* lock, const Trace* trace,
+                   Caller caller, bool timed);
+
+/// A wait that has ended.
+struct Waited {
+  Cell* cell;
+  const void* lock;
+  const Trace* trace;
+  Ticks length;
+  Ticks ended;
+};
+inline Waited wait_of(const Section& section) {
+  return {section.cell, section.lock, section.trace, section.wait,
+          section.wait_started + section.wait};
+}
+
+void add_to_waiter(const Waited& wait);
 
 /// Adds a wait to the histogram, the timeline, the waiter's stack and the trace.
-void explain_wait(const ThreadState& self, const Section& section);
+void explain_wait(const ThreadState& self, const Waited& wait);
 
 /// Blames the stack that took the lock for `wait`. `caller` released it at `ended`.
 void blame_holder(const ThreadState& self, const Section& section, Caller caller, Ticks wait,
@@ -30,8 +46,7 @@ void add_hold_sample(ThreadState& self, const Section& section, Ticks hold);
 /// Sets `inner.last_outer` and `inner.last_nesting`, unless there is no room.
 bool find_nesting(Cell& inner, const Cell& outer);
 
-void begin_idle_wait(ThreadState& self, recording::Role role, Caller caller);
-/// Does nothing if none is in progress.
-void end_idle_wait(ThreadState& self);
+/// Null if there is no room.
+recording::Turns* turns_of(Cell& cell);
 
 }  // namespace rcl::recorder

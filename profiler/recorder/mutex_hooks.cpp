@@ -2,11 +2,14 @@
 // they are hooked too.
 
 #include "in_target/glibc/c11.hpp"
+#include "in_target/glibc/condition.hpp"
 #include "in_target/glibc/deadline.hpp"
 #include "in_target/glibc/plain_mutex.hpp"
 #include "in_target/glibc/real.hpp"
 #include "profiler/recorder/lock_words.hpp"
+#include "profiler/recorder/open_sections.hpp"
 #include "profiler/recorder/section.hpp"
+#include "profiler/recorder/turns.hpp"
 
 namespace rcl::recorder {
 namespace {
@@ -111,17 +114,40 @@ void initialised(pthread_mutex_t* mutex, Caller caller) {
 
 /// glibc releases and retakes the mutex out of our sight, so the section ends and starts here.
 template <class Wait>
-int wait_on_condition(pthread_mutex_t* mutex, Caller caller, const Wait& wait) {
+int wait_on_condition(const void* condition, pthread_mutex_t* mutex, bool timed, Caller caller,
+                      const Wait& wait) {
   ThreadState* self = current_thread();
   if (self == nullptr) return wait();
-  const bool held = holds(*self, mutex);
-  if (held) release_slowly(mutex, nullptr, may_have_waiters(mutex), nullptr, caller);
-  begin_idle_wait(*self, recording::Role::kCondition, caller);
-  const int result = wait();
-  if (self != ready_thread()) return result;
-  end_idle_wait(*self);
-  if (held && result != ENOTRECOVERABLE) resume_section(*self, target_of(mutex), caller);
+  const Section* section = find_section(*self, mutex);
+  // It counts the thread's acquisitions of the mutex, and so shows whether it has let go of it.
+  const std::uint64_t* sections =
+      section != nullptr ? &section->cell->usage->acquisitions : nullptr;
+  if (section != nullptr) release_slowly(mutex, nullptr, may_have_waiters(mutex), nullptr, caller);
+
+  const Awaited awaited{Kind::kCondition, condition, nullptr, timed};
+  const auto take_its_turn = [=](ThreadState& thread, const Waited& waited, int /*result*/) {
+    take_turn(thread, waited, thread.turn.sections == sections && thread.turn.mark == *sections);
+    thread.turn.sections = sections;
+    thread.turn.mark = *sections;
+  };
+  const int result = sections != nullptr && looks(recording::Way::kCondition)
+                         ? record_turn(awaited, caller, wait, take_its_turn)
+                         : record_wait(awaited, caller, wait);
+  if (self == ready_thread() && sections != nullptr && result != ENOTRECOVERABLE)
+    resume_section(*self, target_of(mutex), caller);
   return result;
+}
+
+/// A lock that is made of a condition variable is released in a later section of its mutex than it
+/// was taken in.
+void before_signal(const pthread_cond_t* condition, HookFrame frame) {
+  ThreadState* self = ready_thread();
+  if (self == nullptr) return;
+  const Turn& turn = self->turn;
+  const bool ends_turn = turn.word == condition && turn.record != nullptr &&
+                         turn.sections != nullptr && *turn.sections != turn.mark;
+  if (ends_turn || glibc::has_waiters(condition))
+    note_signal(*self, condition, ends_turn, frame.caller());
 }
 
 }  // namespace
@@ -166,21 +192,41 @@ RCL_HOOK int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept {
 }
 
 RCL_HOOK int pthread_cond_wait(pthread_cond_t* condition, pthread_mutex_t* mutex) {
-  return wait_on_condition(mutex, RCL_CALLER(),
+  return wait_on_condition(condition, mutex, false, RCL_CALLER(),
                            [=] { return real::pthread_cond_wait(condition, mutex); });
 }
 
 RCL_HOOK int pthread_cond_timedwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
                                     const timespec* time) {
-  return wait_on_condition(mutex, RCL_CALLER(),
+  return wait_on_condition(condition, mutex, true, RCL_CALLER(),
                            [=] { return real::pthread_cond_timedwait(condition, mutex, time); });
 }
 
 RCL_HOOK int pthread_cond_clockwait(pthread_cond_t* condition, pthread_mutex_t* mutex,
                                     clockid_t clock, const timespec* time) {
-  return wait_on_condition(mutex, RCL_CALLER(), [=] {
+  return wait_on_condition(condition, mutex, true, RCL_CALLER(), [=] {
     return real::pthread_cond_clockwait(condition, mutex, clock, time);
   });
+}
+
+RCL_HOOK int pthread_cond_signal(pthread_cond_t* condition) noexcept {
+  before_signal(condition, RCL_FRAME());
+  return real::pthread_cond_signal(condition);
+}
+
+RCL_HOOK int pthread_cond_broadcast(pthread_cond_t* condition) noexcept {
+  before_signal(condition, RCL_FRAME());
+  return real::pthread_cond_broadcast(condition);
+}
+
+RCL_HOOK int cnd_signal(cnd_t* condition) {
+  before_signal(from_c11(condition), RCL_FRAME());
+  return to_c11(real::pthread_cond_signal(from_c11(condition)));
+}
+
+RCL_HOOK int cnd_broadcast(cnd_t* condition) {
+  before_signal(from_c11(condition), RCL_FRAME());
+  return to_c11(real::pthread_cond_broadcast(from_c11(condition)));
 }
 
 RCL_HOOK int mtx_init(mtx_t* mutex, int type) {
@@ -200,13 +246,13 @@ RCL_HOOK int mtx_timedlock(mtx_t* mutex, const timespec* time) {
 RCL_HOOK int mtx_unlock(mtx_t* mutex) { return to_c11(give_back(from_c11(mutex), RCL_FRAME())); }
 
 RCL_HOOK int cnd_wait(cnd_t* condition, mtx_t* mutex) {
-  return to_c11(wait_on_condition(from_c11(mutex), RCL_CALLER(), [=] {
+  return to_c11(wait_on_condition(condition, from_c11(mutex), false, RCL_CALLER(), [=] {
     return real::pthread_cond_wait(from_c11(condition), from_c11(mutex));
   }));
 }
 
 RCL_HOOK int cnd_timedwait(cnd_t* condition, mtx_t* mutex, const timespec* time) {
-  return to_c11(wait_on_condition(from_c11(mutex), RCL_CALLER(), [=] {
+  return to_c11(wait_on_condition(condition, from_c11(mutex), true, RCL_CALLER(), [=] {
     return real::pthread_cond_timedwait(from_c11(condition), from_c11(mutex), time);
   }));
 }

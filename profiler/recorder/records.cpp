@@ -21,25 +21,6 @@ std::atomic<Reference> module_records[kMaxModules];
 Reference instance_records[kMaxInstances];
 std::atomic<std::uint32_t> last_instance{kUnfollowed};
 
-recording::Address record_address(Location location) {
-  if (location.module == 0) return {};
-  std::atomic<Reference>& reference = module_records[location.module];
-  if (reference.load(std::memory_order_relaxed) == 0) {  // a race only makes a second record
-    const Module& module = module_at(location.module);
-    const std::size_t path_bytes = std::strlen(module.path) + 1;
-    const auto* record = add_record<recording::Module>(
-        [&](recording::Module& fresh) {
-          fresh.system = module.system;
-          fresh.build_id_size = module.build_id_size;
-          std::memcpy(fresh.build_id, module.build_id, sizeof(fresh.build_id));
-          std::memcpy(reinterpret_cast<char*>(&fresh + 1), module.path, path_bytes);
-        },
-        path_bytes);
-    if (record != nullptr) reference.store(reference_to(record), std::memory_order_relaxed);
-  }
-  return {location.offset, reference.load(std::memory_order_relaxed)};
-}
-
 /// True for one caller at most: the one that is to record the evidence.
 bool claim_evidence(std::uint32_t site, std::atomic<bool>& claimed) {
   return site < kSitesWithEvidence && !claimed.load(std::memory_order_relaxed) &&
@@ -78,6 +59,39 @@ Tag settle_instance(const Target& target, Tag tag, Site& site, bool contended) {
   return settled;
 }
 
+recording::InstanceCounts* counts_for(ThreadState& self, std::uint32_t instance) {
+  const std::uint32_t page = instance / recording::InstanceCounts::kSize;
+  const std::uint32_t slot = instance % recording::InstanceCounts::kSize;
+  if (!grow_to_hold(self.instance_pages, self.instance_capacity, page)) return nullptr;
+  auto& [counts, met] = self.instance_pages[page];
+  if (counts == nullptr) counts = add_record<recording::InstanceCounts>([](auto&) {});
+  if (counts == nullptr) return nullptr;
+  counts->cold[slot].instance = instance_records[instance];
+  if (instance != Tag::kUnused) met |= 1U << slot;
+  return counts;
+}
+
+}  // namespace
+
+recording::Address record_address(Location location) {
+  if (location.module == 0) return {};
+  std::atomic<Reference>& reference = module_records[location.module];
+  if (reference.load(std::memory_order_relaxed) == 0) {  // a race only makes a second record
+    const Module& module = module_at(location.module);
+    const std::size_t path_bytes = std::strlen(module.path) + 1;
+    const auto* record = add_record<recording::Module>(
+        [&](recording::Module& fresh) {
+          fresh.system = module.system;
+          fresh.build_id_size = module.build_id_size;
+          std::memcpy(fresh.build_id, module.build_id, sizeof(fresh.build_id));
+          std::memcpy(reinterpret_cast<char*>(&fresh + 1), module.path, path_bytes);
+        },
+        path_bytes);
+    if (record != nullptr) reference.store(reference_to(record), std::memory_order_relaxed);
+  }
+  return {location.offset, reference.load(std::memory_order_relaxed)};
+}
+
 Cell* cell_for(ThreadState& self, std::uint32_t site_number, const Site& site, bool reader) {
   const std::uint32_t index = site_number * 2 + (reader ? 1 : 0);
   if (!grow_to_hold(self.cells, self.cell_capacity, index)) return nullptr;
@@ -96,20 +110,6 @@ Cell* cell_for(ThreadState& self, std::uint32_t site_number, const Site& site, b
   cell->next = self.first_cell;
   return self.first_cell = self.cells[index] = cell;
 }
-
-recording::InstanceCounts* counts_for(ThreadState& self, std::uint32_t instance) {
-  const std::uint32_t page = instance / recording::InstanceCounts::kSize;
-  const std::uint32_t slot = instance % recording::InstanceCounts::kSize;
-  if (!grow_to_hold(self.instance_pages, self.instance_capacity, page)) return nullptr;
-  auto& [counts, met] = self.instance_pages[page];
-  if (counts == nullptr) counts = add_record<recording::InstanceCounts>([](auto&) {});
-  if (counts == nullptr) return nullptr;
-  counts->cold[slot].instance = instance_records[instance];
-  if (instance != Tag::kUnused) met |= 1U << slot;
-  return counts;
-}
-
-}  // namespace
 
 Reference record_trace(const Trace* trace) {
   if (trace == nullptr) return 0;

@@ -69,6 +69,12 @@ bool bind(ThreadState& self, const Target& target, Caller caller, Section& secti
 /// Gives the lock that `caller` has just initialised its identity.
 void tag_initialised(const Target& target, Caller caller, const char* label = nullptr);
 
+/// Null if there is no room. Call it Inside.
+Cell* cell_for(ThreadState& self, std::uint32_t site_number, const Site& site, bool reader);
+
+/// Call it Inside.
+recording::Address record_address(Location location);
+
 /// 0 if `trace` is null or there is no room. Call it Inside.
 Reference record_trace(const Trace* trace);
 

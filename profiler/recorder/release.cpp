@@ -35,7 +35,7 @@ void account_timed(ThreadState& self, const Section& section, const Exit& exit, 
     const Ticks attempt = std::min(net(section.called, section.wait_started),
                                    kAttemptMicroseconds * settings.microsecond);
     all_time += attempt * cell.period + elapsed(section.acquired, exit.unlocked);
-    explain_wait(self, section);
+    explain_wait(self, wait_of(section));
     if (unlocks && was_parked(section, caller, hold)) cell.usage->parked += section.wait;
   } else {
     const Ticks own_hold = elapsed(section.inner_waits, hold);  // see share_inner_wait()
@@ -81,8 +81,6 @@ void account_overrun(ThreadState& self, const Section& section, Ticks ended) {
 }
 
 }  // namespace
-
-bool holds(ThreadState& self, const void* lock) { return find_section(self, lock) != nullptr; }
 
 int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord* holder,
                    Caller caller) {

@@ -41,9 +41,6 @@ void resume_section(ThreadState& self, const Target& target, Caller caller);
 int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord* holder,
                    Caller caller);
 
-/// Whether the thread has a section open on `lock`.
-bool holds(ThreadState& self, const void* lock);
-
 namespace detail {
 
 [[gnu::visibility("hidden")]] extern std::atomic<std::uint32_t> foreign_releases;

@@ -11,6 +11,7 @@ struct Settings {
   bool timing_misses;
   bool has_focus;
   bool trace;
+  recording::Ways ways;
   std::uint64_t focus;
   Ticks microsecond;
   Ticks read_cost;
@@ -24,6 +25,8 @@ struct Settings {
 inline std::uint64_t current_beat() {
   return settings.header->heartbeat.count.load(std::memory_order_relaxed);
 }
+
+inline bool looks(recording::Way way) { return (settings.ways & recording::bit_of(way)) != 0; }
 
 inline void count_loss(recording::Loss loss) {
   settings.header->losses[static_cast<unsigned>(loss)].fetch_add(1, std::memory_order_relaxed);

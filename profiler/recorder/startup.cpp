@@ -8,7 +8,9 @@
 #include "in_target/memory/arena.hpp"
 #include "in_target/system/message.hpp"
 #include "profiler/recorder/blocking_calls.hpp"
+#include "profiler/recorder/glibc_hooks.hpp"
 #include "profiler/recorder/miss_counter.hpp"
+#include "profiler/recorder/openmp_hooks.hpp"
 #include "profiler/recorder/thread_state.hpp"
 #include "profiler/recorder/waiters.hpp"
 
@@ -37,6 +39,7 @@ bool on_start() {
               header->timing_misses != 0,
               header->has_focus != 0,
               header->trace != 0,
+              header->ways,
               header->focus,
               std::max<Ticks>(header->ticks_per_microsecond, 1),
               header->read_cost,
@@ -47,12 +50,22 @@ bool on_start() {
   return arm_thread_states() && arm_waiters() && arm_miss_counter();
 }
 
-void on_load() { attach_thread(); }
+void on_load() {
+  attach_thread();
+  watch_glibc_locks();
+  watch_openmp();
+}
+
+void on_thread_create(Caller caller) {
+  start_miss_counter();
+  watch_glibc_locks();  // if a library's constructor starts a thread before ours has run
+  if (is_in_openmp_runtime(caller)) watch_openmp();  // which may have been loaded since
+}
 
 namespace {
 
 [[gnu::destructor]] void mark_exit() {
-  if (ThreadState* self = ready_thread()) system_call(SYS_prctl, PR_GET_NAME, self->record->name);
+  if (ThreadState* self = ready_thread()) note_last_words(*self);
   if (recording::Process* process = this_process.record) process->ended = ticks();
 }
 

@@ -10,7 +10,7 @@
 #include "in_target/memory/retired.hpp"
 #include "in_target/sandbox/filter_hooks.hpp"
 #include "in_target/unwind/unwind_rules.hpp"
-#include "profiler/recorder/details.hpp"
+#include "profiler/recorder/hidden_waits.hpp"
 #include "profiler/recorder/miss_counter.hpp"
 
 namespace rcl::recorder {
@@ -19,6 +19,7 @@ constinit WipedOnFork<ProcessState> this_process{};
 constinit thread_local ThreadState* this_thread = nullptr;
 constinit thread_local std::uint64_t rcl_blocking_calls = 0;
 constinit thread_local std::uint64_t rcl_pauses = 0;
+constinit thread_local std::uint64_t rcl_polls = 0;
 
 namespace {
 
@@ -79,6 +80,16 @@ void clear_for_reuse(ThreadState& slot) {
   slot.open_size = slot.open_bottom = slot.carries = 0;
   slot.carried_from = 0;
   slot.failed_try = {};
+  slot.turn = {};
+  slot.last_pause = {};
+}
+
+/// Negative if it is not wanted, or not allowed.
+std::int64_t own_cpu_ns() {
+  timespec time{};
+  const bool read = looks(recording::Way::kScheduler) &&
+                    system_call(SYS_clock_gettime, CLOCK_THREAD_CPUTIME_ID, &time) == 0;
+  return read ? time.tv_sec * 1'000'000'000 + time.tv_nsec : -1;
 }
 
 ThreadState* new_slot(recording::Process* process) {
@@ -114,6 +125,7 @@ ThreadState* attach_thread() {
   record.tid = self->tid = kernel_tid();
   system_call(SYS_prctl, PR_GET_NAME, record.name);
   record.ended = 0;
+  self->first_cpu_ns = own_cpu_ns();
   record.started = record.last_seen = ticks();
 
   const std::uint32_t alive = ++process->threads;
@@ -129,6 +141,16 @@ ThreadState* current_thread() {
   if (suspended != nullptr || refused || !may_intercept()) return nullptr;
   const Inside inside;
   return attach_thread();
+}
+
+void note_last_words(ThreadState& self) {
+  recording::Thread& record = *self.record;
+  system_call(SYS_prctl, PR_GET_NAME, record.name);
+  const std::int64_t first_ns = std::exchange(self.first_cpu_ns, -1);
+  if (const std::int64_t last_ns = own_cpu_ns(); first_ns >= 0 && last_ns >= first_ns) {
+    record.cpu_ns += static_cast<std::uint64_t>(last_ns - first_ns);
+    record.clocked += elapsed(record.started, ticks());
+  }
 }
 
 void suspend_thread(ThreadState& self) {
@@ -159,8 +181,6 @@ void sandbox::after_filter() {
   if (recording::Process* process = this_process.record) process->given_up |= given_up_here();
 }
 
-void on_thread_create() { start_miss_counter(); }
-
 void on_thread_start() {
   attach_thread();
   if (kernel_tid() != kernel_pid()) start_miss_counter();
@@ -170,8 +190,8 @@ void on_thread_exit() {
   stop_miss_counter();
   ThreadState* self = this_thread;
   if (self == nullptr || self->process != this_process.record || self->record->ended != 0) return;
-  end_idle_wait(*self);  // if it was cancelled in one
-  system_call(SYS_prctl, PR_GET_NAME, self->record->name);
+  end_hidden_wait(*self);  // if it was cancelled in one
+  note_last_words(*self);
   self->record->ended = ticks();
   --self->process->threads;
   retired.add(self);

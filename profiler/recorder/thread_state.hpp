@@ -30,6 +30,10 @@ struct alignas(kCacheLine) Cell {
   Ticks last_sample;
   Ticks last_probe;
   recording::Histogram* recent_histograms[3][4];  // by Measure, and by their place in the range
+  recording::Timeline* timeline;
+  const Trace* last_waiter;  // and its record
+  recording::StackWeight* last_waiter_weight;
+  recording::Turns* turns;  // of a hidden site, once it has had one
   Cell* next;
 };
 
@@ -89,6 +93,35 @@ struct FailedTry {
   Ticks unexplained;  // counted, but not yet given to a stack
 };
 
+/// A wait that no Section describes. See hidden_waits.hpp.
+struct HiddenWait {
+  Cell* cell;  // null if none is in progress
+  const Trace* trace;
+  const void* word;
+  recording::Kind kind;
+};
+
+/// The thread's latest turn. See turns.hpp.
+struct Turn {
+  const void* word;
+  recording::Turns* record;  // null once the turn is over
+  Ticks wait;
+  Ticks ended;                    // its last wait
+  std::uint64_t polls;            // rcl_polls by then
+  std::uint64_t place;            // a hash of the code that waited
+  std::uint64_t mark;             // stays the same throughout one turn
+  const std::uint64_t* sections;  // of a condition variable's mutex, where `mark` came from
+  std::uint64_t waker_place;      // and of the code that signalled it
+  bool from_stranger;             // it was ended by a thread that takes no turns itself
+};
+
+/// The last yield or sleep, which in a loop spares the next ones a walk of the stack.
+struct LastPause {
+  std::uintptr_t sp;
+  std::uintptr_t pc;
+  HiddenWait wait;
+};
+
 struct alignas(kCacheLine) ThreadState {
   recording::Process* process;
   Cell** cells;  // by 2 * site + reader
@@ -107,10 +140,9 @@ struct alignas(kCacheLine) ThreadState {
   int tid;
   recording::Thread* record;
   std::uint32_t open_capacity;
-  std::uint32_t wary;            // attempts for which the fast path stays barred
-  std::uint32_t open_bottom;     // just above the last entry released out of order
-  Ticks carried_from;            // when the outermost of several open sections ended, else 0
-  recording::StackWeight* idle;  // the idle wait in progress
+  std::uint32_t wary;         // attempts for which the fast path stays barred
+  std::uint32_t open_bottom;  // just above the last entry released out of order
+  Ticks carried_from;         // when the outermost of several open sections ended, else 0
   Cell* first_cell;
 
   std::uint32_t random;
@@ -123,6 +155,10 @@ struct alignas(kCacheLine) ThreadState {
 
   recording::CurrentWait* current_wait;  // null until the first wait
   FailedTry failed_try;
+  HiddenWait hidden;
+  Turn turn;
+  LastPause last_pause;
+  std::int64_t first_cpu_ns;  // negative if unknown
 
   Section annotated;  // an annotated lock's attempt in progress
 
@@ -140,6 +176,8 @@ extern constinit thread_local ThreadState* this_thread;
 extern "C" constinit thread_local std::uint64_t rcl_blocking_calls;
 /// Those that only let time pass: sleeps, and also yields.
 extern "C" constinit thread_local std::uint64_t rcl_pauses;
+/// Those that wait for input or for a client.
+extern "C" constinit thread_local std::uint64_t rcl_polls;
 #pragma GCC visibility pop
 
 /// The calling thread's state if it is ready for use. This is all that a hook's fast path checks.
@@ -155,6 +193,9 @@ ThreadState* current_thread();
 
 /// Call it Inside.
 ThreadState* attach_thread();
+
+/// Records the name and the CPU time of a thread that is about to end.
+void note_last_words(ThreadState& self);
 
 /// Hides the thread's state from the hooks while an annotated lock is being acquired.
 void suspend_thread(ThreadState& self);

@@ -65,8 +65,11 @@ void ProfileOutput::write(const Profile& profile) {
     pending.commit_keeping_earlier();
     written_ = true;
   }
-  say(fmt::format("wrote {} with {} lock{}. Next: rclprof report{}", path_.string(),
-                  profile.locks.size(), profile.locks.size() == 1 ? "" : "s",
+  const auto hidden = std::ranges::count_if(profile.locks, is_hidden);
+  const auto counted = std::ssize(profile.locks) - hidden;
+  say(fmt::format("wrote {} with {} lock{}{}. Next: rclprof report{}", path_.string(), counted,
+                  counted == 1 ? "" : "s",
+                  hidden == 0 ? "" : fmt::format(" and the waits for {} more", hidden),
                   path_ == "rclprof.db" ? "" : " " + shell_quote(path_.string())));
 }
 

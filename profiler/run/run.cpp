@@ -10,12 +10,12 @@
 #include "launcher/program.hpp"
 #include "launcher/reach.hpp"
 #include "profiler/collector/collection.hpp"
+#include "profiler/observer/watcher.hpp"
 #include "profiler/run/heartbeat.hpp"
 #include "profiler/run/miss_source.hpp"
 #include "profiler/run/output.hpp"
 #include "profiler/run/time_base.hpp"
 #include "profiler/run/warm_up.hpp"
-#include "profiler/run/watcher.hpp"
 #include "support/terminal/say.hpp"
 #include "support/text/shell.hpp"
 
@@ -58,6 +58,7 @@ void choose_miss_source(const RunRequest& request, recording::Header& header) {
 void fill_header(const RunRequest& request, recording::Header& header) {
   header.exact = request.exact;
   header.trace = request.trace;
+  header.ways = request.ways;
   header.has_focus = request.focus.has_value();
   header.focus = request.focus.value_or(0);
   choose_miss_source(request, header);
@@ -94,6 +95,7 @@ class Run {
       : request_(request),
         file_(file),
         output_(output),
+        is_go_(is_written_in_go(program)),
         obstacle_(announce(obstacle_in(program))),
         preload_{"librclprof.so", recording::kPathVariable, file.path()},
         reach_(preload_, "was not profiled"),
@@ -162,12 +164,13 @@ class Run {
 
   /// A failure must not end rclprof while the program still needs it.
   void end_warm_up() {
+    watcher_.end_warm_up();
     try {
       warm_up_.emplace(file_);
     } catch (const Error& error) {
       say(error.what());
     }
-    watcher_.end_warm_up();
+    watcher_.note_survivors();
   }
 
   /// Absent if nothing was recorded after the warm-up.
@@ -182,6 +185,8 @@ class Run {
         obstacle_ ? std::vector<std::string>() : reach_.sentences();
     for (const std::string& sentence : unreached) say(sentence);
     if (request_.delay_seconds > 0 && !warm_up_) return std::nullopt;
+    observations.has_go_code = observations.has_go_code || is_go_;
+    observations.missed_programs = !loaded || obstacle_ || !unreached.empty();
     if (warm_up_) warm_up_->leave_out(snapshot, observations);
 
     Profile profile = collect_here(snapshot, observations);
@@ -230,7 +235,7 @@ class Run {
     }
   }
 
-  void hand_over_profile() const {
+  void hand_over_profile() {
     try {
       if (saved_ && request_.on_saved) request_.on_saved(*saved_);
     } catch (const std::exception& error) {
@@ -241,6 +246,7 @@ class Run {
   const RunRequest& request_;
   ArenaFile& file_;
   ProfileOutput& output_;
+  bool is_go_;
   std::optional<std::string> obstacle_;
   Preload preload_;
   Reach reach_;

@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "profiler/ways.hpp"
+
 namespace rclprof {
 
 struct Profile;
@@ -19,6 +21,7 @@ struct RunRequest {
   std::optional<std::uint64_t> focus;           // the id of a lock whose every section is timed
   bool exact = false;
   bool trace = false;
+  rcl::recording::Ways ways = rcl::recording::kAllWays;
   std::string misses = "auto";
   std::optional<std::string> event;
   double delay_seconds = 0;                // a warm-up, which the profile leaves out
@@ -26,7 +29,7 @@ struct RunRequest {
   bool keep_running = false;
   /// Called once, with the final profile and its file, when the program has ended or been left
   /// running. Not called if no profile was written. What it throws is told, and changes no status.
-  std::function<void(const Profile&)> on_saved;
+  std::function<void(Profile&)> on_saved;
 };
 
 /// Profiles the command, and returns the status to exit with. Throws LaunchError or Error.

@@ -19,7 +19,7 @@ using rcl::elapsed;
 using rcl::Reference;
 using rcl::Ticks;
 
-static_assert(sizeof(recording::Usage) == 240 && sizeof(recording::Thread) == 88,
+static_assert(sizeof(recording::Usage) == 240 && sizeof(recording::Thread) == 104,
               "a new figure must be subtracted, cut or cleared here as well");
 
 /// The fields have another writer, which may undo a store made here. No more than one event is lost
@@ -97,6 +97,19 @@ void subtract_totals(const ArenaSnapshot& before, ArenaSnapshot& after) {
     deduct(later.earlier_threads, earlier.earlier_threads);
     deduct(later.earlier_lifetime, earlier.earlier_lifetime);
     deduct(later.in_sections, earlier.in_sections);
+    deduct(later.clocked, earlier.clocked);
+    deduct(later.cpu_ns, earlier.cpu_ns);
+  });
+  for_each_pair<recording::Schedule>(before, after, [](auto& later, const auto& earlier) {
+    using recording::Schedule;
+    for (const auto figure :
+         {&Schedule::watched, &Schedule::ran, &Schedule::queued, &Schedule::idle, &Schedule::in_io})
+      deduct(later.*figure, earlier.*figure);
+  });
+  for_each_pair<recording::Host>(before, after, [](auto& later, const auto& earlier) {
+    using recording::Host;
+    for (const auto figure : {&Host::busy, &Host::stolen, &Host::throttled_periods, &Host::periods})
+      deduct(later.*figure, earlier.*figure);
   });
   for_each_pair<recording::InstanceCounts>(before, after, [](auto& later, const auto& earlier) {
     for (std::size_t slot = 0; slot < recording::InstanceCounts::kSize; ++slot) {

@@ -71,7 +71,7 @@ class Cutter {
       runs_[{run.usage, run.measure}].push_back(&run);
     });
     after.edit_each<recording::StackWeight>([&](Reference, recording::StackWeight& weight) {
-      stacks_[{weight.owner, weight.role, weight.trace}] = &weight;
+      stacks_[{weight.usage, weight.role, weight.trace}] = &weight;
     });
     after.edit_each<recording::InstanceCounts>([&](Reference, recording::InstanceCounts& counts) {
       for (InstanceFigures& figures : counts.cold) {
@@ -124,16 +124,6 @@ class Cutter {
       if (auto* thread = after_.edit<recording::Thread>(reference))
         deduct(thread->in_sections, early);
     }
-  }
-
-  void cut_idle_waits() {
-    after_.edit_each<recording::StackWeight>(
-        [&](Reference reference, recording::StackWeight& weight) {
-          const auto* earlier = before_.find<recording::StackWeight>(reference);
-          if (earlier == nullptr || earlier->waiting_since == 0) return;
-          weight.count += 1;  // it was counted as it began
-          deduct(weight.wait, cut_since(weight.waiting_since, earlier->waiting_since));
-        });
   }
 
   /// This comes last, since new records move those that the other steps point to.
@@ -288,7 +278,6 @@ void cut_at(Ticks instant, const ArenaSnapshot& before, ArenaSnapshot& after) {
   Cutter cutter(instant, before, after);
   cutter.cut_long_waits();
   cutter.cut_usages();
-  cutter.cut_idle_waits();
   cutter.add_shortened_events();
 }
 

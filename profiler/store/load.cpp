@@ -105,6 +105,7 @@ class Loader {
     each(kModules, [&](Rows& row) { row.read(fields(profile_.modules.emplace_back())); });
     each(kLosses, [&](Rows& row) { row.read(profile_.losses[row.take<std::string>()]); });
     each(kWarnings, [&](Rows& row) { row.read(profile_.warnings.emplace_back()); });
+    each(kBlindSpots, [&](Rows& row) { row.read(profile_.blind_spots.emplace_back()); });
   }
 
   void load_processes() {
@@ -212,6 +213,11 @@ class Loader {
       wait.held_at = take_stack(row);
       row.read(fields(wait));
       require_threads(row, wait);
+    });
+    each(kUnexplainedWaits, [&](Rows& row) {
+      UnexplainedWait& wait = profile_.unexplained_waits.emplace_back();
+      wait.stack = take_stack(row);
+      row.read(fields(wait));
     });
     each(kIdleWaits, [&](Rows& row) {
       IdleWait& wait = profile_.idle_waits.emplace_back();

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 #include <set>
 
 #include "profiler/store/groups.hpp"
@@ -10,6 +11,7 @@
 #include "profiler/store/merge_figures.hpp"
 #include "profiler/store/schema.hpp"
 #include "profiler/store/stacks.hpp"
+#include "profiler/store/way_lists.hpp"
 #include "support/text/shell.hpp"
 #include "support/text/text.hpp"
 
@@ -92,6 +94,8 @@ void Merger::add(Profile profile) {
   append(total_.threads, profile.threads);
   append(total_.nestings, profile.nestings);
   append(total_.idle_waits, profile.idle_waits);
+  append(total_.unexplained_waits, profile.unexplained_waits);
+  append(total_.blind_spots, profile.blind_spots);
   append(total_.stuck_waits, profile.stuck_waits);
   append(total_.modules, profile.modules);
   append(total_.warnings, profile.warnings);
@@ -108,6 +112,9 @@ void Merger::describe_whole() {
   std::set<std::string> events;
   Mean transfer_ns;
   Mean unseen_blocking;
+  Mean throttled;
+  Mean stolen;
+  total_.ways = first.ways;
   for (const MergedRun& run : total_.merged_runs) {
     hosts.insert(run.host);
     add_to(total_.duration_ns, run.duration_ns);
@@ -123,10 +130,17 @@ void Merger::describe_whole() {
           (total_.misses_event ? *total_.misses_event + ", " : "") + *run.misses_event;
     }
     const auto duration = static_cast<double>(run.duration_ns);
+    total_.ways = common_ways(total_.ways, run.ways);
+    if (run.cpu_quota)
+      total_.cpu_quota = std::min(*run.cpu_quota, total_.cpu_quota.value_or(INFINITY));
+    throttled.add(run.throttled, duration);
+    stolen.add(run.stolen, duration);
     transfer_ns.add(run.transfer_ns, duration);
     unseen_blocking.add(run.unseen_blocking, duration * static_cast<double>(run.peak_threads));
   }
   total_.host = hosts.size() == 1 ? first.host : fmt::format("{} hosts", hosts.size());
+  total_.throttled = throttled.value();
+  total_.stolen = stolen.value();
   total_.transfer_ns = transfer_ns.value();
   total_.unseen_blocking = unseen_blocking.value();
 }
@@ -140,9 +154,9 @@ Profile Merger::finish() && {
   }
   gather_like(total_, total_);
   tidy(total_.nestings);
-  fold(
-      total_.idle_waits, [](const IdleWait& w) { return std::tie(w.kind, w.stack); },
-      &IdleWait::count, &IdleWait::wait_ns);
+  tidy(total_.idle_waits);
+  tidy(total_.unexplained_waits);
+  fold(total_.blind_spots, std::identity());
   fold(total_.modules, std::identity());
   fold(total_.warnings, std::identity());
   return std::move(total_);

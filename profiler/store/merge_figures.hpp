@@ -129,6 +129,18 @@ inline void tidy(std::vector<Nesting>& nestings) {
       &Nesting::blocking_count);
 }
 
+inline void tidy(std::vector<IdleWait>& waits) {
+  fold(
+      waits, [](const IdleWait& w) { return std::tie(w.kind, w.stack); }, &IdleWait::count,
+      &IdleWait::wait_ns);
+}
+
+inline void tidy(std::vector<UnexplainedWait>& waits) {
+  fold(
+      waits, [](const UnexplainedWait& w) { return std::tie(w.kind, w.stack); },
+      &UnexplainedWait::wait_ns);
+}
+
 /// Leaves one row for each thread and mode, where a thread used several parts of the lock.
 inline void fold_usage(Lock& lock) {
   const auto key = [](const Usage& usage) { return std::pair(usage.thread, usage.reader); };

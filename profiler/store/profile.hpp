@@ -8,6 +8,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "support/statistics.hpp"
@@ -56,6 +57,12 @@ struct Thread {
   std::uint64_t count = 1;        // how many threads this stands for
   std::uint64_t lifetime_ns = 0;  // summed over them
   std::uint64_t cs_ns = 0;        // in any section, nested ones counted once
+  /// Where its time went, outside waits for locks. They rest partly on samples, and whatever they
+  /// and those waits leave of `lifetime_ns` is unknown.
+  std::optional<std::uint64_t> running_ns;
+  std::optional<std::uint64_t> idle_ns;
+  std::optional<std::uint64_t> io_ns;
+  std::optional<std::uint64_t> no_cpu_ns;
   bool operator==(const Thread&) const = default;
 };
 
@@ -118,7 +125,7 @@ struct StuckWait {
   /// lock, or loader for the dynamic loader's own lock. The holder of either may be in an idle
   /// wait, which then has a row with that wait's kind.
   std::string kind;
-  std::optional<std::uint64_t> lock;  // the id, for the kind lock
+  std::optional<std::uint64_t> lock;  // the id, unless the recorder did not see the wait
   std::uint64_t wait_ns = 0;
   Stack stack;
   std::optional<std::uint32_t> holder;  // index into Profile::threads
@@ -151,8 +158,8 @@ struct LockSite {
 /// All the lock objects that share an id.
 struct Lock {
   std::uint64_t id = 0;
-  std::string kind;    // mutex, rwlock, spinlock or custom
-  std::string origin;  // what the id derives from: init, global, heap, stack or first-use
+  std::string kind;    // see is_hidden()
+  std::string origin;  // of the id: init, global, heap, stack, first-use, name or call
   /// Why no other algorithm may stand in for this mutex: robust, priority-inheriting,
   /// priority-protected or process-shared.
   std::optional<std::string> exemption;  // stored and shown as `restriction`
@@ -206,6 +213,16 @@ struct Lock {
   bool operator==(const Lock&) const = default;
 };
 
+/// Every acquisition of a mutex, rwlock, spinlock or custom lock is counted. Of the other kinds
+/// (glibc, once, openmp, file, futex, semaphore, condition and spinning) only the waits are seen.
+/// Their Usage has those as `acquisitions` and `contended`, both 0 where the waiting was sampled,
+/// and `cs_ns` is the waiting alone.
+inline bool is_hidden_kind(std::string_view kind) {
+  return kind == "glibc" || kind == "once" || kind == "openmp" || kind == "file" ||
+         kind == "futex" || kind == "semaphore" || kind == "condition" || kind == "spinning";
+}
+inline bool is_hidden(const Lock& lock) { return is_hidden_kind(lock.kind); }
+
 /// The result always has a name.
 inline LockSite site_of(const Lock& lock) {
   return lock.site.name ? lock.site : LockSite{lock.name, lock.function, lock.file, lock.line};
@@ -223,11 +240,21 @@ struct Nesting {
 
 /// Waiting for work or for other threads, which is not contention.
 struct IdleWait {
-  std::string kind;  // condition, semaphore, barrier or join
+  std::string kind;  // condition, semaphore, barrier, join, file, futex, spinning or runtime
   Stack stack;
-  std::uint64_t count = 0;
-  std::uint64_t wait_ns = 0;  // exact
+  std::uint64_t count = 0;  // 0 if it was sampled, and `wait_ns` is an estimate
+  std::uint64_t wait_ns = 0;
   bool operator==(const IdleWait&) const = default;
+};
+
+/// Blocking that is neither clearly for a lock nor clearly idle.
+struct UnexplainedWait {
+  /// turns for a futex at which threads only sometimes take turns, futex for one that no hook saw,
+  /// or else the kernel's function. It may be empty.
+  std::string kind;
+  Stack stack;
+  std::uint64_t wait_ns = 0;
+  bool operator==(const UnexplainedWait&) const = default;
 };
 
 /// What a profile said of its run as a whole, before `merge` joined it with others. The members
@@ -247,6 +274,10 @@ struct MergedRun {
   std::optional<double> unseen_blocking;
   std::uint64_t timeline_step_ns = 0;
   bool traced = false;
+  std::optional<std::string> ways;
+  std::optional<double> cpu_quota;
+  std::optional<double> throttled;
+  std::optional<double> stolen;
   bool operator==(const MergedRun&) const = default;
 };
 
@@ -265,7 +296,13 @@ struct Profile {
   /// Share (0 to 1) of thread time blocked on futexes outside every intercepted call.
   std::optional<double> unseen_blocking;
   std::uint64_t timeline_step_ns = 0;
-  bool traced = false;                          // under `run --trace`
+  bool traced = false;  // under `run --trace`
+  /// The ways of looking for hidden waits that were on, with commas. Absent before version 3.
+  std::optional<std::string> ways;
+  std::optional<double> cpu_quota;  // in CPUs; absent if there was none
+  std::optional<double> throttled;  // share (0 to 1) of the quota's periods in which it ran out
+  std::optional<double> stolen;     // what a hypervisor withheld, as a share of the time wanted
+  std::vector<std::string> blind_spots;         // whole sentences on what could not be examined
   std::map<std::string, std::uint64_t> losses;  // what could not be recorded, and how often
   std::vector<std::string> warnings;            // whole sentences, to repeat in every report
 
@@ -275,6 +312,7 @@ struct Profile {
   std::vector<Lock> locks;
   std::vector<Nesting> nestings;
   std::vector<IdleWait> idle_waits;
+  std::vector<UnexplainedWait> unexplained_waits;
   std::vector<StuckWait> stuck_waits;
   std::vector<Module> modules;
   std::vector<MergedRun> merged_runs;  // empty unless `merge` made the profile

@@ -59,6 +59,8 @@ void save_run(Database& database, const Profile& profile) {
   for (const auto& [what, count] : profile.losses) losses.add(what, count);
   Inserter warnings(database, kWarnings);
   for (const std::string& warning : profile.warnings) warnings.add(warning);
+  Inserter blind_spots(database, kBlindSpots);
+  for (const std::string& sentence : profile.blind_spots) blind_spots.add(sentence);
 }
 
 void save_commands(Database& database, const Profile& profile) {
@@ -125,6 +127,9 @@ void save_tables(Database& database, const Profile& profile) {
   }
   Inserter idle(database, kIdleWaits);
   for (const IdleWait& wait : profile.idle_waits) idle.add(stacks.id_of(wait.stack), fields(wait));
+  Inserter unexplained(database, kUnexplainedWaits);
+  for (const UnexplainedWait& wait : profile.unexplained_waits)
+    unexplained.add(stacks.id_of(wait.stack), fields(wait));
 }
 
 /// CREATE VIEW would only add these rows, but parse each query twice, which a short run notices.

@@ -16,7 +16,7 @@
 namespace rclprof::store {
 
 inline constexpr std::uint32_t kApplicationId = 0x52434c50;  // "RCLP"
-inline constexpr std::uint32_t kVersion = 2;
+inline constexpr std::uint32_t kVersion = 3;
 inline constexpr std::size_t kMaxStackDepth = 4096;
 
 struct Table {
@@ -43,13 +43,17 @@ inline constexpr Table kRun{"run", R"(
   transfer_ns REAL,
   unseen_blocking REAL,
   timeline_step_ns INTEGER NOT NULL,
-  traced INTEGER NOT NULL)"};
+  traced INTEGER NOT NULL,
+  ways TEXT /* since 3 */,
+  cpu_quota REAL /* since 3 */,
+  throttled REAL /* since 3 */,
+  stolen REAL /* since 3 */)"};
 template <class Run>
 requires Is<Run, Profile> || Is<Run, MergedRun>
 auto fields(Run& p) {
   return std::tie(p.host, p.started_at, p.duration_ns, p.exit_status, p.cpus, p.peak_threads,
                   p.exact, p.misses_event, p.transfer_ns, p.unseen_blocking, p.timeline_step_ns,
-                  p.traced);
+                  p.traced, p.ways, p.cpu_quota, p.throttled, p.stolen);
 }
 
 inline constexpr Table kMergedRuns{"merged_runs", R"(
@@ -67,7 +71,11 @@ inline constexpr Table kMergedRuns{"merged_runs", R"(
   transfer_ns REAL,
   unseen_blocking REAL,
   timeline_step_ns INTEGER NOT NULL,
-  traced INTEGER NOT NULL)"};
+  traced INTEGER NOT NULL,
+  ways TEXT /* since 3 */,
+  cpu_quota REAL /* since 3 */,
+  throttled REAL /* since 3 */,
+  stolen REAL /* since 3 */)"};
 
 inline constexpr Table kModules{"modules", R"(
   path TEXT NOT NULL,
@@ -81,6 +89,10 @@ inline constexpr Table kLosses{"losses", R"(
 
 inline constexpr Table kWarnings{"warnings", R"(
   message TEXT NOT NULL)"};
+
+inline constexpr Table kBlindSpots{"blind_spots", R"(
+  message TEXT NOT NULL)",
+                                   3};
 
 inline constexpr Table kProcesses{"processes", R"(
   id INTEGER PRIMARY KEY,
@@ -101,9 +113,14 @@ inline constexpr Table kThreads{"threads", R"(
   name TEXT NOT NULL,
   count INTEGER NOT NULL,
   lifetime_ns INTEGER NOT NULL,
-  cs_ns INTEGER NOT NULL)"};
+  cs_ns INTEGER NOT NULL,
+  running_ns INTEGER /* since 3 */,
+  idle_ns INTEGER /* since 3 */,
+  io_ns INTEGER /* since 3 */,
+  no_cpu_ns INTEGER /* since 3 */)"};
 auto fields(Is<Thread> auto& t) {
-  return std::tie(t.process, t.tid, t.name, t.count, t.lifetime_ns, t.cs_ns);
+  return std::tie(t.process, t.tid, t.name, t.count, t.lifetime_ns, t.cs_ns, t.running_ns,
+                  t.idle_ns, t.io_ns, t.no_cpu_ns);
 }
 
 inline constexpr Table kFrames{"frames", R"(
@@ -276,10 +293,18 @@ inline constexpr Table kIdleWaits{"idle_waits", R"(
   wait_ns INTEGER NOT NULL)"};
 auto fields(Is<IdleWait> auto& w) { return std::tie(w.kind, w.count, w.wait_ns); }
 
+inline constexpr Table kUnexplainedWaits{"unexplained_waits", R"(
+  stack INTEGER,
+  kind TEXT NOT NULL,
+  wait_ns INTEGER NOT NULL)",
+                                         3};
+auto fields(Is<UnexplainedWait> auto& w) { return std::tie(w.kind, w.wait_ns); }
+
 inline constexpr std::array kTables = {
-    kRun,        kMergedRuns,   kModules,    kLosses,      kWarnings,   kProcesses, kArguments,
-    kThreads,    kFrames,       kStacks,     kLocks,       kLockParts,  kUsage,     kInstances,
-    kHistograms, kWaitTimeline, kLockStacks, kTracedWaits, kStuckWaits, kNestings,  kIdleWaits};
+    kRun,        kMergedRuns, kModules,    kLosses,           kWarnings,   kProcesses,
+    kArguments,  kThreads,    kFrames,     kStacks,           kLocks,      kLockParts,
+    kUsage,      kInstances,  kHistograms, kWaitTimeline,     kLockStacks, kTracedWaits,
+    kStuckWaits, kNestings,   kIdleWaits,  kUnexplainedWaits, kBlindSpots};
 
 /// A member of Lock, and the word that stands for it in a column.
 template <class T>

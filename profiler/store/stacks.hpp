@@ -31,6 +31,7 @@ void for_each_stack(Profile& profile, const Visit& visit) {
   }
   visit_waits(profile.stuck_waits);
   for (IdleWait& wait : profile.idle_waits) visit(wait.stack);
+  for (UnexplainedWait& wait : profile.unexplained_waits) visit(wait.stack);
 }
 
 }  // namespace rclprof

@@ -18,7 +18,13 @@ inline constexpr std::array kViews = {
     sum(acquisitions) AS acquisitions, sum(contended) AS contended, sum(failed) AS failed,
     sum(wait_ns) AS wait_ns, nullif(sum(hold_ns), 0) AS hold_ns, sum(cs_ns) AS cs_ns,
     max_wait_ns, misses_per_cs, misses_source
-  FROM locks JOIN usage ON usage.lock = locks.id GROUP BY id)"},
+  FROM locks JOIN usage ON usage.lock = locks.id
+  WHERE kind IN ('mutex', 'rwlock', 'spinlock', 'custom') GROUP BY id)"},
+    View{"other_lock_summary", R"(
+  SELECT id, name, kind, function, file, line, nullif(sum(contended), 0) AS contended,
+    sum(wait_ns) AS wait_ns
+  FROM locks JOIN usage ON usage.lock = locks.id
+  WHERE kind NOT IN ('mutex', 'rwlock', 'spinlock', 'custom') GROUP BY id)"},
     View{"thread_summary", R"(
   SELECT threads.id, coalesce(merged_runs.host, (SELECT host FROM run)) AS host, pid,
     processes.name AS process_name, tid, threads.name, count, lifetime_ns, cs_ns

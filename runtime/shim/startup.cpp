@@ -130,7 +130,9 @@ void sandbox::after_filter() {
   if (allows<kDelegation>()) stop_servers();  // another thread may have started one in between
 }
 
-void on_thread_create() { check_new_modules(); }
+void on_thread_create(Caller /*caller*/) { check_new_modules(); }
+
+long on_futex_call(const long (&arguments)[6], Caller /*caller*/) { return real::futex(arguments); }
 
 void on_thread_start() {}
 

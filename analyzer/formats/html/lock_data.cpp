@@ -35,8 +35,8 @@ std::string thread_name(const Thread& thread, const Profile& profile) {
 /// Of a Totals or an Instance.
 template <class Counts>
 void LockData::counts(const Counts& part, const Assessment& whole) {
-  json_.field("acquired", part.acquisitions);
-  json_.field("contended", part.contended);
+  json_.field("acquired", acquisitions_of(*whole.lock, part.acquisitions));
+  json_.field("contended", waits_of(*whole.lock, part.contended));
   json_.field("wait", part.wait_ns);
   json_.field("hold", whole.metrics.hold_known ? std::optional(part.hold_ns) : std::nullopt);
 }
@@ -49,7 +49,9 @@ void LockData::row(const Assessment& assessment) {
   json_.field("kind", printable(lock.kind));
   json_.field("lost", assessment.loss.total_ns());
   if (assessment.loss.estimated_ns() != 0) json_.field("estimated", assessment.loss.estimated_ns());
-  json_.field("share", assessment.metrics.cs_percent);
+  if (assessment.is_hidden())
+    json_.field("precision", precision_of(lock, assessment.metrics.totals));
+  json_.field("share", assessment.is_hidden() ? std::nullopt : assessment.metrics.cs_percent);
   if (assessment.projection) json_.field("projected", assessment.projection->pressure.cs_percent);
   counts(assessment.metrics.totals, assessment);
   json_.field("misses", lock.misses_per_cs);
@@ -126,7 +128,8 @@ void LockData::threads(const Assessment& assessment) {
     json_.field("tid", thread.tid);
     json_.field("count", use.users);
     json_.field("incidental", use.incidental);
-    json_.field("share", percent_of(use.totals.cs_ns, use.lifetime_ns));
+    json_.field("share", assessment.is_hidden() ? std::nullopt
+                                                : percent_of(use.totals.cs_ns, use.lifetime_ns));
     counts(use.totals, assessment);
   });
 }

@@ -68,6 +68,12 @@ class PageData {
  private:
   void answer() {
     json_.field("headline", analysis_.findings.headline);
+    json_.key("budget").objects(analysis_.findings.budget.parts(),
+                                [&](const TimeBudget::Part& part) {
+                                  json_.field("key", part.key);
+                                  json_.field("words", part.words);
+                                  json_.field("share", part.percent);
+                                });
     json_.key("findings").objects(view_.findings(), [&](const Finding* one) { finding(*one); });
     json_.key("notes").array(view_.selected == nullptr ? analysis_.findings.notes
                                                        : std::vector<std::string>());
@@ -170,7 +176,8 @@ class PageData {
                  [&](const IdleWait* wait) {
                    json_.field("kind", printable(wait->kind));
                    json_.field("place", frame_text(own_frame(wait->stack, profile_)));
-                   json_.field("count", wait->count);
+                   json_.field("count",
+                               wait->count != 0 ? std::optional(wait->count) : std::nullopt);
                    json_.field("wait", wait->wait_ns);
                    lock_.stack("stack", wait->stack);
                  });

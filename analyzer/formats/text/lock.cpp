@@ -39,6 +39,20 @@ class LockPage {
         uses_(thread_uses(lock_)),
         sampled_(!profile_.exact && profile_.focus != lock_.id) {}
 
+  std::string hidden_text() const {
+    const Totals& totals = finding_.metrics.totals;
+    const bool sampled = totals.contended == 0;
+    return section(title_of(lock_.id)) + identity() +
+           fact("Waiting", hidden_wait_text(finding_) +
+                               (sampled ? "" : " in " + count_of(totals.contended, "wait"))) +
+           fact("Measured", finding_.advice.reason) +
+           stacks("Waiters, by the time they waited:", sampled ? "sample" : "wait", lock_.waiters) +
+           stacks("Holders, by the waiting they ended:", "wait", lock_.holders) +
+           (lock_.wait_histogram.buckets.empty() ? ""
+                                                 : distribution("Waits:", lock_.wait_histogram)) +
+           timeline() + threads() + creation();
+  }
+
   std::string text() const {
     return section(title_of(lock_.id)) +
            fact("Advice",
@@ -67,7 +81,8 @@ class LockPage {
   /// Of a Totals or an Instance, after the cells that say whose they are.
   template <class Counts>
   std::vector<std::string> count_cells(std::vector<std::string> cells, const Counts& counts) const {
-    cells.insert(cells.end(), {count_text(counts.acquisitions), count_text(counts.contended),
+    cells.insert(cells.end(), {count_text(acquisitions_of(lock_, counts.acquisitions)),
+                               count_text(waits_of(lock_, counts.contended)),
                                duration_text(counts.wait_ns), held(counts.hold_ns)});
     return cells;
   }
@@ -83,11 +98,12 @@ class LockPage {
   std::string identity() const {
     std::string text;
     if (printable(lock_.name) != lock_title(lock_)) text += fact("Name", printable(lock_.name));
-    text +=
-        fact("Kind", fmt::format("{}{}, {}, id from {}",
-                                 lock_.exemption ? printable(*lock_.exemption) + " " : "",
-                                 printable(lock_.kind), count_of(lock_.instance_count, "instance"),
-                                 printable(lock_.origin)));
+    text += fact(
+        "Kind",
+        fmt::format("{}{}{}, id from {}", lock_.exemption ? printable(*lock_.exemption) + " " : "",
+                    printable(lock_.kind),
+                    is_hidden(lock_) ? "" : ", " + count_of(lock_.instance_count, "instance"),
+                    printable(lock_.origin)));
     std::string place = lock_.file ? printable(*lock_.file) : "";
     if (lock_.file && lock_.line) place += fmt::format(":{}", *lock_.line);
     if (lock_.function) place += (place.empty() ? "in " : ", in ") + name_text(*lock_.function);
@@ -180,8 +196,10 @@ class LockPage {
       }
       if (use.users > 1) name += fmt::format(" ({})", count_of(use.users, "thread"));
       auto cells = count_cells({name, std::to_string(thread.tid)}, use.totals);
-      cells.insert(cells.end(), {percent_text(percent_of(use.totals.cs_ns, use.lifetime_ns)),
-                                 use.incidental ? "*" : ""});
+      cells.insert(cells.end(),
+                   {percent_text(is_hidden(lock_) ? std::nullopt
+                                                  : percent_of(use.totals.cs_ns, use.lifetime_ns)),
+                    use.incidental ? "*" : ""});
       table.add(cells);
     }
     if (std::ranges::any_of(shown, &ThreadUse::incidental)) {
@@ -248,7 +266,8 @@ class LockPage {
 }  // namespace
 
 std::string lock_text(const Analysis& analysis, const Assessment& assessment) {
-  return LockPage(analysis, assessment).text();
+  const LockPage page(analysis, assessment);
+  return assessment.is_hidden() ? page.hidden_text() : page.text();
 }
 
 }  // namespace rclprof

@@ -58,11 +58,13 @@ std::vector<Words> next_commands(const View& view) {
     if (view.request.plan) return {apply};
     return {report_with(view, "--plan", plan), apply};
   }
-  if (assessments.empty()) return {{"rclprof", "doctor"}};
+  if (profile.threads.empty() || (assessments.empty() && !profile.ways))
+    return {{"rclprof", "doctor"}};
   if (selected == nullptr) {
     if (findings.empty() || findings.front()->lock == nullptr) return {};
     return {report_with(view, "--lock", format_id(findings.front()->lock->id))};
   }
+  if (selected->is_hidden()) return {};
   return {with_program({"rclprof", "run", "--lock", format_id(selected->lock->id)}, profile)};
 }
 
@@ -74,6 +76,8 @@ std::string next_step_text(const View& view) {
   const std::string lead = styled("Next:", TextStyle::kBold);
   const std::vector<Words> commands = next_commands(view);
   if (!commands.empty()) return text + shell_lines(lead, commands);
+  if (!view.findings().empty())
+    return text + wrap("make the first finding's change, and profile again.", lead + " ", "  ");
   return text + wrap(
                     "if the program still does not scale, profile it under its heaviest load, with "
                     "as many threads as it will run.",

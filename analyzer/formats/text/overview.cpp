@@ -57,14 +57,15 @@ std::string answer(const Analysis& analysis) {
                                 : "Advice:";
   const std::string lead = styled(title, TextStyle::kBold) + " ";
   if (changes.empty()) return wrap(lead + "keep every lock's algorithm.");
-  const std::uint64_t kept = with(Verdict::kKeep);
+  const std::uint64_t kept =
+      with(Verdict::kKeep) - (analysis.assessments.size() - analysis.counted_locks());
   if (kept > 0) changes += fmt::format("keep {}, ", count_of(kept, "other"));
   return wrap(lead + changes.substr(0, changes.size() - 2) + ".");
 }
 
 /// `--top` and `--sort` ask for the very first locks, whatever their advice.
 Shown rows_of(const View& view) {
-  Shown rows = view.assessments().chosen;
+  Shown rows = view.assessments().only(false);
   if (view.request.top) return rows;
   if (!view.request.sort) return choose(rows, kMaxRows);
   rows.resize(std::min(rows.size(), kMaxRows));
@@ -72,7 +73,7 @@ Shown rows_of(const View& view) {
 }
 
 std::string left_out(const View& view, const Shown& shown) {
-  const std::size_t matching = view.assessments().matching;
+  const std::size_t matching = view.assessments().matching - view.assessments().matching_hidden;
   std::string text;
   if (shown.size() < matching) {
     text = wrap(fmt::format("... and {}; --top {} lists them all.",
@@ -148,6 +149,34 @@ std::string server_table(const Analysis& analysis) {
   return section("Placement, by the model:") + table.format("  ");
 }
 
+/// Nearly every program with threads meets at some lock of glibc's for a moment, which is left out.
+std::string hidden_locks(const View& view) {
+  constexpr double kLeastShownPercent = 0.05;
+  Shown shown = view.assessments().only(true);
+  const bool asked_for = view.request.top || view.request.filter;
+  std::erase_if(shown, [&](const Assessment* one) {
+    return !asked_for &&
+           percent_of(one->loss.total_ns(), view.analysis.thread_time.all_ns) < kLeastShownPercent;
+  });
+  if (shown.empty()) return "";
+  shown.resize(std::min(shown.size(), view.request.top.value_or(kMaxRows)));
+  TextTable table({{"ID", TextTable::kWord, 2},
+                   {"LOCK", TextTable::kName},
+                   {"WHERE", TextTable::kName, 4},
+                   {"KIND", TextTable::kText, 1},
+                   {"WAITS", TextTable::kNumber, 3},
+                   {"WAIT", TextTable::kNumber}});
+  for (const Assessment* one : shown) {
+    const Lock& lock = *one->lock;
+    const Totals& totals = one->metrics.totals;
+    table.add({styled(format_id(lock.id), TextStyle::kDim), lock_title(lock), lock_place(lock),
+               printable(lock.kind), count_text(waits_of(lock, totals.contended)),
+               hidden_wait_text(*one)});
+  }
+  return section("Other locks, of which only the waits are seen:") + table.format("  ") +
+         more_text(view.assessments().matching_hidden - shown.size(), "  ");
+}
+
 /// Those of one kind at one line are added up, whatever their callers.
 std::vector<IdleWait> idle_waits_by_line(const Profile& profile) {
   std::vector<IdleWait> sums;
@@ -175,7 +204,8 @@ std::string idle_waits(const Profile& profile) {
   const std::string more = cap(waits, kMaxIdleWaits);
   for (const IdleWait* wait : waits) {
     const Frame* const frame = calling_frame(wait->stack, profile);
-    table.add({printable(wait->kind), count_text(wait->count), duration_text(wait->wait_ns),
+    table.add({printable(wait->kind), wait->count != 0 ? count_text(wait->count) : kUnknown,
+               (wait->count != 0 ? "" : "~") + duration_text(wait->wait_ns),
                frame != nullptr && frame->function ? frame_name(*frame) : kUnknown,
                frame != nullptr ? frame_place(*frame) : kUnknown});
   }
@@ -187,12 +217,13 @@ std::string idle_waits(const Profile& profile) {
 std::string overview_text(const View& view) {
   const Analysis& analysis = view.analysis;
   const Profile& profile = analysis.profile;
-  if (analysis.assessments.empty()) return left_out(view, {}) + idle_waits(profile);
+  const std::string others = hidden_locks(view) + idle_waits(profile);
+  if (analysis.counted_locks() == 0) return left_out(view, {}) + others;
   const Shown shown = rows_of(view);
-  if (shown.empty()) return answer(analysis) + "\n" + left_out(view, shown);
+  if (shown.empty()) return answer(analysis) + "\n" + left_out(view, shown) + hidden_locks(view);
   return answer(analysis) + "\n" + lock_table(view, shown) + left_out(view, shown) +
          legend(profile, shown) + projection_text(analysis, shown) + reasons(profile, shown) +
-         server_table(analysis) + idle_waits(profile);
+         server_table(analysis) + others;
 }
 
 }  // namespace rclprof

@@ -40,6 +40,9 @@ std::string share_text(std::optional<double> percent, const Machine& machine);
 /// Some of the lock's hold time, marked if that is estimated or unknown.
 std::string hold_text(std::uint64_t hold_ns, const Assessment& assessment, const Profile& profile);
 
+/// A hidden lock's waiting, marked if that is a lower bound or an estimate.
+std::string hidden_wait_text(const Assessment& assessment);
+
 /// The reason, followed by the holder to blame for most of the waiting, if one is known.
 std::string reason_text(const Assessment& assessment, const Profile& profile);
 

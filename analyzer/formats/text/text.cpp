@@ -47,7 +47,7 @@ std::string advice_text(const Assessment& assessment, const Machine& machine) {
   if (assessment.servers.size() > 1)
     return fmt::format("RCL on {} servers", assessment.servers.size());
   if (!assessment.servers.empty()) return fmt::format("RCL on server {}", assessment.servers[0]);
-  if (!assessment.changes()) return "keep";
+  if (!assessment.changes()) return assessment.is_hidden() ? "no plan" : "keep";
   return fmt::format("replace: {}",
                      name_of(algorithm_for(Verdict::kReplace, *assessment.lock, machine)));
 }
@@ -67,6 +67,14 @@ std::string hold_text(std::uint64_t hold_ns, const Assessment& assessment, const
   if (!assessment.metrics.hold_known) return kUnknown;
   const bool sampled = !profile.exact && profile.focus != assessment.lock->id;
   return (sampled ? "~" : "") + duration_text(hold_ns);
+}
+
+std::string hidden_wait_text(const Assessment& assessment) {
+  const std::string_view precision = precision_of(*assessment.lock, assessment.metrics.totals);
+  return (precision == "exact"      ? ""
+          : precision == "estimate" ? "~"
+                                    : ">") +
+         duration_text(assessment.metrics.totals.wait_ns);
 }
 
 std::string reason_text(const Assessment& assessment, const Profile& profile) {
@@ -138,10 +146,14 @@ std::string more_text(std::size_t left_out, std::string_view indent) {
 void write_text(const View& view, std::ostream& out) {
   const Analysis& analysis = view.analysis;
   const std::string findings = findings_text(view);
+  const bool advises =
+      view.selected != nullptr ? !view.selected->is_hidden() : analysis.counted_locks() != 0;
+  std::string body =
+      view.selected != nullptr ? lock_text(analysis, *view.selected) : overview_text(view);
+  body = advises ? thresholds_text(analysis) + body : body.substr(body.starts_with('\n') ? 1 : 0);
   out << heading(analysis) << findings
-      << (findings.empty() || findings.ends_with("\n\n") ? "" : "\n") << thresholds_text(analysis)
-      << (view.selected != nullptr ? lock_text(analysis, *view.selected) : overview_text(view))
-      << '\n';
+      << (findings.empty() || findings.ends_with("\n\n") ? "" : "\n") << body
+      << (body.empty() ? "" : "\n");
   for (const std::string& warning : analysis.warnings) out << warning_text(warning);
   out << (analysis.warnings.empty() ? "" : "\n") << next_step_text(view);
 }

@@ -68,11 +68,24 @@ function nextStep() {
   return box(text, copy);
 }
 
+/** The headline's figures as one bar. */
+function budgetBar() {
+  const parts = report.answer.budget.filter(({share}) => share !== null && share > 0);
+  const part = (/** @type {BudgetPart} */ {key, words, share}) => {
+    const node = el('span', {class: key, title: `${percentText(share)} ${words}`},
+                    (share ?? 0) >= 8 && words);
+    node.style.flexGrow = String(share);
+    return node;
+  };
+  return parts.length > 0 && el('div', {class: 'budget', 'aria-hidden': 'true'}, parts.map(part));
+}
+
 function answerSection() {
   const {headline, findings, notes, warnings} = report.answer;
   return el('section', {id: 'findings', 'aria-label': 'Findings'},
       runFacts(),
       el('h1', {}, headline),
+      budgetBar(),
       findings.map(findingCard),
       notes.map(text => el('p', {class: 'remark'}, prose(text))),
       findings.length > 0 && sourceNotes(),

@@ -24,6 +24,12 @@ function keyFigures(lock, details) {
     retrying > 0 && `${durationText(retrying)} retrying`,
     lock.estimated && `${durationText(lock.estimated)} estimated`,
   ];
+  if (lock.precision) {
+    return facts('tiles', [
+      ['Time lost', lostText(lock), parts.filter(Boolean).join(', ')],
+      ['Waits', countText(lock.contended)],
+    ]);
+  }
   return facts('tiles', [
     ['Time lost', lostText(lock), parts.filter(Boolean).join(', ')],
     ['Waiting', durationText(lock.wait), parked > 0 ? `${durationText(parked)} parked` : ''],
@@ -143,14 +149,17 @@ function detailCards(lock, details) {
            blamed > 0 && blamed < 99 &&
                note(`A holder is known for ${percentText(blamed)} of the waiting.`)),
       card('waits', 'Wait, when contended', histogramChart(details.waits, 'wait')),
-      card('holds', isExact(lock) ? 'Hold' : 'Hold, from samples',
+      !lock.precision && card('holds', isExact(lock) ? 'Hold' : 'Hold, from samples',
            histogramChart(details.holds, 'section', text => sampled(lock, text))),
-      card('timeline wide', 'Waiting over time', timelineChart(lock, details.timeline)),
-      card('scaling wide',
-           `Scaling: modelled with the costs of ${report.machine.costsOf}, not measured`,
-           scalingChart(lock, details.scaling)),
-      threadsCard(lock, details), fairnessCard(details), behaviourCard(details),
-      nestingCard(lock, details), creationCard(details), instancesCard(lock, details));
+      card(lock.precision ? 'timeline' : 'timeline wide', 'Waiting over time',
+           timelineChart(lock, details.timeline)),
+      lock.precision ? threadsCard(lock, details) : [
+        card('scaling wide',
+             `Scaling: modelled with the costs of ${report.machine.costsOf}, not measured`,
+             scalingChart(lock, details.scaling)),
+        threadsCard(lock, details), fairnessCard(details), behaviourCard(details),
+        nestingCard(lock, details), creationCard(details), instancesCard(lock, details),
+      ]);
 }
 
 /**
@@ -161,7 +170,7 @@ function identity(lock, details) {
   return facts('inline identity', [
     ['id', el('a', {class: 'symbol', href: `#${lock.id}`}, lock.id)],
     ['kind', [details?.exemption, lock.kind].filter(Boolean).join(' ')],
-    !!details && ['instances', countText(details.instanceCount)],
+    !!details && !lock.precision && ['instances', countText(details.instanceCount)],
     !!details && ['id from', details.origin],
     lock.place !== UNKNOWN && ['where', details?.source ?? lock.place],
     !!details && report.run.processes.items.length > 1 && ['processes', details.processes],
@@ -177,7 +186,7 @@ function lockPanel(lock) {
     identity(lock, details),
     keyFigures(lock, details),
     el('div', {class: `card verdict ${lock.verdict}`},
-       el('p', {class: 'reason'}, prose(lock.reason)), labelledGauge(lock)),
+       el('p', {class: 'reason'}, prose(lock.reason)), !lock.precision && labelledGauge(lock)),
     details ? detailCards(lock, details) :
               note("To keep this file small, this lock's stacks and charts are left out. Add " +
                    `\`--lock ${lock.id}\` to the report's command for them.`),

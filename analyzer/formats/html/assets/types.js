@@ -14,7 +14,7 @@
  *   system?: true,
  * }} Frame Unless it is `located` in a source file, its place is a module and an offset.
  * @typedef {{wait: number, count: number, stack: Stack}} WeightedStack
- * @typedef {{acquired: number, contended: number, wait: number, hold: ?number}} Counts
+ * @typedef {{acquired: ?number, contended: ?number, wait: number, hold: ?number}} Counts
  * @typedef {{id: string, name: string}} LockName
  * @typedef {[low: number, high: number, count: number]} Bucket
  * @typedef {{p50: number, p99: number, max: number, buckets: Bucket[]}} Histogram
@@ -24,8 +24,9 @@
  * @typedef {LockName & Counts & {
  *   place: string, kind: string, share: ?number, projected?: number, misses: ?number,
  *   missesText: string, verdict: 'keep'|'replace'|'rcl', advice: string, reason: string,
- *   lost: number, estimated?: number,
- * }} LockRow `estimated` is the part of `lost` that was not measured.
+ *   lost: number, estimated?: number, precision?: 'exact'|'lower-bound'|'estimate',
+ * }} LockRow `estimated` is the part of `lost` that was not measured. Only a lock of which nothing
+ *     but the waits is seen has a `precision`.
  */
 
 /**
@@ -110,7 +111,9 @@
  *   rank: number, lock?: string, summary: string, sites: Site[], detail: string, remedy: string,
  *   plan: string,
  * }} Finding
+ * @typedef {{key: string, words: string, share: ?number}} BudgetPart
  * @typedef {{
+ *   budget: BudgetPart[],
  *   headline: string, findings: Finding[], notes: string[], threadTime: number, locks: number,
  *   threads?: number, selected?: string, warnings: string[], next: string,
  * }} Answer It is for all the locks of the profile, also those that the page does not list.

@@ -37,11 +37,11 @@ function percentText(percent) {
 }
 
 /**
- * @param {number} part
- * @param {number} whole
+ * @param {?number} part
+ * @param {?number} whole
  */
 function percentOf(part, whole) {
-  return whole > 0 ? 100 * part / whole : null;
+  return part !== null && whole !== null && whole > 0 ? 100 * part / whole : null;
 }
 
 /** @param {?number} percent */
@@ -74,8 +74,9 @@ function sampled(lock, text) {
 }
 
 /** @param {LockRow} lock */
-function lostText({lost, estimated}) {
-  return estimated ? estimate(durationText(lost)) : durationText(lost);
+function lostText({lost, estimated, precision}) {
+  if (precision === 'lower-bound') return `>${durationText(lost)}`;
+  return estimated || precision === 'estimate' ? estimate(durationText(lost)) : durationText(lost);
 }
 
 /** @param {?number} status */

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "profiler/collector/collection.hpp"
+#include "profiler/collector/waiting_code.hpp"
+
+namespace rclprof::collection {
+
+/// Gives a site that has been judged a lock its `id`, `origin` and `name`. Sites that get one id
+/// are one lock. Only if `word_is_lock` can the word that it waited on tell which lock that is.
+void name_hidden_site(Collection& collection, HiddenSite& site, const WaitingCode& code,
+                      bool word_is_lock);
+
+}  // namespace rclprof::collection

@@ -1,0 +1,67 @@
+#pragma once
+
+// Threads that compete for one lock, and print how long they waited by their own clock.
+
+#include <atomic>
+#include <cstdio>
+#include <memory>
+
+#include "tests/programs/harness/threads.hpp"
+#include "tests/programs/harness/time.hpp"
+
+#define INLINED [[gnu::always_inline]] inline
+
+namespace harness {
+
+inline constexpr auto kContestLength = 300ms;
+
+inline void print_waiting(std::int64_t ns) {
+  std::printf("waited %lld\n", static_cast<long long>(ns));
+}
+
+/// Each of `threads` calls `round(its number)` again and again. That returns how long it waited.
+template <class Round>
+void contest(const Round& round, int threads = 2) {
+  std::atomic<std::int64_t> all_ns = 0;
+  const std::int64_t end = now_ns() + std::chrono::nanoseconds(kContestLength).count();
+  in_threads(threads, [&](int thread) {
+    std::int64_t own_ns = 0;
+    while (now_ns() < end) own_ns += round(thread);
+    all_ns += own_ns;
+  });
+  print_waiting(all_ns);
+}
+
+/// The function that tests expect to be blamed. A Lock is taken by get(), and released by put().
+template <class Lock>
+OWN_FRAME std::int64_t guilty_update(Lock& lock) {
+  const std::int64_t asked = now_ns();
+  lock.get();
+  const std::int64_t waited = now_ns() - asked;
+  work_for(200us);
+  lock.put();
+  work_for(60us);
+  return waited;
+}
+
+template <class Lock>
+void contend_for() {
+  const auto lock = std::make_unique<Lock>();
+  contest([&](int) { return guilty_update(*lock); });
+}
+
+/// For a library's function that locks by itself. All its time counts as waiting, which is too
+/// much.
+template <class Call>
+OWN_FRAME std::int64_t guilty_calls(const Call& call) {
+  const std::int64_t started = now_ns();
+  for (int repeat = 0; repeat < 100; ++repeat) call();
+  return now_ns() - started;
+}
+
+template <class Call>
+void contend_in(const Call& call) {
+  contest([&](int) { return guilty_calls(call); });
+}
+
+}  // namespace harness
