@@ -23,6 +23,12 @@
 //   12  cpu       The CPU on which that thread took the lock.
 //   32  count     Exclusive acquisitions so far, wrapping around.
 //
+// spare_half_word(), 32 bits, under `run`, of a default mutex: the threads that wait for it lightly
+// (see profiler/recorder/waiters.hpp). It is 0 while there are none.
+//    4  epoch     Bits that tell this process from its parent, whose waiters a fork leaves behind.
+//    6  count     How many wait.
+//   22  since     When their waiting began on average, or was last blamed on a holder.
+//
 // spare_word() under `apply`: the gate, an in-place algorithm in front of the mutex (shim::Gate).
 //   12  epoch     A hash of the process and the address. A gate of another epoch was left by a
 //                 parent process, an earlier run or a copy, and counts as open.
@@ -114,21 +120,19 @@ class Admission {
   std::uint32_t cpu() const { return (bits_ >> kCountBits) % (1U << kCpuBits); }
   std::uint32_t count() const { return static_cast<std::uint32_t>(bits_); }
 
-  /// The next admission, by any thread.
-  Admission followed_by(std::uint32_t next_serial, std::uint32_t next_cpu) const {
-    const std::uint64_t holder = next_serial << kCpuBits | next_cpu % (1U << kCpuBits);
-    return Admission(holder << kCountBits | (count() + 1));
+  /// One with that holder, and no count.
+  static Admission by(std::uint32_t serial, std::uint32_t cpu) {
+    return Admission(std::uint64_t{serial << kCpuBits | cpu % (1U << kCpuBits)} << kCountBits);
   }
+
+  /// The admission of this one's holder that follows `last`. This one must have no count.
+  Admission after(Admission last) const { return Admission(bits_ | (last.count() + 1)); }
 
   /// The next admission by the same holder, in one instruction. If the count wraps, the carry
-  /// changes the holder, so check the result with is_by().
+  /// changes the holder, so check the result with has_holder_of().
   Admission repeated() const { return Admission(bits_ + 1); }
 
-  /// `on_cpu` may also be the negative number of a thread that does not know its CPU. That changes
-  /// the serial's bits too, so it matches no admission of that thread.
-  bool is_by(std::uint32_t by_serial, std::uint32_t on_cpu) const {
-    return bits_ >> kCountBits == (by_serial << kCpuBits ^ on_cpu);
-  }
+  bool has_holder_of(Admission other) const { return (bits_ ^ other.bits_) >> kCountBits == 0; }
 
  private:
   std::uint64_t bits_;

@@ -26,6 +26,9 @@ struct HookFrame {
   Caller caller() const { return {reinterpret_cast<std::uintptr_t>(address + 2), address[0]}; }
 };
 
+inline Caller caller_of(HookFrame frame) { return frame.caller(); }
+inline Caller caller_of(Caller caller) { return caller; }
+
 /// Use these in the hook itself.
 #define RCL_FRAME() (::rcl::HookFrame{static_cast<std::uintptr_t*>(__builtin_frame_address(0))})
 #define RCL_CALLER() (RCL_FRAME().caller())

@@ -58,6 +58,10 @@ inline int futex_of(const pthread_mutex_t* mutex) {
   return __atomic_load_n(&mutex->__data.__lock, __ATOMIC_RELAXED);
 }
 
+inline std::atomic<std::uint32_t>& futex_word(pthread_mutex_t* mutex) {
+  return *reinterpret_cast<std::atomic<std::uint32_t>*>(&mutex->__data.__lock);
+}
+
 inline int owner_of(const pthread_mutex_t* mutex) {
   return __atomic_load_n(&mutex->__data.__owner, __ATOMIC_RELAXED);
 }
@@ -86,6 +90,11 @@ inline std::uint16_t spare_bits(const pthread_mutex_t* mutex) {
 }
 inline void set_spare_bits(pthread_mutex_t* mutex, std::uint16_t bits) {
   __atomic_store_n(&mutex->__data.__elision, static_cast<short>(bits), __ATOMIC_RELAXED);
+}
+
+/// spare_bits() together with the field before it, which only an adaptive mutex uses.
+inline std::atomic<std::uint32_t>& spare_half_word(pthread_mutex_t* mutex) {
+  return *reinterpret_cast<std::atomic<std::uint32_t>*>(&mutex->__data.__spins);
 }
 
 }  // namespace rcl

@@ -33,7 +33,13 @@ inline bool is_plain(const pthread_mutex_t* mutex) {
   return allowed && (kind_of(mutex) & ~mutex_kind::kNeverElided) == PTHREAD_MUTEX_NORMAL;
 }
 
-inline bool try_lock(pthread_mutex_t* mutex, int tid) {
+/// For the thread that has just taken the mutex's word.
+inline void become_owner(pthread_mutex_t* mutex, int tid) {
+  mutex->__data.__owner = tid;
+  ++mutex->__data.__nusers;
+}
+
+[[gnu::always_inline]] inline bool try_lock(pthread_mutex_t* mutex, int tid) {
   auto& data = mutex->__data;
   int free = 0;
   if (__libc_single_threaded != 0 && data.__lock == free) [[unlikely]] {
@@ -42,8 +48,7 @@ inline bool try_lock(pthread_mutex_t* mutex, int tid) {
                                           __ATOMIC_RELAXED)) {
     return false;
   }
-  data.__owner = tid;
-  ++data.__nusers;
+  become_owner(mutex, tid);
   return true;
 }
 

@@ -25,12 +25,6 @@ inline std::uint32_t registered_cpu() {
   return arch::read_thread_word<offsetof(rseq, cpu_id)>(__rseq_offset);
 }
 
-/// Where registered_cpu() reads it.
-inline const volatile std::uint32_t* registered_cpu_word() {
-  const char* area = static_cast<char*>(__builtin_thread_pointer()) + __rseq_offset;
-  return &reinterpret_cast<const rseq*>(area)->cpu_id;
-}
-
 inline bool registers_restartable_sequences() { return __rseq_size != 0; }
 
 /// The thread's id without a system call. glibc shows its copy only inside the number of the

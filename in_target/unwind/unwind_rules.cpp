@@ -204,6 +204,7 @@ bool lacks_unwind_information(Location frame) {
 }
 
 void forget_unloaded_rules() {
+  ++detail::unloads;
   detail::rules.for_each([](std::uint64_t return_address, Rule& rule) {
     if (rule.base.load(std::memory_order_relaxed) != Rule::Base::kStale && !rule.system &&
         locate(return_address - 1) != rule.location) {

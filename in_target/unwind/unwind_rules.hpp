@@ -45,8 +45,12 @@ void forget_unloaded_rules();
 
 namespace detail {
 [[gnu::visibility("hidden")]] extern GrowOnlyMap<Rule, 14, 1 << 18, LockName::kUnwinder> rules;
+[[gnu::visibility("hidden")]] inline std::atomic<std::uint32_t> unloads;
 const Rule* decode_rule(std::uintptr_t return_address);
 }  // namespace detail
+
+/// It changes whenever a return address may have come to mean something else.
+inline std::uint32_t unloads_so_far() { return detail::unloads.load(std::memory_order_relaxed); }
 
 /// Null if the address is in no module.
 inline const Rule* rule_for(std::uintptr_t return_address) {

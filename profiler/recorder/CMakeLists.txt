@@ -18,6 +18,7 @@ add_library(rclprof_recorder SHARED
   semaphore_hooks.cpp
   turns.cpp
   wait_hooks.cpp
+  walks.cpp
   lock_words.cpp
   miss_counter.cpp
   mutex_hooks.cpp

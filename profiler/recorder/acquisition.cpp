@@ -4,6 +4,8 @@
 #include <optional>
 #include <utility>
 
+#include "in_target/glibc/plain_mutex.hpp"
+#include "in_target/glibc/slow_paths.hpp"
 #include "profiler/recorder/miss_counter.hpp"
 #include "profiler/recorder/open_sections.hpp"
 #include "profiler/recorder/retries.hpp"
@@ -14,8 +16,7 @@
 namespace rcl::recorder {
 namespace {
 
-void describe(const Target& target, Caller caller, Section& section) {
-  section.lock = target.lock;
+void describe(Caller caller, Section& section) {
   section.caller_sp = caller.sp;
   section.caller_pc = caller.return_address();
   section.beat = current_beat();
@@ -47,6 +48,13 @@ void bar_fast_path_before_sample(ThreadState& self, const Cell& cell, bool sampl
   self.fast_depth = self.wary != 0 ? 0 : self.open_capacity;
 }
 
+void show_waiting(ThreadState& self, const Section& section, Caller caller, bool timed) {
+  announce_wait(self, *section.cell, section.lock, section.trace, caller, timed);
+  section.usage->waiting_since = section.wait_started;
+  self.record->waiting = recording::Waiting::kKnown;
+  self.record->waits += 1;
+}
+
 void end_wait(ThreadState& self, Section& section, Ticks now) {
   recording::Usage& usage = *section.cell->usage;
   section.wait = elapsed(section.wait_started, now);
@@ -62,25 +70,11 @@ void end_wait(ThreadState& self, Section& section, Ticks now) {
   if (section.among_waiters) leave_waiters(section.lock);
 }
 
-/// Marks the exclusive holder in the lock's admission word, and counts what changed.
-void admit(ThreadState& self, LockWord& admission, Section& section) {
-  const Admission before(admission.load(std::memory_order_relaxed));
-  const Admission after = before.followed_by(self.serial, current_cpu());
-  admission.store(after.bits(), std::memory_order_relaxed);
-  const Admission own_last(std::exchange(section.hot().last_admission, after.bits()));
-  if (before.bits() == 0) return;
-  recording::Usage& usage = *section.cell->usage;
-  section.flags |= before.cpu() != after.cpu() ? Section::kRemote : Section::kLocal;
-  usage.cpu_changes += before.cpu() != after.cpu() ? 1 : 0;
-  if (before.serial() == after.serial()) return;
-  usage.thread_changes += 1;
-
-  if (section.instance == kUnfollowed) return;
-  const bool returning = own_last.serial() == after.serial();
-  const std::uint32_t distance = after.count() - (returning ? own_last.count() : 0);
-  usage.working_set_sum += std::min(distance, recording::kWorkingSetWindow);
-  usage.reacquisitions += 1;
-  if (returning) add_to_histogram(*section.cell, recording::Measure::kReacquire, distance, 1);
+void admit(const ThreadState& self, LockWord& admission, Section& section) {
+  const Admission own = Admission::by(self.serial, current_cpu());
+  section.own_admission = own.bits();
+  section.flags |= Section::kUncounted;
+  detail::mark_holder(section, admission, own);
 }
 
 /// Counts the newest open section as nested in the one before it, if there is one.
@@ -128,7 +122,7 @@ bool begin_attempt(ThreadState& self, const Target& target, Caller caller, Secti
   drop_foreign_releases(self);
   section = {};
   if (!bind_known(self, target, section) && !bind(self, target, caller, section)) return false;
-  describe(target, caller, section);
+  describe(caller, section);
   if (self.failed_try.lock != nullptr) count_if_retry(self, section, caller);
   const bool sampled = --section.cell->countdown == 0;
   if (sampled) take_sample(self, *section.cell, section.began = ticks());
@@ -150,13 +144,11 @@ void begin_wait(ThreadState& self, const Target& target, Caller caller, Section&
     section.began = section.called = section.wait_started;
   }
   section.flags |= Section::kTimed | Section::kWaited;
+  section.cell->last_full_wait = section.wait_started;
   section.among_waiters = join_waiters(target.lock, section.wait_started);
-  if (section.instance == kUnfollowed) bind(self, target, caller, section, true);
+  if (section.instance() == kUnfollowed) bind(self, target, caller, section, true);
   if (section.trace == nullptr) section.trace = trace_of(caller);
-  announce_wait(self, *section.cell, section.lock, section.trace, caller, timed);
-  section.cell->usage->waiting_since = section.wait_started;
-  self.record->waiting = recording::Waiting::kKnown;
-  self.record->waits += 1;
+  show_waiting(self, section, caller, timed);
 }
 
 void succeed(ThreadState& self, const Target& target, Section& section, bool may_wait) {
@@ -166,13 +158,14 @@ void succeed(ThreadState& self, const Target& target, Section& section, bool may
     section.cell->usage->contended += 1;
     section.cold().contended += 1;
     section.beat = current_beat();
+    section.stands_for = std::exchange(section.cell->light_waits, 0);
   } else if ((section.flags & Section::kTimed) != 0) {
     section.stands_for = std::exchange(section.cell->owed, 0);
   }
   self.failed_try.since = 0;
   if (is_reentry(target)) section.flags = Section::kReentry;
   section.cell->usage->acquisitions += 1;
-  section.hot().acquisitions += 1;
+  section.hot->acquisitions += 1;
   enter(self, target, section, may_wait);
 }
 
@@ -189,10 +182,55 @@ void fail(ThreadState& self, Section& section, bool counted) {
   self.failed_try.since = 0;
 }
 
+bool wait_lightly(pthread_mutex_t* mutex, Caller caller) {
+  constexpr Ticks kMicrosecondsPerFullWait = 250;
+  ThreadState& self = *this_thread;
+  Section& section = self.open[self.open_size];
+  Cell& cell = *section.cell;
+  const Ticks started = ticks();
+  if (elapsed(cell.last_full_wait, started) > kMicrosecondsPerFullWait * settings.microsecond ||
+      section.instance() == kUnfollowed || !join_light_waiters(mutex, started)) {
+    return false;
+  }
+  // A signal handler that locks something meanwhile takes over the stack's next entry.
+  const Binding binding{&cell, section.counts, Tag(section.tag)};
+  const bool taken = glibc::mark_or_take(futex_word(mutex));
+  const Trace* trace = trace_of(caller);
+  if (!taken) {
+    section.wait_started = started;
+    section.trace = trace;
+    show_waiting(self, section, caller, false);
+    glibc::sleep_until_taken(futex_word(mutex));
+  }
+  leave_light_waiters(mutex);
+  plain_mutex::become_owner(mutex, self.tid);
+  if (&self != ready_thread()) return true;  // a signal handler forked
+
+  Section& entered = self.open[self.open_size];
+  entered.bind(mutex, binding);
+  describe(caller, entered);
+  entered.flags = Section::kWaited;
+  entered.trace = trace;
+  entered.wait_started = started;
+  entered.among_waiters = false;
+  end_wait(self, entered, ticks());
+  cell.light_waits += 1;
+  entered.usage->contended += 1;
+  entered.usage->acquisitions += 1;
+  entered.cold().contended += 1;
+  entered.hot->acquisitions += 1;
+  entered.blocking_calls = rcl_blocking_calls;
+  if (self.open_size++ != 0) entered.flags |= Section::kNested;
+  entered.flags |= detail::enter_cell(cell, entered.beat);
+  admit(self, spare_word(mutex), entered);
+  note_nesting(self, true);
+  return true;
+}
+
 void resume_section(ThreadState& self, const Target& target, Caller caller) {
   Section section{};
   if (!bind_known(self, target, section) && !bind(self, target, caller, section)) return;
-  describe(target, caller, section);
+  describe(caller, section);
   section.cell->usage->condition_waits += 1;
   section.flags = Section::kTimed;
   section.began = section.called = section.acquired = ticks();
@@ -223,10 +261,37 @@ int acquire_slowly(const Target& target, const Taking& taking, const void* deadl
   return result;
 }
 
-int detail::finish_acquiring(ThreadState& self, LockWord* admission, bool may_wait) {
-  if (admission != nullptr) admit(self, *admission, self.open[self.open_size - 1]);
-  note_nesting(self, may_wait);
-  return 0;
+void detail::count_admission(Section& section) {
+  if ((section.flags & Section::kUncounted) == 0) return;
+  section.flags &= ~Section::kUncounted;
+  const Admission before(section.last_admission);
+  const Admission after = Admission(section.own_admission).after(before);
+  const Admission own_last(std::exchange(section.hot->last_admission, after.bits()));
+  if (before.bits() == 0) return;
+  recording::Usage& usage = *section.cell->usage;
+  section.flags |= before.cpu() != after.cpu() ? Section::kRemote : Section::kLocal;
+  usage.cpu_changes += before.cpu() != after.cpu() ? 1 : 0;
+  if (before.serial() == after.serial()) return;
+  usage.thread_changes += 1;
+
+  if (section.instance() == kUnfollowed) return;
+  const bool returning = own_last.serial() == after.serial();
+  const std::uint32_t distance = after.count() - (returning ? own_last.count() : 0);
+  usage.working_set_sum += std::min(distance, recording::kWorkingSetWindow);
+  usage.reacquisitions += 1;
+  if (returning) add_to_histogram(*section.cell, recording::Measure::kReacquire, distance, 1);
+}
+
+void detail::take_back(ThreadState& self, bool may_wait) {
+  const Section& section = self.open[--self.open_size];
+  Cell& cell = *section.cell;
+  cell.countdown += 1;
+  section.usage->acquisitions -= 1;
+  section.hot->acquisitions -= 1;
+  if (--cell.depth == 0) section.usage->open_since_beat = 0;
+  if ((section.flags & Section::kNested) == 0) return;
+  cell.last_nesting->count -= 1;
+  cell.last_nesting->blocking_count -= may_wait ? 1 : 0;
 }
 
 }  // namespace rcl::recorder

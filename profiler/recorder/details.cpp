@@ -115,11 +115,6 @@ const Trace* reconstruct_trace(const Section& section, const Backtrace& walk) {
 
 }  // namespace
 
-const Trace* trace_of(Caller caller) {
-  const Inside inside;
-  return keep_trace(Backtrace(caller));
-}
-
 void add_to_stack(const Cell& cell, Role role, const Trace* trace, Ticks wait,
                   std::uint64_t count) {
   if (recording::StackWeight* weight = stack_weight(cell, role, trace)) {
@@ -192,10 +187,24 @@ void explain_wait(const ThreadState& self, const Waited& wait) {
 
 void blame_holder(const ThreadState& self, const Section& section, Caller caller, Ticks wait,
                   Ticks ended) {
+  constexpr std::uint64_t kFewAcquisitions = 1000;
+  constexpr Ticks kWorthAWalkMicroseconds = 20;
+  // Brief waiting is gathered until it is worth a walk, and then falls to the release that made it
+  // so. A release that caused as much by itself is blamed for just that.
+  Cell& cell = *section.cell;
+  std::uint32_t releases = 1;
+  const bool gathers = !cell.always_timed && cell.usage->acquisitions > kFewAcquisitions;
+  if (const Ticks worth = kWorthAWalkMicroseconds * settings.microsecond; wait < worth && gathers) {
+    cell.unblamed += wait;
+    cell.unblamed_releases += 1;
+    if (cell.unblamed < worth) return;
+    wait = std::exchange(cell.unblamed, 0);
+    releases = std::exchange(cell.unblamed_releases, 0);
+  }
   const Inside inside;
-  const bool walked = (section.flags & Section::kWaited) != 0;
+  const bool walked = (section.flags & Section::kWaited) != 0 && section.trace != nullptr;
   const Trace* trace = walked ? section.trace : reconstruct_trace(section, Backtrace(caller));
-  add_to_stack(*section.cell, Role::kHolder, trace, wait);
+  add_to_stack(cell, Role::kHolder, trace, wait, releases);
   add_to_long_waits(self, Role::kHolder, {section.cell, section.lock, trace, wait, ended});
 }
 

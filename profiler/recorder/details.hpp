@@ -3,14 +3,12 @@
 // The records that explain the waiting. Each belongs to one thread, and is made when first needed.
 
 #include "profiler/recorder/thread_state.hpp"
+#include "profiler/recorder/walks.hpp"
 
 namespace rcl::recorder {
 
 void add_to_histogram(Cell& cell, recording::Measure measure, std::uint64_t value,
                       std::uint64_t count);
-
-/// Null if there is no room.
-const Trace* trace_of(Caller caller);
 
 void add_to_stack(const Cell& cell, recording::Role role, const Trace* trace, Ticks wait,
                   std::uint64_t count = 1);

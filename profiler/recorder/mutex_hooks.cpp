@@ -20,6 +20,10 @@ pthread_mutex_t* as_mutex(void* lock) { return static_cast<pthread_mutex_t*>(loc
 
 int try_lock(void* lock) { return real::pthread_mutex_trylock(as_mutex(lock)); }
 int unlock(void* lock) { return real::pthread_mutex_unlock(as_mutex(lock)); }
+int unlock_plain(void* lock) {
+  plain_mutex::unlock(as_mutex(lock));
+  return 0;
+}
 int wait_for_good(void* lock, const void* /*deadline*/) {
   return real::pthread_mutex_lock(as_mutex(lock));
 }
@@ -69,14 +73,52 @@ Target target_of(pthread_mutex_t* mutex) {
       [=](ThreadState& /*self*/) { return futex_of(mutex) == 0 && try_lock(mutex) == 0; }, slowly);
 }
 
-[[gnu::always_inline]] inline int take(pthread_mutex_t* mutex, const Taking& taking,
-                                       HookFrame frame) {
+[[gnu::noinline]] int take_after_attempt(pthread_mutex_t* mutex, const Taking& taking,
+                                         Caller caller) {
+  const bool waited = taking.wait != nullptr && wait_lightly(mutex, caller);
+  return waited ? 0 : take_by_calling(mutex, taking, caller);
+}
+
+[[gnu::always_inline]] inline bool is_as_bound(pthread_mutex_t* mutex, const Section& section) {
+  return plain_mutex::is_plain(mutex) &&
+         tag_word(mutex).load(std::memory_order_relaxed) == section.tag;
+}
+
+[[gnu::noinline]] int take_after_repeat(pthread_mutex_t* mutex, const Taking& taking,
+                                        Caller caller) {
+  detail::take_back(*this_thread, taking.wait != nullptr);
+  return is_as_bound(mutex, this_thread->open[0]) ? take_after_attempt(mutex, taking, caller)
+                                                  : take_by_calling(mutex, taking, caller);
+}
+
+[[gnu::noinline]] int take_in_general(pthread_mutex_t* mutex, const Taking& taking, Caller caller) {
+  const auto slowly = [=, &taking] { return take_by_calling(mutex, taking, caller); };
   return acquire(
-      ordinary_target(mutex), taking.wait != nullptr, frame.caller(),
+      ordinary_target(mutex), taking.wait != nullptr, caller,
       [=](ThreadState& self) {
         return plain_mutex::is_plain(mutex) && plain_mutex::try_lock(mutex, self.tid);
       },
-      [=, &taking] { return take_by_calling(mutex, taking, frame.caller()); });
+      slowly,
+      [&] {
+        return plain_mutex::is_plain(mutex) ? take_after_attempt(mutex, taking, caller) : slowly();
+      });
+}
+
+[[gnu::always_inline]] inline int take(pthread_mutex_t* mutex, const Taking& taking,
+                                       HookFrame frame) {
+  ThreadState* self = ready_thread();
+  Section* section = self != nullptr ? section_to_repeat(*self, mutex) : nullptr;
+  if (section == nullptr) return take_in_general(mutex, taking, frame.caller());
+  const Admission own = Admission::by(self->serial, current_cpu());
+  section->own_admission = own.bits();
+  self->until_glance -= 1;
+  detail::open_hopefully(*self, *section, 0, Section::kUncounted, false, frame.caller());
+  // Only now is the mutex's cache line asked for, so that it is used as soon as it comes.
+  if (!is_as_bound(mutex, *section) || !plain_mutex::try_lock(mutex, self->tid)) [[unlikely]] {
+    return take_after_repeat(mutex, taking, frame.caller());
+  }
+  detail::mark_holder(*section, spare_word(mutex), own);
+  return 0;
 }
 
 int take_until(pthread_mutex_t* mutex, Deadline deadline, Caller caller) {
@@ -92,11 +134,12 @@ int take_until(pthread_mutex_t* mutex, Deadline deadline, Caller caller) {
   const bool normal = (kind_of(mutex) & mutex_kind::kType) == PTHREAD_MUTEX_NORMAL;
   const bool wakes = futex_of(mutex) > 1;
   const auto slowly = [=] {
-    return release_slowly(mutex, unlock, wakes, normal ? &spare_word(mutex) : nullptr, caller);
+    return release_slowly(mutex, plain_mutex::is_plain(mutex) ? unlock_plain : unlock, wakes,
+                          normal ? mutex : nullptr, caller);
   };
   return wakes ? slowly()
                : release(
-                     mutex, [=] { unlock(mutex); }, slowly);
+                     mutex, caller, [=] { unlock(mutex); }, slowly);
 }
 
 [[gnu::always_inline]] inline int give_back(pthread_mutex_t* mutex, HookFrame frame) {
@@ -105,7 +148,7 @@ int take_until(pthread_mutex_t* mutex, Deadline deadline, Caller caller) {
     return otherwise();
   }
   return release(
-      mutex, [=] { plain_mutex::unlock(mutex); }, otherwise);
+      mutex, frame, [=] { plain_mutex::unlock(mutex); }, otherwise);
 }
 
 void initialised(pthread_mutex_t* mutex, Caller caller) {
@@ -122,7 +165,11 @@ int wait_on_condition(const void* condition, pthread_mutex_t* mutex, bool timed,
   // It counts the thread's acquisitions of the mutex, and so shows whether it has let go of it.
   const std::uint64_t* sections =
       section != nullptr ? &section->cell->usage->acquisitions : nullptr;
-  if (section != nullptr) release_slowly(mutex, nullptr, may_have_waiters(mutex), nullptr, caller);
+  if (section != nullptr) {
+    const bool plain = plain_mutex::is_plain(mutex);
+    release_slowly(mutex, nullptr, may_have_waiters(mutex) || (plain && futex_of(mutex) > 1),
+                   plain ? mutex : nullptr, caller);
+  }
 
   const Awaited awaited{Kind::kCondition, condition, nullptr, timed};
   const auto take_its_turn = [=](ThreadState& thread, const Waited& waited, int /*result*/) {

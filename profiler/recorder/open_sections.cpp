@@ -76,6 +76,7 @@ void share_inner_wait(ThreadState& self, const Section& inner) {
 }
 
 void close_section(ThreadState& self, Section& section, Ticks now) {
+  detail::count_admission(section);
   Cell& cell = *section.cell;
   const std::uint32_t flags = section.flags;
   const auto index = static_cast<std::uint32_t>(&section - self.open);

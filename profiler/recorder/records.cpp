@@ -139,9 +139,7 @@ bool bind(ThreadState& self, const Target& target, Caller caller, Section& secti
     tag = settle_instance(target, tag, *site, contended);
     Cell* cell = cell_for(self, tag.site(), *site, target.reader);
     if (auto* counts = cell != nullptr ? counts_for(self, tag.instance()) : nullptr) {
-      section.cell = cell;
-      section.counts = counts;
-      section.instance = tag.instance();
+      section.bind(target.lock, {cell, counts, tag});
       return true;
     }
   }

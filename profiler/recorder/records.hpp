@@ -32,13 +32,6 @@ struct Target {
   SiteTraits traits() const { return {static_cast<std::uint8_t>(kind), exemption, nullptr}; }
 };
 
-/// Where a thread keeps its figures for a lock.
-struct Binding {
-  Cell* cell;  // null unless the thread has met this lock before
-  recording::InstanceCounts* counts;
-  std::uint32_t instance;
-};
-
 inline Binding find_binding(const ThreadState& self, const Target& target) {
   const Tag tag(target.tag->load(std::memory_order_relaxed));
   const std::uint32_t cell = tag.site() * 2 + (target.reader ? 1 : 0);
@@ -49,15 +42,13 @@ inline Binding find_binding(const ThreadState& self, const Target& target) {
   }
   const InstancePage& known = self.instance_pages[page];
   if ((known.met >> tag.instance() % recording::InstanceCounts::kSize & 1) == 0) return {};
-  return {self.cells[cell], known.counts, tag.instance()};
+  return {self.cells[cell], known.counts, tag};
 }
 
-/// Sets `cell`, `counts` and `instance` if the thread has met this lock before.
+/// Binds the section if the thread has met this lock before.
 inline bool bind_known(const ThreadState& self, const Target& target, Section& section) {
   const Binding known = find_binding(self, target);
-  section.cell = known.cell;
-  section.counts = known.counts;
-  section.instance = known.instance;
+  if (known.cell != nullptr) section.bind(target.lock, known);
   return known.cell != nullptr;
 }
 

@@ -34,7 +34,10 @@ void account_timed(ThreadState& self, const Section& section, const Exit& exit, 
   if ((section.flags & Section::kWaited) != 0) {
     const Ticks attempt = std::min(net(section.called, section.wait_started),
                                    kAttemptMicroseconds * settings.microsecond);
-    all_time += attempt * cell.period + elapsed(section.acquired, exit.unlocked);
+    const Ticks of_light_waits =
+        short_part(elapsed(section.inner_waits, hold), exit.unlocked) * section.stands_for;
+    all_hold += of_light_waits;
+    all_time += attempt * cell.period + elapsed(section.acquired, exit.unlocked) + of_light_waits;
     explain_wait(self, wait_of(section));
     if (unlocks && was_parked(section, caller, hold)) cell.usage->parked += section.wait;
   } else {
@@ -72,6 +75,14 @@ void finish_probe(const Section& section) {
   usage.sleeps += sleeps != section.sleeps ? 1 : 0;
 }
 
+Ticks waiting_behind(const Section& section, pthread_mutex_t* normal, Ticks now) {
+  const Ticks in_table = may_have_waiters(section.lock) ? settle_waiters(section.lock, now) : 0;
+  if (normal == nullptr) return in_table;
+  const Ticks held = (current_beat() - section.beat) * recording::Heartbeat::kPeriodMicroseconds *
+                     settings.microsecond;
+  return in_table + settle_light_waiters(normal, now, held);
+}
+
 void account_overrun(ThreadState& self, const Section& section, Ticks ended) {
   if ((section.flags & Section::kReentry) != 0) return;
   const Overrun overrun = measure_overrun(self, *section.cell, section.beat, ended);
@@ -82,16 +93,18 @@ void account_overrun(ThreadState& self, const Section& section, Ticks ended) {
 
 }  // namespace
 
-int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord* holder,
+int release_slowly(void* lock, int (*unlock)(void*), bool wakes, pthread_mutex_t* normal,
                    Caller caller) {
   if (ready_thread() == nullptr) return unlock != nullptr ? unlock(lock) : 0;
   ThreadState& self = *this_thread;
   Exit exit{};
-  exit.left = exit.unlocking = fenced_ticks();
   Section* section = find_section(self, lock);
+  // Only a timed section needs the clock read just so.
+  const bool timed = section != nullptr && (section->flags & Section::kTimed) != 0;
+  exit.left = exit.unlocking = timed ? fenced_ticks() : ticks();
   if (section == nullptr) {
     // The announcement comes first: once the lock is free, its holder may take it again.
-    const std::uint32_t serial = holder != nullptr ? Admission(*holder).serial() : 0;
+    const std::uint32_t serial = normal != nullptr ? Admission(spare_word(normal)).serial() : 0;
     if (serial != 0 && serial != self.serial) announce_foreign_release(lock, serial);
     return unlock != nullptr ? unlock(lock) : 0;
   }
@@ -100,14 +113,16 @@ int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord*
     exit.unlocking = fenced_ticks();
   }
   const bool releases = (section->flags & Section::kReentry) == 0;
-  const Ticks caused = wakes && releases ? settle_waiters(lock, exit.left) : 0;
+  const Ticks caused = wakes && releases ? waiting_behind(*section, normal, exit.left) : 0;
   const int result = unlock != nullptr ? unlock(lock) : 0;
-  exit.unlocked = fenced_ticks();
+  exit.unlocked = timed ? fenced_ticks() : ticks();
 
   const Inside inside;
-  if ((section->flags & Section::kTimed) != 0) {
+  detail::count_admission(*section);
+  if (timed) {
     account_timed(self, *section, exit, wakes, unlock != nullptr, caller);
   } else {
+    if ((section->flags & Section::kWaited) != 0) explain_wait(self, wait_of(*section));
     if (section->beat != current_beat()) account_overrun(self, *section, exit.left);
     if (wakes && releases) add_time(self, *section, 0, elapsed(exit.left, exit.unlocked));
   }
@@ -120,10 +135,22 @@ int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord*
     }
   }
   // The program sees this bookkeeping as part of its unlock.
-  const Ticks now = ticks();
+  const Ticks now = timed || caused > settings.microsecond ? ticks() : exit.unlocked;
   if (releases) add_time(self, *section, 0, elapsed(exit.unlocked, now));
   close_section(self, *section, now);
   return result;
+}
+
+int detail::finish_releasing(const void* lock, Caller caller) {
+  return release_slowly(const_cast<void*>(lock), nullptr, false, nullptr, caller);
+}
+
+int detail::finish_closing(ThreadState& self) {
+  Section& section = self.open[self.open_size - 1];
+  count_admission(section);
+  if (--section.cell->depth == 0) section.usage->open_since_beat = 0;
+  pop_section(self);
+  return 0;
 }
 
 }  // namespace rcl::recorder

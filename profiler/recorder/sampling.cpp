@@ -26,7 +26,7 @@ Ticks time_of_beat(std::uint64_t number) {
 
 /// The more samples a thread has, the less one more is worth, and the further apart they are.
 Ticks spaced(const ThreadState& self, Ticks first_microseconds) {
-  return microseconds(first_microseconds) * std::min(1 + self.epochs / 4, kMaxSlowing);
+  return microseconds(first_microseconds) * std::min(1 + self.epochs, kMaxSlowing);
 }
 
 /// A thread that is busy with many sites samples each of them less often.

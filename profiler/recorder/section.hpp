@@ -33,20 +33,26 @@ void succeed(ThreadState& self, const Target& target, Section& section, bool may
 /// `counted` is false for misuse, such as relocking an error-checking mutex.
 void fail(ThreadState& self, Section& section, bool counted);
 
+/// For a plain mutex that the fast path has just found taken. Where waits follow each other
+/// closely, whatever we do around them changes how the threads meet. So this one goes straight on
+/// as glibc would. It is timed and counted, but its section is left to others to stand for. False
+/// if it is not that case, and nothing has been done.
+bool wait_lightly(pthread_mutex_t* mutex, Caller caller);
+
 /// A section starts again as a condition wait returns. That is no acquisition.
 void resume_section(ThreadState& self, const Target& target, Caller caller);
 
 /// Ends the thread's section on `lock` around a call of `unlock`, which may be null. Returns its
-/// result. `holder` is the lock's admission word, if it has one that is safe to read.
-int release_slowly(void* lock, int (*unlock)(void*), bool wakes, const LockWord* holder,
+/// result. `normal` is the lock if it is a mutex of that type, whose spare fields can be used.
+int release_slowly(void* lock, int (*unlock)(void*), bool wakes, pthread_mutex_t* normal,
                    Caller caller);
 
 namespace detail {
 
 [[gnu::visibility("hidden")]] extern std::atomic<std::uint32_t> foreign_releases;
 
-/// The fast path ends in a jump to this when it meets something rare. It returns 0.
-int finish_acquiring(ThreadState& self, LockWord* admission, bool may_wait);
+/// Counts what a section's admission changed, if that has been put off.
+void count_admission(Section& section);
 
 /// Counts one more open section. Returns the flag that it gets for that, if any.
 inline std::uint32_t enter_cell(Cell& cell, std::uint64_t beat) {
@@ -71,86 +77,138 @@ inline void pop_section(ThreadState& self) {
 /// Any acquisition, in all its steps.
 int acquire_slowly(const Target& target, const Taking& taking, const void* deadline, Caller caller);
 
-/// Tries the fast path, and otherwise returns `slowly()`. `attempt(self)` says whether it took the
-/// lock, which must not be one that the thread may take recursively.
-template <class Attempt, class Slowly>
+namespace detail {
+
+/// Makes `section`, which is bound and next on the stack, an open and counted one. This comes
+/// before the attempt: an instruction after it would lengthen the section, and make threads meet
+/// more often.
+[[gnu::always_inline]] inline void open_hopefully(ThreadState& self, Section& section,
+                                                  std::uint32_t depth, std::uint32_t flags,
+                                                  bool may_wait, Caller caller) {
+  Cell& cell = *section.cell;
+  recording::Usage& usage = *section.usage;
+  auto& counts = *section.hot;
+  const std::uint64_t beat = current_beat();
+  section.blocking_calls = rcl_blocking_calls;
+  section.caller_pc = caller.return_address();
+  section.caller_sp = caller.sp;
+  section.beat = beat;
+  cell.countdown -= 1;
+  usage.acquisitions += 1;
+  counts.acquisitions += 1;
+  self.open_size = depth + 1;
+  if (depth == 0) [[likely]] {
+    cell.depth = 1;
+    usage.open_since_beat = beat;
+  } else {
+    flags |= Section::kNested | enter_cell(cell, beat);
+    count_nesting(*cell.last_nesting, may_wait);
+  }
+  section.flags = flags;
+}
+
+/// Undoes that, after a failed attempt.
+void take_back(ThreadState& self, bool may_wait);
+
+/// The only bookkeeping inside the section. What it shows is counted as the section closes.
+[[gnu::always_inline]] inline void mark_holder(Section& section, LockWord& admission,
+                                               Admission own) {
+  section.last_admission = admission.load(std::memory_order_relaxed);
+  admission.store(own.after(Admission(section.last_admission)).bits(), std::memory_order_relaxed);
+}
+
+/// Ends of the fast path of release(), where that meets something rare. They return 0.
+int finish_releasing(const void* lock, Caller caller);
+int finish_closing(ThreadState& self);
+
+}  // namespace detail
+
+/// Tries the fast path, and otherwise returns `slowly()`, or `after_attempt()` if it got as far as
+/// a failed attempt. `attempt(self)` says whether it took the lock, which must not be one that the
+/// thread may take recursively.
+template <class Attempt, class Slowly, class AfterAttempt>
 [[gnu::always_inline]] inline int acquire(const Target& target, bool may_wait, Caller caller,
-                                          const Attempt& attempt, const Slowly& slowly) {
+                                          const Attempt& attempt, const Slowly& slowly,
+                                          const AfterAttempt& after_attempt) {
   ThreadState* self = ready_thread();
   if (self == nullptr || --self->until_glance <= 0 || self->open_size >= self->fast_depth ||
       self->foreign_releases_seen != detail::foreign_releases.load(std::memory_order_relaxed))
       [[unlikely]] {
     return slowly();
   }
-  prefetch_to_write(target.lock);
-  if (!target.reader) prefetch_to_write(target.admission);  // which may be on the next line
-  // Kept in registers: after the attempt, a load waits for its atomic operation to finish.
   const std::uint32_t depth = self->open_size;
-  const Binding known = find_binding(*self, target);
-  if (known.cell == nullptr || known.cell->countdown <= 2) [[unlikely]] {
-    return slowly();
-  }
-  Cell& cell = *known.cell;
-  recording::Usage& usage = *cell.usage;
-  auto& counts = known.counts->hot[known.instance % recording::InstanceCounts::kSize];
-  __builtin_prefetch(&counts);
-  const std::uint64_t beat = current_beat();
   Section& section = self->open[depth];
-  section.lock = target.lock;
-  section.cell = &cell;
-  section.counts = known.counts;
-  section.instance = known.instance;
-  section.flags = target.reader ? 0 : std::uint32_t{Section::kLocal};
-  section.blocking_calls = rcl_blocking_calls;
-  section.beat = beat;
-  section.caller_sp = caller.sp;
-  section.caller_pc = caller.return_address();
-  if (!attempt(*self)) [[unlikely]] {
+  const Binding known = find_binding(*self, target);
+  if (known.cell == nullptr || known.cell->countdown <= 2 ||
+      (depth != 0 && known.cell->last_outer != (&section - 1)->cell &&
+       !find_nesting(*known.cell, *(&section - 1)->cell))) [[unlikely]] {
     return slowly();
   }
-  cell.countdown -= 1;
-  usage.acquisitions += 1;
-  counts.acquisitions += 1;
-  self->open_size = depth + 1;
-  LockWord* admission = target.reader ? nullptr : target.admission;
-  if (depth == 0) [[likely]] {
-    cell.depth = 1;
-    usage.open_since_beat = beat;
-  } else {
-    section.flags |= Section::kNested | detail::enter_cell(cell, beat);
-    if (cell.last_outer != (&section - 1)->cell) [[unlikely]] {
-      return detail::finish_acquiring(*self, admission, may_wait);
-    }
+  section.bind(target.lock, known);
+  const Admission own = Admission::by(self->serial, current_cpu());
+  section.own_admission = own.bits();
+  detail::open_hopefully(*self, section, depth,
+                         target.reader ? 0 : std::uint32_t{Section::kUncounted}, may_wait, caller);
+  if (!attempt(*self)) [[unlikely]] {
+    detail::take_back(*self, may_wait);
+    return after_attempt();
   }
-  if (!target.reader) {
-    const Admission after = Admission(admission->load(std::memory_order_relaxed)).repeated();
-    if (!after.is_by(self->serial, *self->cpu)) [[unlikely]] {
-      return detail::finish_acquiring(*self, admission, may_wait);
-    }
-    admission->store(after.bits(), std::memory_order_relaxed);
-    counts.last_admission = after.bits();
-  }
-  if (depth != 0) detail::count_nesting(*cell.last_nesting, may_wait);
+  if (!target.reader) detail::mark_holder(section, *target.admission, own);
   return 0;
 }
 
-/// If the newest section is a short, untimed one on `lock`, ends it and calls `unlock()`, which
-/// cannot fail. Otherwise returns `slowly()`.
-template <class Unlock, class Slowly>
-[[gnu::always_inline]] inline int release(const void* lock, const Unlock& unlock,
-                                          const Slowly& slowly) {
+template <class Attempt, class Slowly>
+[[gnu::always_inline]] inline int acquire(const Target& target, bool may_wait, Caller caller,
+                                          const Attempt& attempt, const Slowly& slowly) {
+  return acquire(target, may_wait, caller, attempt, slowly, slowly);
+}
+
+/// The first section of the stack, if the thread holds nothing, last took a lock at this address,
+/// and may go on without timing it. If the tag is still the same, that closed section says where
+/// the figures are.
+[[gnu::always_inline]] inline Section* section_to_repeat(ThreadState& self, const void* lock) {
+  Section& section = self.open[0];
+  const bool repeats = section.lock == lock && self.open_size == 0 && self.until_glance > 1 &&
+                       self.fast_depth != 0 && section.cell->countdown > 2;
+  return repeats ? &section : nullptr;
+}
+
+/// If the newest section is an untimed one on `lock`, calls `unlock()`, which cannot fail, and then
+/// ends it. Otherwise returns `slowly()`.
+template <class Frame, class Unlock, class Slowly>
+[[gnu::always_inline]] inline int release(const void* lock, const Frame& frame,
+                                          const Unlock& unlock, const Slowly& slowly) {
   ThreadState* self = ready_thread();
-  if (self == nullptr || self->open_size == 0 || self->carries != 0) [[unlikely]] {
+  if (self == nullptr || self->open_size == 0) [[unlikely]] {
     return slowly();
   }
-  const Section& section = self->open[self->open_size - 1];
-  if (section.lock != lock || (section.flags & Section::kTimed) != 0 ||
-      section.beat != current_beat()) [[unlikely]] {
+  const std::uint32_t size = self->open_size;
+  const Section& section = self->open[size - 1];
+  const std::uint32_t flags = section.flags;
+  if (section.lock != lock || (flags & (Section::kTimed | Section::kWaited)) != 0) [[unlikely]] {
     return slowly();
   }
-  if (--section.cell->depth == 0) section.cell->usage->open_since_beat = 0;
-  detail::pop_section(*self);
   unlock();
+  if (self->carries != 0 || section.beat != current_beat()) [[unlikely]] {
+    return detail::finish_releasing(lock, caller_of(frame));
+  }
+  // The loads come before the stores: some CPUs let none pass a store whose address is unknown.
+  Cell& cell = *section.cell;
+  recording::Usage& usage = *section.usage;
+  if ((flags & Section::kUncounted) != 0) {
+    const Admission after = Admission(section.last_admission).repeated();
+    if (!after.has_holder_of(Admission(section.own_admission))) [[unlikely]] {
+      return detail::finish_closing(*self);
+    }
+    section.hot->last_admission = after.bits();
+  }
+  if (size == 1) [[likely]] {
+    self->open_size = cell.depth = 0;
+    usage.open_since_beat = 0;
+  } else {
+    if (--cell.depth == 0) usage.open_since_beat = 0;
+    detail::pop_section(*self);
+  }
   return 0;
 }
 
@@ -173,7 +231,7 @@ template <class Unlock, class Slowly>
   const auto slowly = [=] { return release_slowly(lock, unlock, wakes, nullptr, caller); };
   return wakes ? slowly()
                : release(
-                     lock, [=] { unlock(lock); }, slowly);
+                     lock, caller, [=] { unlock(lock); }, slowly);
 }
 
 }  // namespace rcl::recorder

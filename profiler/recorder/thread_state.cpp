@@ -82,6 +82,7 @@ void clear_for_reuse(ThreadState& slot) {
   slot.failed_try = {};
   slot.turn = {};
   slot.last_pause = {};
+  if (slot.walks != nullptr) *slot.walks = {};  // which point into a stack that is gone
 }
 
 /// Negative if it is not wanted, or not allowed.
@@ -120,7 +121,6 @@ ThreadState* attach_thread() {
   }
   self->serial = last_serial.fetch_add(1, std::memory_order_relaxed) % Admission::kLastSerial + 1;
   self->random = static_cast<std::uint32_t>(scramble(ticks()) >> 32) | 1;
-  self->cpu = glibc::registered_cpu_word();
   recording::Thread& record = *self->record;
   record.tid = self->tid = kernel_tid();
   system_call(SYS_prctl, PR_GET_NAME, record.name);

@@ -24,9 +24,13 @@ struct alignas(kCacheLine) Cell {
 
   // See sampling.hpp.
   std::uint32_t period;
-  std::uint32_t drawn;  // what `countdown` started from
-  std::uint32_t walks;  // of the stack, for comparing hold times
-  std::uint64_t owed;   // untimed sections that no sample stands for yet
+  std::uint32_t drawn;        // what `countdown` started from
+  std::uint32_t walks;        // of the stack, for comparing hold times
+  std::uint64_t owed;         // untimed sections that no sample stands for yet
+  std::uint64_t light_waits;  // sections after one, which no timed section stands for yet
+  Ticks last_full_wait;
+  Ticks unblamed;  // waiting that its releases have ended, too little so far to walk a stack for
+  std::uint32_t unblamed_releases;
   Ticks last_sample;
   Ticks last_probe;
   recording::Histogram* recent_histograms[3][4];  // by Measure, and by their place in the range
@@ -43,29 +47,41 @@ struct InstancePage {
   std::uint32_t met;  // a bit for each that it has bound, so that `counts` need not be read
 };
 
+/// Where a thread keeps its figures for a lock.
+struct Binding {
+  Cell* cell;  // null unless the thread has met this lock before
+  recording::InstanceCounts* counts;
+  Tag tag{0};  // that the lock had
+};
+
 /// One acquisition, from the attempt to the release.
 struct Section {
   enum Flag : std::uint32_t {
-    kNested = 1,     // another lock was held
-    kCovered = 2,    // another lock of the same site was held
-    kRemote = 4,     // the previous holder ran on another CPU
-    kLocal = 8,      // on this one
-    kTimed = 16,     // the fields from `began` on are set
-    kWaited = 32,    // contended
-    kReentry = 64,   // a recursive mutex that the thread held already: counted, never timed
-    kProbed = 128,   // `sleeps` is set
-    kCounted = 256,  // `misses` is set
+    kNested = 1,       // another lock was held
+    kCovered = 2,      // another lock of the same site was held
+    kRemote = 4,       // the previous holder ran on another CPU
+    kLocal = 8,        // on this one
+    kTimed = 16,       // the fields from `began` on are set
+    kWaited = 32,      // contended; without kTimed, see wait_lightly()
+    kReentry = 64,     // a recursive mutex that the thread held already: counted, never timed
+    kProbed = 128,     // `sleeps` is set
+    kCounted = 256,    // `misses` is set
+    kUncounted = 512,  // its admission: `last_admission` and `own_admission` are set
   };
 
   const void* lock;  // null once released out of order
   Cell* cell;
-  recording::InstanceCounts* counts;
-  std::uint32_t instance;
+  recording::Usage* usage;  // the cell's
+  recording::InstanceCounts::Hot* hot;
+  std::uint64_t tag;
   std::uint32_t flags;
   std::uint64_t beat;
   std::uintptr_t caller_sp;
   std::uintptr_t caller_pc;
   std::uint64_t blocking_calls;
+  std::uint64_t last_admission;  // what the lock showed as it was taken
+  std::uint64_t own_admission;
+  recording::InstanceCounts* counts;
 
   Ticks began;   // in the hook
   Ticks called;  // glibc
@@ -80,8 +96,16 @@ struct Section {
   long sleeps;
   long long misses;
 
-  auto& hot() const { return counts->hot[instance % recording::InstanceCounts::kSize]; }
-  auto& cold() const { return counts->cold[instance % recording::InstanceCounts::kSize]; }
+  void bind(const void* its_lock, const Binding& binding) {
+    lock = its_lock;
+    cell = binding.cell;
+    usage = cell->usage;
+    counts = binding.counts;
+    tag = binding.tag.bits();
+    hot = &counts->hot[instance() % recording::InstanceCounts::kSize];
+  }
+  std::uint32_t instance() const { return Tag(tag).instance(); }
+  auto& cold() const { return counts->cold[instance() % recording::InstanceCounts::kSize]; }
 };
 
 /// The thread's last attempt, if that was a try-lock that found the lock taken. See retries.hpp.
@@ -122,6 +146,21 @@ struct LastPause {
   HiddenWait wait;
 };
 
+/// A stack that need not be walked again while these return addresses are still in place.
+struct KnownWalk {
+  const Trace* trace;
+  std::uint32_t unloads;  // of modules, by then
+  std::uint32_t size;
+  struct Return {
+    const std::uintptr_t* slot;
+    std::uintptr_t address;
+  } returns[kMaxFrames + 1];
+};
+struct KnownWalks {
+  static constexpr unsigned kBits = 3;
+  KnownWalk by_caller[1 << kBits];
+};
+
 struct alignas(kCacheLine) ThreadState {
   recording::Process* process;
   Cell** cells;  // by 2 * site + reader
@@ -136,7 +175,6 @@ struct alignas(kCacheLine) ThreadState {
   std::uint32_t foreign_releases_seen;
   std::int32_t until_glance;  // see glance_if_due()
 
-  const volatile std::uint32_t* cpu;  // the kernel's word, which is no CPU's number without rseq
   int tid;
   recording::Thread* record;
   std::uint32_t open_capacity;
@@ -155,6 +193,8 @@ struct alignas(kCacheLine) ThreadState {
 
   recording::CurrentWait* current_wait;  // null until the first wait
   FailedTry failed_try;
+  KnownWalks* walks;  // null until the thread has walked its stack often
+  std::uint32_t walk_count;
   HiddenWait hidden;
   Turn turn;
   LastPause last_pause;

@@ -97,7 +97,7 @@ void blame_waker(const Waited& waited) {
   }
 }
 
-void take_turn(ThreadState& self, const Waited& waited, bool in_same_turn) {
+void take_turn(ThreadState& self, const Waited& waited, bool in_same_turn, bool woken) {
   recording::Turns* record = turns_of(*waited.cell);
   if (record == nullptr) return;
   Turn& turn = self.turn;
@@ -113,7 +113,10 @@ void take_turn(ThreadState& self, const Waited& waited, bool in_same_turn) {
   const Meeting* meeting = meeting_at(waited.lock);
   turn.from_stranger = meeting != nullptr && get(meeting->woken_by_stranger);
   turn.waker_place = meeting != nullptr ? get(meeting->waker_place) : 0;
-  blame_waker(waited);
+  turn.unblamed += waited.length;
+  if (woken)
+    blame_waker(
+        {waited.cell, waited.lock, waited.trace, std::exchange(turn.unblamed, 0), waited.ended});
 }
 
 void pass_turn(ThreadState& self, const void* word) {

@@ -27,7 +27,7 @@ void blame_waker(const Waited& waited);
 
 /// Counts a wait that has ended. It continues the thread's turn if it is `in_same_turn` as the
 /// last.
-void take_turn(ThreadState& self, const Waited& waited, bool in_same_turn);
+void take_turn(ThreadState& self, const Waited& waited, bool in_same_turn, bool woken);
 
 /// For a thread that releases `word`, whether or not anybody sleeps on it.
 void pass_turn(ThreadState& self, const void* word);

@@ -2,6 +2,8 @@
 
 #include <bit>
 
+#include "profiler/recorder/thread_state.hpp"
+
 namespace rcl::recorder {
 
 constinit WipedOnFork<detail::Waiters> detail::waiters{};
@@ -40,7 +42,64 @@ bool update(const void* lock, Change&& change) {
   }
 }
 
+/// The contents of spare_half_word(): see in_target/lock_bits.hpp.
+struct LightWaiters {
+  static constexpr unsigned kUnitShift = 10;
+  static constexpr std::uint32_t kUnits = 1 << 22;
+  static constexpr std::uint32_t kMostWaiters = (1 << 6) - 1;
+
+  std::uint32_t age(Ticks now) const {
+    const std::uint32_t units = (static_cast<std::uint32_t>(now >> kUnitShift) - since) % kUnits;
+    return units > kUnits / 2 ? 0 : units;
+  }
+  void set_age(Ticks now, std::uint32_t units) { since = ((now >> kUnitShift) - units) % kUnits; }
+
+  std::uint32_t since : 22;
+  std::uint32_t count : 6;
+  std::uint32_t epoch : 4;
+};
+
+template <class Change>
+bool update_light(pthread_mutex_t* mutex, Change&& change) {
+  const auto epoch = static_cast<std::uint32_t>(scramble(address_of(this_process.record)) >> 60);
+  std::atomic<std::uint32_t>& stored = spare_half_word(mutex);
+  for (std::uint32_t seen = stored.load(std::memory_order_relaxed);;) {
+    auto waiters = std::bit_cast<LightWaiters>(seen);
+    if (waiters.epoch != epoch) waiters = {0, 0, epoch};
+    if (!change(waiters)) return false;
+    const std::uint32_t changed = waiters.count == 0 ? 0 : std::bit_cast<std::uint32_t>(waiters);
+    if (stored.compare_exchange_weak(seen, changed, std::memory_order_relaxed)) return true;
+  }
+}
+
 }  // namespace
+
+bool join_light_waiters(pthread_mutex_t* mutex, Ticks now) {
+  return update_light(mutex, [=](LightWaiters& waiters) {
+    const std::uint32_t count = waiters.count;
+    if (count == LightWaiters::kMostWaiters) return false;
+    waiters.set_age(now, count == 0 ? 0 : waiters.age(now) * count / (count + 1));
+    waiters.count = count + 1;
+    return true;
+  });
+}
+
+void leave_light_waiters(pthread_mutex_t* mutex) {
+  update_light(mutex, [](LightWaiters& waiters) { return waiters.count-- > 0; });
+}
+
+Ticks settle_light_waiters(pthread_mutex_t* mutex, Ticks now, Ticks held) {
+  constexpr Ticks kSurelyUnwrapped = Ticks{LightWaiters::kUnits / 4} << LightWaiters::kUnitShift;
+  Ticks unsettled = 0;
+  const bool settled = update_light(mutex, [&](LightWaiters& waiters) {
+    unsettled =
+        waiters.count *
+        (held > kSurelyUnwrapped ? held : Ticks{waiters.age(now)} << LightWaiters::kUnitShift);
+    waiters.set_age(now, 0);
+    return unsettled != 0;
+  });
+  return settled ? unsettled : 0;
+}
 
 bool join_waiters(const void* lock, Ticks now) {
   return update(lock, [&](Word& word) {

@@ -2,6 +2,7 @@
 
 // How much waiting a lock has caused since its last release, so that the holder can be blamed.
 
+#include "in_target/glibc/mutex.hpp"
 #include "in_target/memory/memory.hpp"
 #include "in_target/system/clock.hpp"
 
@@ -29,6 +30,15 @@ void leave_waiters(const void* lock);
 
 /// The waiting of all the lock's waiters since they came, or since the last call.
 Ticks settle_waiters(const void* lock, Ticks now);
+
+// The same for light waits at a plain mutex. They are kept in the mutex itself, whose cache line a
+// thread has at hand at just these moments. That leaves room for few waiters and a short time.
+
+/// False if there are too many.
+bool join_light_waiters(pthread_mutex_t* mutex, Ticks now);
+void leave_light_waiters(pthread_mutex_t* mutex);
+/// `held` is roughly how long the section has lasted, in case the time in the mutex has wrapped.
+Ticks settle_light_waiters(pthread_mutex_t* mutex, Ticks now, Ticks held);
 
 bool arm_waiters();
 
