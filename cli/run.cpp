@@ -77,7 +77,9 @@ Verb run_verb() {
            {"--event", "NAME", "The PAPI event to count as a cache miss"},
            {"--without",
             "WAYS",
-            "Ways of looking for hidden waits to switch off, with commas, or all",
+            fmt::format(
+                "Ways of looking for hidden waits to switch off: all, or with commas some of {}",
+                fmt::join(rcl::recording::kWayNames, ", ")),
             {},
             {rcl::recording::kWayNames.begin(), rcl::recording::kWayNames.end()}},
            {"--delay", "SECONDS", "Leave out a warm-up of this length; --duration starts after it"},

@@ -32,7 +32,7 @@ struct Pressure {
   bool shared = true;
 };
 
-/// Applies the rules in docs/reports.md.
+/// Applies the rules in docs/reference/reports.md.
 Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machine,
               std::uint64_t peak_threads, const Pressure* projected = nullptr);
 

@@ -44,6 +44,8 @@ inline std::string output_of(const Args& argv, const test::TempDir& dir = {}) {
 
 // Each prints its rows. `rounds` is how many times it repeats each measurement.
 void cost_of_calls(const Args& launcher, int rounds);
+void cost_of_hidden_locks(const Args& launcher, int rounds);
+void cost_under_contention(const Args& launcher, int rounds);
 void cost_of_starting(const Args& launcher, int rounds);
 void cost_on_kccachetest(const Args& launcher, int rounds);
 void cost_on_db_bench(const Args& launcher, int rounds);

@@ -24,7 +24,7 @@ void compare(const std::string& name, const char* unit, const Args& launcher, in
     ratios.push_back(launched.back() / bare.back());
   }
   fmt::print(
-      "{:<28} bare {:8.3f} {}, under rclprof {:8.3f} {}, ratio {:.3f} (quartiles {:.3f} to "
+      "{:<32} bare {:8.3f} {}, under rclprof {:8.3f} {}, ratio {:.3f} (quartiles {:.3f} to "
       "{:.3f})\n",
       name, median(bare), unit, median(launched), unit, median(ratios), quantile(ratios, 0.25),
       quantile(ratios, 0.75));
@@ -39,14 +39,39 @@ void compare_wall_time(const std::string& name, const Args& launcher, int rounds
   });
 }
 
+/// The nanoseconds that the command prints.
+void compare_own_time(const std::string& name, const Args& launcher, int rounds, const Args& argv) {
+  compare(name, "ns", launcher, rounds,
+          [&](const Args& prefix) { return std::stod(output_of(test::concat(prefix, argv))); });
+}
+
 }  // namespace
 
 void cost_of_calls(const Args& launcher, int rounds) {
   for (const char* load : {"pair", "nested", "malloc"}) {
-    const Args argv = {kLoads, load};
-    compare(load, "ns", launcher, rounds,
-            [&](const Args& prefix) { return std::stod(output_of(test::concat(prefix, argv))); });
+    compare_own_time(load, launcher, rounds, {kLoads, load});
   }
+}
+
+void cost_of_hidden_locks(const Args& launcher, int rounds) {
+  for (const char* load : {"rand", "semaphore", "critical"}) {
+    compare_own_time(load, launcher, rounds, {kLoads, load});
+  }
+}
+
+void cost_under_contention(const Args& launcher, int rounds) {
+  for (const char* threads : {"2", "8"}) {
+    for (const char* lines : {"1", "10", "40"}) {
+      for (const char* ticks : {"100", "1000"}) {
+        compare_own_time(fmt::format("{} threads, {} lines, {} ticks", threads, lines, ticks),
+                         launcher, rounds,
+                         {kBuild + "/benchmarks/hot_lock", threads, lines, ticks});
+      }
+    }
+  }
+  compare_wall_time("sysbench on one mutex", launcher, rounds,
+                    {"sysbench", "mutex", "--threads=2", "--mutex-num=1", "--mutex-loops=100",
+                     "--mutex-locks=3000000", "run"});
 }
 
 void cost_of_starting(const Args& launcher, int rounds) {

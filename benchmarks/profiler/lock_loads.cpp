@@ -3,9 +3,14 @@
 //   lock_loads pair            nanoseconds for an uncontended lock and unlock
 //   lock_loads nested          the same, for two locks, one inside the other
 //   lock_loads malloc          nanoseconds for a malloc and a free
+//   lock_loads rand            the same, for a call of rand(), which takes a lock of glibc's
+//   lock_loads semaphore       the same, for a sem_wait() that need not wait and a sem_post()
+//   lock_loads critical        the same, for an uncontended `omp critical`
 //   lock_loads live N          KiB resident with N locks alive, each on the heap by itself
 //   lock_loads churn N         KiB resident after N locks and N / 100 threads have come and gone
 //   lock_loads steady SECONDS  KiB resident after four threads have contended for that long
+
+#include <semaphore.h>
 
 #include <algorithm>
 #include <array>
@@ -24,6 +29,7 @@ using Clock = std::chrono::steady_clock;
 
 std::mutex outer;
 std::mutex inner;
+volatile int sink;
 
 template <class Body>
 double nanoseconds_for(const Body& body) {
@@ -95,6 +101,21 @@ double measure(const std::string& load, long size) {
     return nanoseconds_for([] {
       void* volatile block = std::malloc(64);
       std::free(block);
+    });
+  }
+  if (load == "rand") return nanoseconds_for([] { sink = std::rand(); });
+  if (load == "semaphore") {
+    sem_t semaphore;
+    sem_init(&semaphore, 0, 1);
+    return nanoseconds_for([&] {
+      sem_wait(&semaphore);
+      sem_post(&semaphore);
+    });
+  }
+  if (load == "critical") {
+    return nanoseconds_for([] {
+#pragma omp critical
+      sink = 0;
     });
   }
   if (load == "live") return live(size);

@@ -16,6 +16,8 @@ void of_run(int rounds) {
 int main(int argc, char** argv) {
   const std::pair<std::string, void (*)(int)> parts[] = {
       {"calls", of_run<cost_of_calls>},
+      {"hidden", of_run<cost_of_hidden_locks>},
+      {"contention", of_run<cost_under_contention>},
       {"start", of_run<cost_of_starting>},
       {"kccachetest", of_run<cost_on_kccachetest>},
       {"db_bench", of_run<cost_on_db_bench>},

@@ -94,7 +94,8 @@ inline void set_spare_bits(pthread_mutex_t* mutex, std::uint16_t bits) {
 
 /// spare_bits() together with the field before it, which only an adaptive mutex uses.
 inline std::atomic<std::uint32_t>& spare_half_word(pthread_mutex_t* mutex) {
-  return *reinterpret_cast<std::atomic<std::uint32_t>*>(&mutex->__data.__spins);
+  void* const address = &mutex->__data.__spins;
+  return *static_cast<std::atomic<std::uint32_t>*>(address);
 }
 
 }  // namespace rcl

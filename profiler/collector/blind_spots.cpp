@@ -30,8 +30,7 @@ void note_blind_spots(Collection& collection) {
   if ((refused & bit_of(Way::kGlibc)) != 0) {
     note(
         "glibc's own locks were seen only where threads slept long on them, because its code could "
-        "not be "
-        "redirected. `rclprof doctor` looks for the reason.");
+        "not be redirected. `rclprof doctor` looks for the reason.");
   }
   if ((refused & bit_of(Way::kOpenMp)) != 0)
     note("Too many modules use OpenMP's locks for all of them to be watched.");
@@ -49,9 +48,8 @@ void note_blind_spots(Collection& collection) {
       })) {
     note(
         "Java's monitors and java.util.concurrent locks cannot be told apart or traced to Java "
-        "code, and may pass "
-        "for idleness. Record with -XX:StartFlightRecording, and read its jdk.JavaMonitorEnter and "
-        "jdk.ThreadPark events.");
+        "code, and may pass for idleness. Record with -XX:StartFlightRecording, and read its "
+        "jdk.JavaMonitorEnter and jdk.ThreadPark events.");
   }
   if (observations.missed_programs)
     note("Some of the command's programs ran without the profiler: see the warnings.");

@@ -35,7 +35,7 @@ int lock_file(int fd, Caller caller, const Call& call) {
     forget_hidden_wait(*self);
   } else if (const Waited waited = end_hidden_wait(*self); waited.cell != nullptr) {
     expect_wake(wait);
-    take_turn(*self, waited, false);
+    take_turn(*self, waited, false, result == 0);
   }
   return result;
 }

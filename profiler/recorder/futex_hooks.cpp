@@ -19,12 +19,12 @@ long wait_on_futex(const long (&arguments)[6], Caller caller) {
   const Awaited awaited{recording::Kind::kFutex, word, nullptr, arguments[3] != 0};
   return record_turn(
       awaited, caller, [&] { return real::futex(arguments); },
-      [&](ThreadState& self, const Waited& waited, long /*result*/) {
+      [&](ThreadState& self, const Waited& waited, long result) {
         const Turn last = self.turn;
         const bool in_same_turn =
             last.record != nullptr && elapsed(last.ended + waited.length, waited.ended) <
                                           kSameTurnMicroseconds * settings.microsecond;
-        take_turn(self, waited, in_same_turn);
+        take_turn(self, waited, in_same_turn, result == 0);
         self.turn.mark = expected;
         // A lock's word means "held" by one value. A barrier's or a condition's is a count.
         if (!in_same_turn && last.word == word && last.mark != expected &&

@@ -3,7 +3,6 @@
 #include <fcntl.h>
 
 #include <algorithm>
-#include <charconv>
 #include <utility>
 
 #include "profiler/recorder/records.hpp"
@@ -116,8 +115,12 @@ void add_hidden_wait(ThreadState& self, const HiddenWait& wait, Ticks started, T
 
 void label_with_file_name(int fd, std::span<char> label) {
   constexpr std::string_view kFolder = "/proc/self/fd/";
-  char link[32] = {};
-  std::to_chars(std::copy(kFolder.begin(), kFolder.end(), link), std::end(link) - 1, fd);
+  char buffer[32] = {};
+  char* link = std::end(buffer) - 1;  // written backwards, from its terminator
+  for (auto rest = static_cast<unsigned>(fd); *link == '\0' || rest != 0; rest /= 10) {
+    *--link = static_cast<char>('0' + rest % 10);
+  }
+  link = std::copy_backward(kFolder.begin(), kFolder.end(), link);
   char path[512];
   const long length = system_call(SYS_readlinkat, AT_FDCWD, link, path, sizeof(path));
   if (length <= 0 || length == sizeof(path)) return;

@@ -172,8 +172,9 @@ int wait_on_condition(const void* condition, pthread_mutex_t* mutex, bool timed,
   }
 
   const Awaited awaited{Kind::kCondition, condition, nullptr, timed};
-  const auto take_its_turn = [=](ThreadState& thread, const Waited& waited, int /*result*/) {
-    take_turn(thread, waited, thread.turn.sections == sections && thread.turn.mark == *sections);
+  const auto take_its_turn = [=](ThreadState& thread, const Waited& waited, int outcome) {
+    take_turn(thread, waited, thread.turn.sections == sections && thread.turn.mark == *sections,
+              outcome == 0);
     thread.turn.sections = sections;
     thread.turn.mark = *sections;
   };

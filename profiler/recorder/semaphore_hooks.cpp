@@ -21,7 +21,7 @@ template <class Call>
   if (!looks(recording::Way::kSemaphore)) return record_wait(awaited, caller, call);
   return record_turn(
       awaited, caller, call, [](ThreadState& self, const Waited& waited, int result) {
-        take_turn(self, waited, self.turn.mark != 0);
+        take_turn(self, waited, self.turn.mark != 0, result == 0);
         self.turn.mark = result != 0 ? 1 : 0;  // a wait that failed may be tried again
       });
 }

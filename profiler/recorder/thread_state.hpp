@@ -130,6 +130,7 @@ struct Turn {
   const void* word;
   recording::Turns* record;  // null once the turn is over
   Ticks wait;
+  Ticks unblamed;                 // of `wait`
   Ticks ended;                    // its last wait
   std::uint64_t polls;            // rcl_polls by then
   std::uint64_t place;            // a hash of the code that waited

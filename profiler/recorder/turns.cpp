@@ -114,9 +114,9 @@ void take_turn(ThreadState& self, const Waited& waited, bool in_same_turn, bool 
   turn.from_stranger = meeting != nullptr && get(meeting->woken_by_stranger);
   turn.waker_place = meeting != nullptr ? get(meeting->waker_place) : 0;
   turn.unblamed += waited.length;
-  if (woken)
-    blame_waker(
-        {waited.cell, waited.lock, waited.trace, std::exchange(turn.unblamed, 0), waited.ended});
+  if (!woken) return;
+  blame_waker(
+      {waited.cell, waited.lock, waited.trace, std::exchange(turn.unblamed, 0), waited.ended});
 }
 
 void pass_turn(ThreadState& self, const void* word) {

@@ -26,7 +26,7 @@ auto record_turn(const Awaited& awaited, Caller caller, const Call& call, const 
 void blame_waker(const Waited& waited);
 
 /// Counts a wait that has ended. It continues the thread's turn if it is `in_same_turn` as the
-/// last.
+/// last. One that was not `woken`, but timed out, is blamed on whoever ends the next.
 void take_turn(ThreadState& self, const Waited& waited, bool in_same_turn, bool woken);
 
 /// For a thread that releases `word`, whether or not anybody sleeps on it.

@@ -11,7 +11,7 @@
 
 namespace rclprof {
 
-/// Joins profiles one at a time, by the rules in docs/many-runs.md.
+/// Joins profiles one at a time, by the rules in docs/reference/formats.md.
 class Merger {
  public:
   void add(Profile profile);

@@ -152,7 +152,7 @@ TEST_F(Problems, AMutexHeldForLifeIsNoProblem) {
   EXPECT_THAT(report.at("findings"), IsEmpty());
   EXPECT_EQ(report.at("lost_percent"), 0);
   EXPECT_GT(number(report.at("cs_percent")), 50);
-  EXPECT_THAT(text(), AllOf(HasSubstr("lost no time"), HasSubstr("were not examined"),
+  EXPECT_THAT(text(), AllOf(HasSubstr(" 0% waiting for locks"), HasSubstr("Not examined"),
                             Not(HasSubstr("--lock"))));
 }
 

@@ -19,3 +19,10 @@ foreach(target program_openmp openmp_module)
   target_compile_options(${target} PRIVATE -g)
   target_link_libraries(${target} PRIVATE OpenMP::OpenMP_C)
 endforeach()
+
+rclprof_test(hidden_tests
+  SOURCES evidence_test.cpp everywhere_test.cpp families_test.cpp ways_test.cpp
+  LIBRARIES rclprof_test_support rclprof_observer PkgConfig::dw
+  ALONE "*Family*:*Idleness*:Runtimes.*:Budget.*:Ways.*:Everywhere.*")
+add_dependencies(hidden_tests rclprof program_glibc_locks program_library_locks program_own_locks
+  program_openmp program_openmp_host)

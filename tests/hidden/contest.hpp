@@ -20,10 +20,11 @@ inline void print_waiting(std::int64_t ns) {
 }
 
 /// Each of `threads` calls `round(its number)` again and again. That returns how long it waited.
+/// The scenario's argument, if any, says for how many milliseconds.
 template <class Round>
 void contest(const Round& round, int threads = 2) {
   std::atomic<std::int64_t> all_ns = 0;
-  const std::int64_t end = now_ns() + std::chrono::nanoseconds(kContestLength).count();
+  const std::int64_t end = now_ns() + argument(0, kContestLength.count()) * 1'000'000;
   in_threads(threads, [&](int thread) {
     std::int64_t own_ns = 0;
     while (now_ns() < end) own_ns += round(thread);

@@ -777,7 +777,7 @@ TEST_F(Html, TenThousandLocksMakeFewElementsAndWhatIsLeftOutIsSaid) {
 
 TEST_F(Html, EmptyAndMergedProfilesHaveAPage) {
   open(Profile{});
-  EXPECT_EQ(text("h1"), "No lock was seen.");
+  EXPECT_EQ(text("h1"), "No thread was seen.");
   EXPECT_EQ(text(".next pre"), "rclprof doctor");
 
   Merger merger;

@@ -112,13 +112,14 @@ TEST_F(Coverage, AnnotatedProgramRunsWithoutTheProfiler) {
 
 TEST_F(Coverage, BlockingOnRawFutexesIsPointedOut) {
   const Json report = profile({program("raw_futex"), "contend"});
-  EXPECT_GE(number(report.at("unseen_blocking_percent")), 20);
-  EXPECT_THAT(warnings_of(report), HasSubstr("futex"));
+  EXPECT_GE(number(report.at("time_budget").at("lock_wait")), 20);
+  EXPECT_EQ(report.at("other_locks").at(0).at("kind"), "futex");
 }
 
 TEST_F(Coverage, BlockingOnMutexesIsNotMistakenForRawFutexes) {
-  EXPECT_THAT(warnings_of(profile({program("workloads"), "sleeping-holder"})),
-              Not(HasSubstr("futex")));
+  const Json report = profile({program("workloads"), "sleeping-holder"});
+  EXPECT_TRUE(all_with(report.at("other_locks"), "kind", "futex").empty());
+  EXPECT_TRUE(all_with(report.at("findings"), "cause", "unexplained").empty());
 }
 
 }  // namespace

@@ -70,7 +70,7 @@ TEST(Warnings, GapsInTheRecordingAreNoted) {
   profile.losses = {{"stacks", 1200}};
   profile.unseen_blocking = 0.2;
   profile.warnings = {"From the\ncollector."};
-  EXPECT_THAT(warnings(profile), AllOf(HasSubstr("stacks (1,200)"), HasSubstr("rcl/annotate.h"),
+  EXPECT_THAT(warnings(profile), AllOf(HasSubstr("stacks (1,200)"), HasSubstr("raw futexes"),
                                        HasSubstr("From the\\x0acollector.")));
   EXPECT_THAT(warnings(run_of(2)), HasSubstr("no locks"));
 }

@@ -48,6 +48,8 @@ class Ranking : public InScratchDirectory {
   Profile profile_ = [] {
     Profile profile = run_of(2);
     profile.cpus = 2;
+    profile.ways = "all";
+    for (Thread& thread : profile.threads) thread.running_ns = kSecond;  // less what locks take
     return profile;
   }();
 };
@@ -92,6 +94,31 @@ TEST_F(Ranking, ThreadsThatTookTurnsAtACpuAreNoAllClear) {
   EXPECT_THAT(findings().notes, ::testing::ElementsAre(HasSubstr("seldom ran at the same time")));
   profile_.nestings.push_back({.outer = 7, .inner = 1, .count = 2'000'000});
   EXPECT_THAT(findings().notes, ::testing::ElementsAre(HasSubstr("No problem was found")));
+}
+
+TEST_F(Ranking, NoProblemIsSaidOnlyWhenTheBudgetSupportsIt) {
+  const auto is_all_clear = [&] { return findings().notes.at(0).starts_with("No problem"); };
+  EXPECT_TRUE(is_all_clear());
+  profile_.threads[0].running_ns = kSecond / 2;
+  EXPECT_FALSE(is_all_clear());
+  profile_.threads[0].idle_ns = kSecond / 2;
+  EXPECT_TRUE(is_all_clear());
+  profile_.blind_spots = {"Go's locks cannot be seen."};
+  EXPECT_FALSE(is_all_clear());
+  profile_.blind_spots.clear();
+  profile_.ways.reset();  // as an earlier release recorded it
+  EXPECT_FALSE(is_all_clear());
+}
+
+TEST_F(Ranking, WaitingForACpuIsBlamedOnTheQuotaTheThreadsOrTheMachine) {
+  for (Thread& thread : profile_.threads) thread.running_ns = thread.no_cpu_ns = kSecond / 2;
+  EXPECT_EQ(only_finding().cause, Cause::kBusyMachine);
+  profile_.cpus = 1;
+  profile_.cpu_quota = 1;
+  profile_.throttled = 0;
+  EXPECT_EQ(only_finding().cause, Cause::kTooManyThreads);
+  profile_.throttled = 0.9;
+  EXPECT_EQ(only_finding().cause, Cause::kQuota);
 }
 
 TEST_F(Ranking, RareLongWaitsBehindShortSectionsAreBlamedOnTooFewCpus) {
@@ -143,7 +170,7 @@ TEST_F(Ranking, AChainOfWaitsThatEndsAtARunningThreadIsNoDeadlock) {
   profile_.stuck_waits.push_back(
       {.thread = 1, .kind = "lock", .lock = 2, .wait_ns = kSecond / 2, .holder = 0});
   EXPECT_EQ(findings().list.at(0).cause, Cause::kDeadlock);
-  EXPECT_EQ(findings().headline, "It deadlocked.");
+  EXPECT_THAT(findings().headline, ::testing::StartsWith("It deadlocked."));
 }
 
 TEST_F(Ranking, ALockThatNobodyWaitsForNeverTripsTheLimitOfDiff) {

@@ -187,6 +187,29 @@ Profile server_profile_v2() {
   return profile;
 }
 
+Profile server_profile_v3() {
+  Profile profile = server_profile_v2();
+  profile.ways = "glibc,futex,scheduler";
+  profile.cpu_quota = 1.5;
+  profile.throttled = 0.25;
+  profile.stolen = 0.125;
+  profile.blind_spots = {"These ways of looking were switched off: spinning."};
+  profile.unexplained_waits = {{"futex", {5, 4}, 40 * kMs}};
+  Thread& worker = profile.threads[1];
+  worker.running_ns = 200 * kMs;
+  worker.idle_ns = 50 * kMs;
+  worker.io_ns = 20 * kMs;
+  worker.no_cpu_ns = 10 * kMs;
+  Lock& hidden = profile.locks.emplace_back();
+  hidden.id = 0x30;
+  hidden.kind = "glibc";
+  hidden.origin = "name";
+  hidden.name = "glibc's random-number lock";
+  hidden.usage = {{.thread = 1, .acquisitions = 9, .contended = 9, .wait_ns = kMs, .cs_ns = kMs}};
+  hidden.waiters = {{{2, 4}, 9, kMs}};
+  return profile;
+}
+
 std::string error_of(const std::function<void()>& action) {
   try {
     action();

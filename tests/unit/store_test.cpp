@@ -27,7 +27,7 @@ class Store : public InScratchDirectory {
     return error_of([&] { load_profile(path_); });
   }
   std::string error_after(const std::string& sql) const {
-    save_profile(server_profile_v2(), path_);
+    save_profile(server_profile_v3(), path_);
     run_sql(sql);
     return load_error();
   }
@@ -37,7 +37,7 @@ class Store : public InScratchDirectory {
 
 TEST_F(Store, RoundTripIsExact) {
   // A small profile is put together in memory, and a large one in its file.
-  for (const Profile& profile : {server_profile(), server_profile_v2(), Profile{}, run_of(500)}) {
+  for (const Profile& profile : {server_profile(), server_profile_v3(), Profile{}, run_of(500)}) {
     save_profile(profile, path_);
     EXPECT_TRUE(load_profile(path_) == profile);
     EXPECT_EQ(file_count(), 1);
@@ -66,6 +66,11 @@ TEST_F(Store, VersionOneStaysReadable) {
 TEST_F(Store, VersionTwoStaysReadable) {
   run_sql(contents(fixture("profile-v2.sql")));
   EXPECT_TRUE(load_profile(path_) == server_profile_v2());
+}
+
+TEST_F(Store, VersionThreeStaysReadable) {
+  run_sql(contents(fixture("profile-v3.sql")));
+  EXPECT_TRUE(load_profile(path_) == server_profile_v3());
 }
 
 TEST_F(Store, MergeKeepsWhatVersionTwoAddsAndRenumbersIt) {
@@ -134,7 +139,7 @@ TEST_F(Store, EachSortOfWrongFileHasItsOwnMessage) {
   EXPECT_THAT(load_error(), HasSubstr("another program's"));
   write_file(path_, "notes\n");
   EXPECT_THAT(load_error(), HasSubstr("not an SQLite file"));
-  EXPECT_THAT(error_after("PRAGMA user_version = 3"), HasSubstr("newer"));
+  EXPECT_THAT(error_after("PRAGMA user_version = 4"), HasSubstr("newer"));
 }
 
 TEST_F(Store, TruncationIsNoticedAtAnyLength) {
@@ -222,7 +227,7 @@ TEST_F(Store, SmallFileCannotUnfoldIntoAHugeProfile) {
 }
 
 TEST_F(Store, RandomDamageGivesAnErrorOrASoundProfile) {
-  save_profile(server_profile_v2(), path_);
+  save_profile(server_profile_v3(), path_);
   const std::string whole = contents(path_);
   std::mt19937 random(1);
   int refused = 0;

@@ -78,7 +78,7 @@ std::string findings_text(const View& view) {
     text += wrap(styled(finding->summary, TextStyle::kBold), lead, kFindingIndent);
     for (const Finding::Site& site : finding->sites) text += site_text(site, view, sources);
     for (const std::string& paragraph : {finding->detail, finding->remedy, finding->plan}) {
-      text += wrap(paragraph, kFindingIndent, kFindingIndent);
+      if (!paragraph.empty()) text += wrap(paragraph, kFindingIndent, kFindingIndent);
     }
     text += '\n';
   }
