@@ -25,7 +25,9 @@ template <class Round>
 void contest(const Round& round, int threads = 2) {
   std::atomic<std::int64_t> all_ns = 0;
   const std::int64_t end = now_ns() + argument(0, kContestLength.count()) * 1'000'000;
+  const std::vector<int> cpus = allowed_cpus();
   in_threads(threads, [&](int thread) {
+    pin_to(cpus[thread % cpus.size()]);  // or they may share one for longer than this takes
     std::int64_t own_ns = 0;
     while (now_ns() < end) own_ns += round(thread);
     all_ns += own_ns;

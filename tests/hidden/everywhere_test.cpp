@@ -40,6 +40,7 @@ TEST_F(Everywhere, InMergeWhichAddsItsWaiting) {
 }
 
 TEST_F(Everywhere, InDiffWhoseLimitItTrips) {
+  SKIP_WITHOUT_SECOND_CPU();
   record("before.db", "computing");
   const Json id = blamed_in(record("after.db", "futex")).at("id");
   const Outcome outcome =

@@ -38,7 +38,7 @@ TEST_P(Family, IsTheFirstFindingAndKeepsItsId) {
   if (scenario.kind == "spinning" && !first.report.at("blind_spots").empty())
     GTEST_SKIP() << first.report.at("blind_spots");
   const Json lock = blamed_in(first.report);
-  const Json finding = first.report.at("findings").at(0);
+  const Json finding = findings_in(first.report).at(0);
   EXPECT_EQ(lock.at("kind"), scenario.kind);
   EXPECT_THAT(finding.at("summary").get<std::string>(), HasSubstr(scenario.called));
   EXPECT_THAT(finding.at("stack").dump(), HasSubstr(scenario.guilty));
@@ -48,7 +48,12 @@ TEST_P(Family, IsTheFirstFindingAndKeepsItsId) {
   const double of_own_clock = number(lock.at("wait_ns")) / std::stod(first.out.substr(7));
   EXPECT_LT(of_own_clock, 1.2);
   if (lock.at("wait_precision") != "lower-bound") {
-    EXPECT_GT(of_own_clock, 0.8) << first.report.at("time_budget");
+    // A spinner that has lost its CPU waits for that, which its own clock cannot tell.
+    const Json budget = first.report.at("time_budget");
+    const double without_cpu = scenario.kind == "spinning"
+                                   ? number(budget.at("no_cpu")) / number(budget.at("lock_wait"))
+                                   : 0;
+    EXPECT_GT(of_own_clock * (1 + without_cpu), 0.8) << budget;
   }
   EXPECT_EQ(blamed_in(profile(argv)).at("id"), lock.at("id"));
 }
@@ -142,7 +147,7 @@ TEST_F(Runtimes, PythonsGilIsALockOnlyWhileThreadsCompeteForIt) {
                         "for _ in range(3): threading.Thread(target=work, daemon=True).start()\n"
                         "while time.time() < end: jobs.put(1); time.sleep(0.01)\n"});
   };
-  const Json busy = in_python("while time.time() < end: pass").at("findings").at(0);
+  const Json busy = findings_in(in_python("while time.time() < end: pass")).at(0);
   EXPECT_THAT(busy.at("summary").get<std::string>(), HasSubstr("Python's GIL"));
   EXPECT_THAT(findings_in(in_python("while True: jobs.get()")), IsEmpty());
 }

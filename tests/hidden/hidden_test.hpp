@@ -17,7 +17,7 @@ class HiddenTest : public SystemTest {
 
   /// The lock of the first finding, which must be about a hidden one.
   static Json blamed_in(const Json& report) {
-    const Json finding = report.at("findings").at(0);
+    const Json finding = findings_in(report).at(0);
     EXPECT_EQ(finding.at("cause"), "hidden-lock") << finding;
     return one_with(report.at("other_locks"), "id", finding.at("lock"));
   }

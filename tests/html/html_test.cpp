@@ -166,6 +166,10 @@ class Html : public ::testing::Test {
   /// The place in the window that is so far across and down a lane, from 0 to 1.
   static std::pair<double, double> in_lane(int lane, double across, double down) {
     each(".lanes", "node.scrollIntoView({block: 'center'})");
+    // A lane that was off the screen is drawn only in the next frame.
+    EXPECT_TRUE(eventually([&] {
+      return each(".track", "node.checkVisibility({contentVisibilityAuto: true})").at(lane) == true;
+    }));
     const Json box = each(".track", "node.getBoundingClientRect().toJSON()").at(lane);
     return {box["x"].get<double>() + across * box["width"].get<double>(),
             box["y"].get<double>() + down * box["height"].get<double>()};

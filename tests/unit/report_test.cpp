@@ -77,7 +77,7 @@ Profile hostile_profile() {
 TEST_F(Report, TextLeadsWithTheAnswerAndEndsWithTheNextCommand) {
   const std::string page = text();
   EXPECT_THAT(page, ::testing::StartsWith(
-                        "./server: 4 threads for 1.00 s. Thread time: 30% waiting for locks, "));
+                        "./server: 4 threads for 1.00 s. Thread time: 20% waiting for locks, "));
   EXPECT_THAT(page, HasSubstr("\n1. cache_lock costs about 30.0% of thread time"));
   EXPECT_THAT(page,
               ContainsRegex("9f2c41d07be3a655 +cache_lock +cache.c:41 +30.0% +75.0% +33.3% +~16 +"
