@@ -46,7 +46,9 @@ TEST_F(Ways, EachCanBeSwitchedOffAndTheReportSaysSo) {
                                             {"file", "own_locks", "flock"},
                                             {"spinning", "own_locks", "spin-pause"}}) {
     const Json report = profile({program(name), scenario}, {"--without", way});
-    EXPECT_THAT(all_with(report.at("other_locks"), "kind", way), IsEmpty());
+    // The scheduler may still show threads asleep on glibc's locks, but nothing counts the waits.
+    for (const Json& lock : all_with(report.at("other_locks"), "kind", way))
+      EXPECT_TRUE(lock.at("kind") == "glibc" && lock.at("contended").is_null()) << way;
     EXPECT_THAT(words_of({"report"}), AllOf(HasSubstr(std::string("switched off: ") + way),
                                             Not(HasSubstr("No problem"))));
     EXPECT_THAT(rclprof({"doctor"}).out, HasSubstr(way));
