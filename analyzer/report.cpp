@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <cmath>
+
 #include <array>
 
 #include "analyzer/advice/plan_builder.hpp"
@@ -58,9 +60,10 @@ std::string default_machine() {
 }
 
 /// The default machine is a large one, on which a server costs next to nothing. If the program's
-/// threads filled the CPUs that it had, a server would take one from them. Returns whether so.
+/// threads filled its CPUs or its quota, a server would take one from them. Returns whether so.
 bool rule_out_servers_without_a_spare_cpu(Machine& machine, const Profile& profile) {
-  if (profile.cpus <= 0 || workforce_of(profile).threads < profile.cpus) return false;
+  const double cpus = std::min<double>(profile.cpus, profile.cpu_quota.value_or(profile.cpus));
+  if (cpus <= 0 || workforce_of(profile).threads < std::floor(cpus)) return false;
   machine.upper_percent = kNever;
   machine.locality = Machine::Locality();
   machine.replacement = rcl::Algorithm::kLoiter;

@@ -1,3 +1,3 @@
-foreach(part profiler library transparent peers projection rewriter advice auto)
+foreach(part profiler library transparent peers projection rewriter advice auto guard)
   add_subdirectory(${part})
 endforeach()

@@ -8,6 +8,7 @@
 #include "in_target/identity/site_key.hpp"
 #include "in_target/lock_bits.hpp"
 #include "in_target/memory/arena_format.hpp"
+#include "runtime/adaptive/guard_record.hpp"
 #include "runtime/algorithm.hpp"
 #include "runtime/places.hpp"
 #include "runtime/server/load.hpp"
@@ -16,7 +17,7 @@
 namespace rcl::session {
 
 /// "rclses" and a version. The file is temporary, so only this version is ever read.
-inline constexpr std::uint64_t kMagic = 0x0002'7365'736c'6372;
+inline constexpr std::uint64_t kMagic = 0x0003'7365'736c'6372;
 inline constexpr const char* kPathVariable = "RCL_SESSION";
 inline constexpr const char* kPlanVariable = "RCL_PLAN";
 
@@ -33,6 +34,7 @@ struct FlatPlan {
     bool placed;             // it has Places
     bool gone;               // it gives a position, at which no searched module has anything
     bool more_callers;       // a stack may go on beyond its `callers`
+    bool guarded;
     std::uint8_t callers;
     std::uint32_t block_offset;
     std::uint32_t block_size;  // 0 if any block will do
@@ -48,7 +50,8 @@ struct FlatPlan {
   bool for_all;  // every eligible mutex is treated as locks[0] says
   bool rebalance;
   WakeOrder semaphore_order;
-  bool places_calls;  // so heap blocks must be followed, whatever the ids say
+  bool places_calls;    // so heap blocks must be followed, whatever the ids say
+  std::uint32_t quota;  // of CPU time, in thousandths of a CPU; 0 if there is none or it is unknown
   std::uint32_t module_count;
   Module modules[kMaxModules];
   std::uint32_t server_count;
@@ -68,6 +71,7 @@ using PlanReader = bool(const char* path, FlatPlan* plan, char* message, std::si
 enum class Notice : unsigned {
   kFitted,
   kOneCpu,
+  kSmallQuota,
   kNoDispatch,
   kShadowStack,
   kOwnsSigsys,
@@ -88,6 +92,9 @@ inline constexpr const char* kNoticeTexts[] = {
     "the plan's servers were fitted to the CPUs that this program may use.",
     "the plan was fitted to one CPU, which leaves none for a server: nothing is delegated, and RCL "
     "locks run in place.",
+    "RCL locks run in place, because the control group's quota is under two CPUs, and a server "
+    "would "
+    "use up one of them.",
     "RCL locks run in place, because the kernel refuses syscall user dispatch (Linux 5.11 or later "
     "has it).",
     "RCL locks run in place, because the program uses a shadow stack.",
@@ -124,6 +131,7 @@ struct Header {
   std::atomic<bool> several[kMaxPlanLocks];    // has an id, yet fits locks with different ids
   std::atomic<std::uint64_t> first_fit[kMaxPlanLocks];  // stands for one of those locks, or is 0
   Places places;
+  adaptive::GuardRecord guards[kAlgorithmNames.size()];
 };
 
 /// Why a section that began on a server finished on its own thread.

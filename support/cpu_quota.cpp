@@ -1,5 +1,6 @@
 #include "support/cpu_quota.hpp"
 
+#include <algorithm>
 #include <fstream>
 #include <sstream>
 
@@ -74,6 +75,11 @@ std::optional<CpuQuota> cpu_quota_of(const std::string& process, const fs::path&
     }
   }
   return tightest;
+}
+
+std::uint32_t own_cpu_quota() {
+  const std::optional<CpuQuota> quota = cpu_quota_of();
+  return quota ? static_cast<std::uint32_t>(std::clamp(1000 * quota->cpus, 1.0, 1e9)) : 0;
 }
 
 }  // namespace rclprof

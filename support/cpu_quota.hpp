@@ -26,4 +26,7 @@ struct CpuQuota {
 std::optional<CpuQuota> cpu_quota_of(const std::string& process = "self",
                                      const std::filesystem::path& root = "/");
 
+/// This process's quota in thousandths of a CPU, or 0 if there is none.
+std::uint32_t own_cpu_quota();
+
 }  // namespace rclprof

@@ -65,7 +65,7 @@ void equip_adaptive_locks(rcl::Plan& plan, const Machine& machine) {
 }  // namespace
 
 rcl::Plan build_plan(const Analysis& analysis) {
-  rcl::Plan plan{.comment = introduction(analysis)};
+  rcl::Plan plan{.comment = introduction(analysis), .guard = true};
   for (const Analysis::Server& server : analysis.servers) {
     plan.servers.push_back(
         {.id = static_cast<int>(plan.servers.size()),

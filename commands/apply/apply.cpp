@@ -6,6 +6,7 @@
 #include <bitset>
 #include <memory>
 
+#include "commands/apply/backing_out.hpp"
 #include "commands/apply/placing.hpp"
 #include "commands/apply/report_names.hpp"
 #include "commands/apply/stats.hpp"
@@ -15,6 +16,7 @@
 #include "launcher/reach.hpp"
 #include "runtime/plan/flatten.hpp"
 #include "runtime/server/cpus.hpp"
+#include "support/cpu_quota.hpp"
 #include "support/files/files.hpp"
 #include "support/terminal/say.hpp"
 #include "support/text/shell.hpp"
@@ -46,9 +48,11 @@ class Notices {
   /// The runtime fits the plan for itself. This says so beforehand, with the details.
   void announce_fitting(const session::FlatPlan& plan) {
     const cpu_set_t cpus = rcl::own_cpus();
-    const rcl::Fitting fitting = rcl::fit_servers({plan.server_cpus, plan.server_count}, cpus);
+    const rcl::Fitting fitting =
+        rcl::fit_servers({plan.server_cpus, plan.server_count}, cpus, plan.quota);
     if (!fitting.changed) return;
-    if (fitting.servers == 0) return tell(Notice::kOneCpu);
+    if (fitting.servers == 0)
+      return tell(CPU_COUNT(&cpus) > 1 ? Notice::kSmallQuota : Notice::kOneCpu);
     std::vector<std::string> places;
     for (std::uint32_t server = 0; server < plan.server_count; ++server) {
       places.push_back(fmt::format("server {} on CPU {}", plan.server_ids[server],
@@ -58,7 +62,7 @@ class Notices {
     say(
         fmt::format("the plan was fitted to the {} CPUs available, one of which stays with the "
                     "program's threads: {}.",
-                    CPU_COUNT(&cpus), fmt::join(places, ", ")));
+                    rcl::usable_cpus(CPU_COUNT(&cpus), plan.quota), fmt::join(places, ", ")));
   }
 
   void pass_on() {
@@ -103,6 +107,7 @@ int apply(const ApplyRequest& request) {
   const auto flat = std::make_unique<session::FlatPlan>();  // the program can change the shared one
   rcl::flatten(plan, *flat);
   flat->for_all = !request.plan;
+  flat->quota = own_cpu_quota();
 
   remove_old_sessions();
   const ArenaFile file(kSessionSuffix, session::kMagic, sizeof(session::Header));
@@ -134,6 +139,7 @@ int apply(const ApplyRequest& request) {
   } else if (request.plan && !child.has_survivors()) {
     placing.report(header, !obstacle && reach.sentences().empty());
   }
+  for (const std::string& sentences : describe_backing_out(plan, header.guards)) say(sentences);
   if (request.stats) {
     write_file(*request.stats,
                format_stats({file.fd(), file.path(), session::kMagic, sizeof(header)}, *flat));

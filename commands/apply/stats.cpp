@@ -144,8 +144,10 @@ std::vector<rcl::ServerStatistics> server_statistics(const ArenaSnapshot& snapsh
 }  // namespace
 
 std::string format_stats(const ArenaSnapshot& session, const session::FlatPlan& plan) {
-  rcl::Statistics statistics{.complete = !session.header<session::Header>().lost_stats,
-                             .servers = server_statistics(session)};
+  const auto& header = session.header<session::Header>();
+  rcl::Statistics statistics{.complete = !header.lost_stats,
+                             .servers = server_statistics(session),
+                             .guards = rcl::guard_statistics(header.guards)};
   for (const auto& [id, totals] : lock_totals(session, plan)) {
     if (!plan.for_all || totals.instances != 0)
       statistics.locks.push_back(lock_statistics(id, totals));

@@ -13,6 +13,7 @@
 #include "commands/calibrate/summary.hpp"
 #include "runtime/plan/choice.hpp"
 #include "runtime/server/cpus.hpp"
+#include "support/cpu_quota.hpp"
 #include "support/error.hpp"
 #include "support/files/files.hpp"
 #include "support/terminal/layout.hpp"
@@ -145,6 +146,14 @@ fs::path choose_output(const CalibrateRequest& request) {
 void calibrate(const CalibrateRequest& request) {
   const fs::path output = choose_output(request);
   const cpu_set_t cpus = rcl::own_cpus();
+  if (const std::uint32_t quota = own_cpu_quota();
+      rcl::usable_cpus(CPU_COUNT(&cpus), quota) < CPU_COUNT(&cpus)) {
+    throw Error(
+        fmt::format("the control group's quota is {:g} of these {} CPUs, so the measurements would "
+                    "be throttled. "
+                    "Calibrate outside it, or under taskset with no more CPUs than the quota.",
+                    quota / 1000.0, CPU_COUNT(&cpus)));
+  }
   Machine machine{
       .lower_percent = kNever, .upper_percent = kNever, .locality = Machine::Locality()};
   std::string summary;

@@ -21,6 +21,7 @@
 #include "profiler/run/run.hpp"
 #include "profiler/run/time_base.hpp"
 #include "runtime/server/cpus.hpp"
+#include "support/cpu_quota.hpp"
 #include "support/files/files.hpp"
 #include "support/terminal/layout.hpp"
 #include "support/text/text.hpp"
@@ -134,8 +135,17 @@ Finding check_cpus() {
             "With 1 CPU there is none for an RCL server, and no cache misses can be estimated. "
             "Allow more CPUs."};
   }
-  return {Grade::kFine, fmt::format("{} CPUs are available, so a plan can have {} server{}.", count,
-                                    count - 1, count == 2 ? "" : "s")};
+  const std::uint32_t quota = own_cpu_quota();
+  const int usable = rcl::usable_cpus(count, quota);
+  const std::string lead =
+      fmt::format("{} CPUs are available{}", count,
+                  usable < count ? fmt::format(" under a quota of {:g}", quota / 1000.0) : "");
+  if (usable < 2) {
+    return {Grade::kLimited,
+            lead + ", which leaves none for an RCL server. Raise the control group's CPU quota."};
+  }
+  return {Grade::kFine, fmt::format("{}, so a plan can have {} server{}.", lead, usable - 1,
+                                    usable == 2 ? "" : "s")};
 }
 
 Finding check_filters() {

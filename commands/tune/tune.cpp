@@ -56,7 +56,9 @@ Trials try_plans(const TuneRequest& request, const Machine& machine) {
     return supervisor.scratch() / (std::to_string(index) + ".toml");
   };
   for (std::size_t i = 0; i < findings.candidates.size(); ++i) {
-    write_file(plan_file(i), rcl::format_plan(findings.candidates[i].plan));
+    rcl::Plan plan = findings.candidates[i].plan;
+    plan.guard = false;  // which would hide how badly a plan loses
+    write_file(plan_file(i), rcl::format_plan(plan));
   }
   std::optional<Progress> progress;
   findings.result = hold_contest(
@@ -172,6 +174,7 @@ void tune(const TuneRequest& request) {
   const Result& result = findings.result;
   rcl::Plan plan =
       result.has_winner() ? findings.candidates[result.finalist.value_or(0)].plan : rcl::Plan();
+  plan.guard = true;
   plan.comment = "Tuned for: " + fit(shell_join(command), 2 * kPageWidth) + "\n" + conclusion;
   std::string text;
   for (const std::string& warning : findings.warnings)

@@ -1,7 +1,7 @@
 #pragma once
 
-// How `auto` chooses one lock's mode, for librcl and the preloaded runtime alike. It is given one
-// window of measurements at a time, and reads no clock. All-zero bytes are its first state.
+// How `auto` and the guard choose a mode, for librcl and the preloaded runtime alike. It is given
+// one window of measurements at a time, and reads no clock. All-zero bytes are its first state.
 //
 // Now and then another mode gets a window on trial, between two of the chosen one, and must beat
 // both. It takes over after several such wins in a row. Each loss puts its next trial further off.
@@ -28,6 +28,7 @@ struct Window {
   std::uint64_t waits;  // at most so many had to wait
   Ticks hold;           // the mean of a sample
   bool may_delegate;
+  std::uint64_t others;  // the CPUs, in thousandths, used by threads that do not use the lock
 };
 
 class ModePolicy {
@@ -44,25 +45,32 @@ class ModePolicy {
     return chosen_ == Mode::kPosix && step_ == Step::kSteady && calm_windows_ >= kCalmWindows;
   }
 
+  /// For a new policy: start in `planned`, and compare that with glibc alone.
+  void guard(Mode planned) {
+    chosen_ = guarded_ = planned;
+    phase_.pause = kShortestPause;
+  }
+
   /// Takes a window that was spent in mode().
   void observe(const Window& window) {
     ++now_;
     const Rate rate = window.sections * kRateUnit / std::max<Ticks>(window.ticks, 1);
-    if (mode() == Mode::kPosix) assess(window);
+    const Result result{rate, window.others};
+    if (mode() == Mode::kPosix && !is_guard()) assess(window);
     if (chosen_ == Mode::kDelegated && !window.may_delegate) return choose(Mode::kPosix);
     switch (step_) {
       case Step::kSteady:
         follow_phase(rate);
-        before_ = rate;
+        before_ = result;
         peak_ = std::max(rate, peak_ - peak_ / 8);
         return seek_challenger(window.may_delegate);
       case Step::kTrial:
-        tried_ = rate;
+        tried_ = result;
         step_ = Step::kCheck;
         if (!leads_by(kLead, before_)) dismiss(before_);
         return;
       case Step::kCheck:
-        return judge(rate);
+        return judge(result);
     }
   }
 
@@ -97,6 +105,11 @@ class ModePolicy {
   using Rate = std::uint64_t;  // sections in kRateUnit ticks
   static constexpr Ticks kRateUnit = Ticks{1} << 32;
 
+  struct Result {
+    Rate rate;
+    std::uint64_t others;  // as in Window
+  };
+
   enum class Step : std::uint8_t { kSteady, kTrial, kCheck };
 
   /// When something may next be done, in windows.
@@ -113,12 +126,24 @@ class ModePolicy {
   /// In percent. A mode's rate is divided by its price, and a challenger must then lead by kLead.
   /// So RCL comes in at 1.31 times glibc's throughput, and goes again below 1.19.
   static constexpr std::uint64_t kPrices[] = {100, 108, 125};
+  /// A plan was asked for, so it stays until glibc is 1.02 times as fast, and returns at 1.08.
+  static constexpr std::uint64_t kGuardedPrice = 103;
   static constexpr std::uint64_t kLead = 105;
   static constexpr std::uint64_t kClearLead = 140;  // counts as two wins
   static constexpr std::uint64_t kNearMiss = 80;
   static constexpr std::uint64_t kRout = 25;
   static constexpr std::uint8_t kWinsToRise = 3;
   static constexpr std::uint8_t kWinsToFall = 2;
+
+  /// A plan must leave other threads this percentage of the CPU time that they get beside glibc.
+  /// Both sides are first given an eighth of a CPU, so that idle threads decide nothing.
+  static constexpr std::uint64_t kOthersKeep = 93;
+  static constexpr std::uint64_t kOthersAllowance = 125;
+
+  /// A guard's windows are long, and its plan may turn bad at any time. So its pauses are short.
+  static constexpr std::uint32_t kGuardPauseAfterNearMiss = 32;
+  static constexpr std::uint32_t kGuardPause = 128;
+  static constexpr std::uint32_t kPauseAfterBadPlan = 64;
 
   static constexpr std::uint32_t kShortestPause = 4;
   static constexpr std::uint32_t kPauseAfterReign = 16;
@@ -143,6 +168,11 @@ class ModePolicy {
   static constexpr int kHeavyWindows = 2;
 
   static constexpr unsigned index(Mode mode) { return static_cast<unsigned>(mode); }
+
+  bool is_guard() const { return guarded_ != Mode::kPosix; }
+  std::uint64_t price(Mode mode) const {
+    return is_guard() && mode == guarded_ ? kGuardedPrice : kPrices[index(mode)];
+  }
 
   void assess(const Window& window) {
     const bool calm = window.stirs * kCalmTicksPerStir < window.ticks;
@@ -181,8 +211,8 @@ class ModePolicy {
     const bool restriction_may_pay = chosen_ != Mode::kPosix || crowded_windows_ >= kCrowdedWindows;
     for (const Mode mode : kModes) {
       if (mode == chosen_ || now_ < plans_[index(mode)].due) continue;
-      if (mode == Mode::kDelegated && !server_may_pay) continue;
-      if (mode == Mode::kRestricted && !restriction_may_pay) continue;
+      const bool may_pay = mode == Mode::kDelegated ? server_may_pay : restriction_may_pay;
+      if (mode != Mode::kPosix && !(is_guard() ? mode == guarded_ : may_pay)) continue;
       challenger_ = mode;
       wins_ = 0;
       step_ = Step::kTrial;
@@ -190,26 +220,46 @@ class ModePolicy {
     }
   }
 
-  bool leads_by(std::uint64_t percent, Rate rival) const {
-    return 100 * tried_ * kPrices[index(chosen_)] > percent * rival * kPrices[index(challenger_)];
+  /// glibc leads if either the lock or the other threads gain by it. Any other mode leads only if
+  /// the lock gains, and the others do not lose.
+  bool leads_by(std::uint64_t percent, Result rival) const {
+    const bool faster =
+        100 * tried_.rate * price(chosen_) > percent * rival.rate * price(challenger_);
+    const std::uint64_t others = tried_.others + kOthersAllowance;
+    const std::uint64_t rivals_others = rival.others + kOthersAllowance;
+    if (challenger_ != Mode::kPosix) {
+      return faster && 100 * others >= std::min(percent, kOthersKeep) * rivals_others;
+    }
+    return faster || kOthersKeep * others > std::max(percent, kLead) * rivals_others;
   }
 
-  void judge(Rate after) {
-    const Rate rival = std::max(before_, after);
+  void judge(Result after) {
+    const Result rival{std::max(before_.rate, after.rate), std::max(before_.others, after.others)};
     before_ = after;
     if (!leads_by(kLead, rival)) return dismiss(rival);
-    wins_ += leads_by(kClearLead, rival) ? 2 : 1;
+    const bool clearly = leads_by(kClearLead, rival);
+    wins_ += clearly ? 2 : 1;
     step_ = Step::kTrial;
     if (wins_ < (challenger_ > chosen_ ? kWinsToRise : kWinsToFall)) return;
     choose(challenger_);
-    usual_ = tried_;
+    usual_ = tried_.rate;
+    if (is_guard() && chosen_ == Mode::kPosix && clearly) {
+      plans_[index(guarded_)] = phase_ = {now_ + kPauseAfterBadPlan, kPauseAfterBadPlan};
+    }
   }
 
-  void dismiss(Rate rival) {
-    const std::uint32_t factor = leads_by(kNearMiss, rival) ? 2 : leads_by(kRout, rival) ? 4 : 16;
+  void dismiss(Result rival) {
+    const bool nearly = leads_by(kNearMiss, rival);
+    const std::uint32_t factor = nearly ? 2 : leads_by(kRout, rival) ? 4 : 16;
     Backoff& plan = plans_[index(challenger_)];
     if (challenger_ == Mode::kDelegated) plan.pause = std::max(plan.pause, kPauseAfterReign);
-    plan.put_off(now_, factor, kLongestPause);
+    std::uint32_t longest = kLongestPause;
+    if (is_guard()) {
+      plan.pause = std::max(plan.pause, nearly ? kShortestPause : 2 * kShortestPause);
+      longest =
+          (nearly ? kGuardPauseAfterNearMiss : kGuardPause) * (challenger_ == guarded_ ? 2 : 1);
+    }
+    plan.put_off(now_, factor, longest);
     step_ = Step::kSteady;
   }
 
@@ -218,9 +268,9 @@ class ModePolicy {
   Backoff phase_;
   std::uint64_t uncrowded_rest_;  // the next, in windows
   Rate usual_;                    // of the chosen mode, when this phase began
-  Rate before_;                   // of the chosen mode, in its last window
+  Result before_;                 // of the chosen mode, in its last window
   Rate peak_;                     // of the chosen mode, lately
-  Rate tried_;                    // of the challenger, in its last
+  Result tried_;                  // of the challenger, in its last
   int strays_;  // windows in a row far above the usual rate, or if negative, far below
   int calm_windows_;
   int crowded_windows_;
@@ -228,6 +278,7 @@ class ModePolicy {
   int wins_;
   Mode chosen_;
   Mode challenger_;
+  Mode guarded_;  // the planned mode, or Mode::kPosix for `auto`
   Step step_;
 };
 

@@ -4,6 +4,7 @@ add_library(rcl_objects OBJECT
   condition.cpp
   engines.cpp
   fiber.cpp
+  guarded_engine.cpp
   in_place_engine.cpp
   manager.cpp
   pool.cpp

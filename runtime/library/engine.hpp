@@ -73,6 +73,11 @@ class Engine {
 /// `server` is the index of the server to use, if it uses one. Throws std::bad_alloc.
 std::unique_ptr<Engine> make_engine(const Plan::Lock& entry, std::uint32_t server);
 
+/// `planned`, which is of that algorithm, or a mutex while the algorithm's guard has stepped down.
+std::unique_ptr<Engine> make_guarded_engine(std::unique_ptr<Engine> planned, Algorithm algorithm);
+/// By algorithm.
+std::span<const adaptive::GuardRecord> guard_records();
+
 std::unique_ptr<Engine> make_posix_engine();
 /// Runs sections in place if no CPU can be spared for a server.
 std::unique_ptr<Engine> make_rcl_engine(std::uint32_t server);

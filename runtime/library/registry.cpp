@@ -54,6 +54,7 @@ Engine& bind_engine(rcl_lock_t* lock, const char* given_name,
   if (lock->state_ != nullptr) return *static_cast<Engine*>(lock->state_);
   const Settings::Choice choice = settings().choose(lock->id_, name, own);
   std::unique_ptr<Engine> engine = make_engine(choice.entry, choice.server);
+  if (choice.guarded) engine = make_guarded_engine(std::move(engine), choice.entry.algorithm);
   LockFamily& family = registry().family(lock->id_, name, choice.entry.algorithm);
   registry().live.emplace(engine.get(), &family);
   ++family.instances;

@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "runtime/library/pool.hpp"
+#include "support/cpu_quota.hpp"
 #include "support/text/text.hpp"
 
 namespace rcl::library {
@@ -80,7 +81,8 @@ void Settings::place_servers() {
   std::vector<int> wanted;
   wanted.reserve(plan.servers.size());
   for (const Plan::Server& server : plan.servers) wanted.push_back(server.cpu.value_or(kAutoCpu));
-  fitting = fit_servers(wanted, allowed_cpus);
+  quota = rclprof::own_cpu_quota();
+  fitting = fit_servers(wanted, allowed_cpus, quota);
   if (fitting.changed && fitting.servers > 0) {
     notice("the plan's servers do not fit the CPUs that this process may use, so " +
            std::to_string(fitting.servers) + " of " + std::to_string(wanted.size()) +
@@ -123,6 +125,7 @@ Settings::Choice Settings::choose(std::uint64_t id, std::string_view name,
     const std::size_t turn = instances_[*entry]++;
     const int server = spread.empty() ? choice.entry.server : spread[turn % spread.size()];
     choice.server = server_index(server).value_or(0);
+    choice.guarded = plan.guards(choice.entry) && !override_;
   }
   if (override_) use(*override_);
   return choice;

@@ -26,6 +26,7 @@ class Settings {
   struct Choice {
     Plan::Lock entry;
     std::uint32_t server = 0;  // an index
+    bool guarded = false;
   };
 
   /// Counts an instance, so calls must not overlap. `own` is the program's choice, if it made one.
@@ -41,6 +42,7 @@ class Settings {
   Plan plan;               // has at least one server
   bool was_asked = false;  // for a plan or an algorithm, so that the user is told what falls short
   cpu_set_t allowed_cpus = own_cpus();
+  std::uint32_t quota = 0;  // of CPU time, in thousandths of a CPU; 0 if there is none
   cpu_set_t server_cpus{};
   Fitting fitting;
   std::string stats_path;

@@ -12,7 +12,7 @@ namespace {
 
 std::string format_stats() {
   const Census census = take_census();
-  Statistics statistics{.complete = census.complete};
+  Statistics statistics{.complete = census.complete, .guards = guard_statistics(guard_records())};
   for (const LockFamily& lock : census.families) {
     statistics.locks.push_back({.id = lock.id != 0 ? std::optional(lock.id) : std::nullopt,
                                 .algorithm = lock.algorithm,

@@ -46,7 +46,7 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
   flat.for_all = false;
   flat.semaphore_order = plan.semaphore_order;
   flat.rebalance = plan.rebalance;
-  flat.server_count = flat.lock_count = flat.module_count = 0;
+  flat.server_count = flat.lock_count = flat.module_count = flat.quota = 0;
   static_assert(kMaxPlanModules == session::FlatPlan::kMaxModules);
   for (const Plan::Module& module : plan.modules) {
     if (!module.build_id.empty()) flat.modules[flat.module_count++] = flat_module(module);
@@ -69,6 +69,7 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
     session::FlatPlan::Lock& entry = flat.locks[flat.lock_count++];
     entry = {lock.id, lock.algorithm, positions[lock.server]};
     entry.parameters = lock.parameters;
+    entry.guarded = plan.guards(lock);
     entry.position = static_cast<std::uint16_t>(&lock - plan.locks.data());
     entry.described = !lock.name.empty() || !lock.function.empty() || lock.line != 0;
     entry.callers = static_cast<std::uint8_t>(lock.callers.size());

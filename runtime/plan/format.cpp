@@ -80,6 +80,7 @@ std::string parameter_line(const Parameters& parameters) {
 
 std::string format_plan(const Plan& plan) {
   std::string text = comment(plan.comment) + "version = " + std::to_string(kPlanVersion) + "\n";
+  if (plan.guard) text += "guard = true  # the locks go back to glibc while that is faster\n";
   if (!plan.rebalance) text += "rebalance = false\n";
   if (plan.semaphore_order == WakeOrder::kLifo) text += "semaphore_order = \"lifo\"\n";
   for (const Plan::Server& server : plan.servers) {
@@ -98,6 +99,7 @@ std::string format_plan(const Plan& plan) {
     text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
     if (uses_server(lock.algorithm)) text += placement(lock);
     text += parameter_line(lock.parameters);
+    if (lock.guard) text += *lock.guard ? "guard = true\n" : "guard = false\n";
   }
   for (const Plan::Module& module : plan.modules) {
     const std::string path = exact_key("path", module.path);

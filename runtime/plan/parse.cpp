@@ -117,7 +117,7 @@ Plan::Module parse_module(const TomlTable& entry) {
 
 Plan::Lock parse_lock(const TomlTable& entry) {
   entry.allow_only({"id", "algorithm", "server", "servers", "name", "function", "file", "line",
-                    "parameters", "function_line", "callers", "block", "by_source"});
+                    "parameters", "function_line", "callers", "block", "by_source", "guard"});
   Plan::Lock lock;
   if (entry.has("id") || entry.optional_string("name").empty()) lock.id = parse_lock_id(entry);
   const std::string algorithm = entry.string("algorithm");
@@ -131,6 +131,7 @@ Plan::Lock parse_lock(const TomlTable& entry) {
     lock.servers = entry.integers("servers", 0, kMaxNumber, kMaxServers);
     lock.server = lock.servers.front();
   }
+  if (entry.has("guard")) lock.guard = entry.boolean("guard", false);
   parse_source(entry, lock);
   return lock;
 }
@@ -140,9 +141,10 @@ Plan::Lock parse_lock(const TomlTable& entry) {
 Plan parse_plan(std::string_view text, const std::string& source) {
   const TomlTable root = TomlTable::parse(text, source);
   root.require_version(kPlanVersion);
-  root.allow_only({"version", "rebalance", "semaphore_order", "server", "lock", "module"});
+  root.allow_only({"version", "guard", "rebalance", "semaphore_order", "server", "lock", "module"});
 
   Plan plan;
+  plan.guard = root.boolean("guard", false);
   plan.rebalance = root.boolean("rebalance", true);
   if (root.has("semaphore_order")) {
     plan.semaphore_order = WakeOrder{parse_word(root, "semaphore_order", Parameter::kWakeOrder)};

@@ -44,9 +44,10 @@ struct Plan {
     /// and, if known, its call's distance in lines from where it begins: "main+7". One with no name
     /// is "libplugin.so+0x77a0".
     std::vector<std::string> callers = {};
-    int block_offset = 0;   // of the lock in its heap block,
-    int block_size = 0;     // which is 0 if they do not matter
-    bool by_source = true;  // false if nothing but the id tells the lock from others
+    int block_offset = 0;            // of the lock in its heap block,
+    int block_size = 0;              // which is 0 if they do not matter
+    bool by_source = true;           // false if nothing but the id tells the lock from others
+    std::optional<bool> guard = {};  // if it differs from the plan's
   };
   /// A build that the ids come from.
   struct Module {
@@ -60,6 +61,13 @@ struct Plan {
   std::vector<Lock> locks;
   WakeOrder semaphore_order = WakeOrder::kFifo;
   std::vector<Module> modules = {};
+  bool guard = false;  // its locks go back to glibc while that is faster
+
+  /// `auto` makes its own comparisons.
+  bool guards(const Lock& lock) const {
+    return lock.guard.value_or(guard) && lock.algorithm != Algorithm::kPosix &&
+           lock.algorithm != Algorithm::kAuto;
+  }
 };
 
 /// An entry with an id is for one lock, so it lists all of that lock's callers that it has room

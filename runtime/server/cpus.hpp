@@ -35,11 +35,18 @@ struct Fitting {
   }
 };
 
-/// At least one CPU is left to the clients. A server gets a CPU of its own, unless the plan names
-/// the same one twice. Planned servers that find none are merged into the others.
-inline Fitting fit_servers(std::span<const int> wanted, const cpu_set_t& allowed) {
+/// How many of `cpus` can be kept busy under a `quota`, which is in thousandths of a CPU, or 0.
+constexpr int usable_cpus(int cpus, std::uint32_t quota) {
+  return quota == 0 ? cpus : std::min(cpus, std::max(static_cast<int>(quota / 1000), 1));
+}
+
+/// At least one usable CPU is left to the clients. A server gets a CPU of its own, unless the plan
+/// names the same one twice. Planned servers that find none are merged into the others.
+inline Fitting fit_servers(std::span<const int> wanted, const cpu_set_t& allowed,
+                           std::uint32_t quota = 0) {
   Fitting fitting;
   cpu_set_t spare = allowed;
+  const int kept = 1 + CPU_COUNT(&allowed) - usable_cpus(CPU_COUNT(&allowed), quota);
   bool placed[kMaxServers] = {};
   const auto place = [&](std::uint32_t planned, int cpu) {
     CPU_CLR(cpu, &spare);
@@ -51,12 +58,12 @@ inline Fitting fit_servers(std::span<const int> wanted, const cpu_set_t& allowed
   for (std::uint32_t planned = 0; planned < wanted.size(); ++planned) {
     const int cpu = wanted[planned];
     if (cpu < 0 || cpu >= CPU_SETSIZE || !CPU_ISSET(cpu, &allowed)) continue;
-    if (CPU_COUNT(&spare) > 1 || !CPU_ISSET(cpu, &spare)) place(planned, cpu);
+    if (CPU_COUNT(&spare) > kept || !CPU_ISSET(cpu, &spare)) place(planned, cpu);
   }
   std::uint32_t turn = 0;
   for (std::uint32_t planned = 0; planned < wanted.size(); ++planned) {
     if (placed[planned]) continue;
-    const bool has_room = CPU_COUNT(&spare) > 1;
+    const bool has_room = CPU_COUNT(&spare) > kept;
     fitting.changed = fitting.changed || wanted[planned] != kAutoCpu || !has_room;
     if (has_room) {
       int highest = CPU_SETSIZE - 1;  // interrupts favour the lowest

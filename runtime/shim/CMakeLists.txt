@@ -5,6 +5,7 @@ add_library(rcl_preload SHARED
   credential_hooks.cpp
   delegation.cpp
   gate.cpp
+  guarding.cpp
   lifo_waits.cpp
   matching.cpp
   mutex_hooks.cpp

@@ -11,6 +11,7 @@
 #include "runtime/shim/adapting.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/gate.hpp"
+#include "runtime/shim/guarding.hpp"
 #include "runtime/shim/lifo_waits.hpp"
 #include "runtime/shim/loitering.hpp"
 #include "runtime/shim/policy.hpp"
@@ -36,7 +37,8 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   session::Counts* counts = counts_of(*client, index);
   if (counts != nullptr) counts->acquisitions += 1;  // now, while its line is on this CPU
   const int result =
-      policy.keeps_glibc.load(std::memory_order_relaxed) ? real::pthread_mutex_lock(mutex)
+      policy.keeps_glibc.load(std::memory_order_relaxed) || has_stepped_down(site)
+          ? real::pthread_mutex_lock(mutex)
       : site.algorithm == Algorithm::kRcl  ? lock_on_server(*client, mutex, counts, caller)
       : site.algorithm == Algorithm::kSanl ? lock_as_voted(*client, mutex, counts, caller)
       : site.algorithm == Algorithm::kAuto ? lock_adaptively(*client, mutex, site, counts, caller)
@@ -47,10 +49,24 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   return result;
 }
 
+/// For a mutex that has_route(). SANL votes on each section, and a guard counts it.
+[[gnu::always_inline]] inline bool follows_route(pthread_mutex_t* mutex) {
+  if (!policy.guards) return !policy.votes || is_voted_to_server(mutex);
+  Route& route = this_client->route_for(mutex);
+  const Site* site = site_at(Tag(route.tag).site());
+  if (site != nullptr && has_stepped_down(*site)) {
+    route.mutex = nullptr;
+    return false;
+  }
+  if (policy.votes && !is_voted_to_server(mutex)) return false;
+  pass_guard(site);
+  return true;
+}
+
 [[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
   // A mutex that this thread has sent to a server before goes there again. This comes first because
-  // reading the mutex would take its cache line from the server. SANL votes on each section.
-  if (has_route(mutex) && (!policy.votes || is_voted_to_server(mutex))) {
+  // reading the mutex would take its cache line from the server.
+  if (has_route(mutex) && follows_route(mutex)) {
     return lock_by_route(mutex, caller, lock_as_planned);
   }
   loitering::note_arrival(mutex);
@@ -61,8 +77,10 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   if (stage == Stage::kQuiet) [[likely]] {
     return would_stir(mutex) ? lock_and_watch(mutex) : real::pthread_mutex_lock(mutex);
   }
+  const bool stepped_down = policy.guards && pass_guard(site_at(planned_site(mutex, caller)));
   // The remaining short cuts count nothing, so statistics do without them.
   if (policy.wants_stats) return lock_as_planned(mutex, caller);
+  if (stepped_down) return real::pthread_mutex_lock(mutex);
   if (stage == Stage::kResting) return lock_resting(mutex);
   if (stage == Stage::kPosix) return lock_and_watch(mutex);
   // LOITER takes a free mutex directly, and needs its queue only to wait.

@@ -40,6 +40,7 @@ void decide(Site& site) {
   if (entry != Site::kUnplanned) {
     (policy.session != nullptr ? policy.session->matched : policy.matched)[entry] = true;
     site.algorithm = entries()[entry].algorithm;
+    site.guarded = entries()[entry].guarded;
     if (site.exemption != Exemption::kNone && site.algorithm != Algorithm::kPosix) {
       give_notice(Notice{static_cast<unsigned>(Notice::kRobust) +
                          static_cast<unsigned>(site.exemption) - 1});
@@ -95,14 +96,18 @@ bool adopt_plan() {
     if (entry.list_start + entry.list_size > std::ssize(plan.lists)) return false;
     if (static_cast<std::size_t>(entry.algorithm) >= kAlgorithmNames.size()) return false;
     policy.votes |= entry.algorithm == Algorithm::kSanl;
+    policy.guards |= entry.guarded;
     policy.lifo_conditions |= entry.parameters.wake_order() == WakeOrder::kLifo;
     heap = heap || needs_heap(entry.id);
     policy.delegates |= uses_server(entry.algorithm);
   }
   if (!heap) stop_following_heap();
-  policy.fitting = fit_servers({plan.server_cpus, plan.server_count}, own_cpus());
+  const cpu_set_t cpus = own_cpus();
+  policy.fitting = fit_servers({plan.server_cpus, plan.server_count}, cpus, plan.quota);
   if (policy.delegates && policy.fitting.changed && sandbox::allows<sandbox::kDelegation>()) {
-    give_notice(policy.fitting.servers == 0 ? Notice::kOneCpu : Notice::kFitted);
+    give_notice(policy.fitting.servers != 0 ? Notice::kFitted
+                : CPU_COUNT(&cpus) > 1      ? Notice::kSmallQuota
+                                            : Notice::kOneCpu);
   }
   policy.ready = true;
   return true;

@@ -19,6 +19,7 @@ struct Site {
   /// Its release store publishes the fields below. A site made before the plan is read waits.
   std::atomic<std::uint32_t> entry;
   Algorithm algorithm;
+  bool guarded;
   std::atomic<std::uint32_t> turns;  // taken by its instances, at the servers of its entry
   session::Site* record;             // null without statistics
 };
@@ -30,6 +31,7 @@ struct Policy {
   bool wants_stats;
   bool lifo_conditions;  // some lock asks for them
   bool votes;            // some lock is SANL's
+  bool guards;           // some lock is guarded
   bool delegates;        // some lock may use a server
   std::atomic<bool> ready;
   std::atomic<bool> keeps_glibc;  // whatever the plan says: see retreat.hpp

@@ -15,6 +15,7 @@
 #include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/delegation.hpp"
+#include "runtime/shim/guarding.hpp"
 #include "runtime/shim/lifo_waits.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/retreat.hpp"
@@ -102,7 +103,7 @@ constinit const char* const kSharedFileVariable = session::kPathVariable;
 
 bool on_start() {
   if (!arm_clients() || !arm_servers() || !arm_affinity_hooks() || !arm_lifo_waits()) return false;
-  if (!arm_tuners()) return false;
+  if (!arm_tuners() || !guards.arm()) return false;
   if (const char* path = std::getenv(session::kPathVariable)) return join_session(path);
   return std::getenv(session::kPlanVariable) != nullptr;
 }

@@ -1,6 +1,7 @@
 #include "runtime/statistics/statistics.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <sstream>
 
 #include "support/text/text.hpp"
@@ -46,7 +47,34 @@ void write_server(JsonWriter& json, const ServerStatistics& server) {
   if (server.own_fields) server.own_fields(json);
 }
 
+void write_guard(JsonWriter& json, const GuardStatistics& guard) {
+  json.field("algorithm", name_of(guard.algorithm));
+  json.field("trials", guard.trials);
+  json.field("step_downs", guard.step_downs);
+  json.field("returns", guard.returns);
+  json.field("glibc_percent", guard.glibc_percent);
+  json.field("speed", guard.speed);
+  json.field("others_cpu", guard.others_cpu);
+}
+
+double ratio_of(std::uint64_t thousandths) {
+  return thousandths != 0 ? static_cast<double>(thousandths) / 1000 : NAN;
+}
+
 }  // namespace
+
+std::vector<GuardStatistics> guard_statistics(std::span<const adaptive::GuardRecord> records) {
+  std::vector<GuardStatistics> guards;
+  for (const adaptive::GuardRecord& record : records) {
+    const auto glibc = static_cast<double>(record.glibc_ticks);
+    const double all = glibc + static_cast<double>(record.planned_ticks);
+    if (all == 0) continue;
+    guards.push_back({static_cast<Algorithm>(&record - records.data()), record.trials,
+                      record.step_downs, record.returns, 100 * glibc / all, ratio_of(record.speed),
+                      ratio_of(record.others)});
+  }
+  return guards;
+}
 
 std::string format_json(const Statistics& statistics) {
   std::ostringstream text;
@@ -58,6 +86,8 @@ std::string format_json(const Statistics& statistics) {
     json.key("locks").objects(statistics.locks, [&](const auto& lock) { write_lock(json, lock); });
     json.key("servers").objects(statistics.servers,
                                 [&](const auto& server) { write_server(json, server); });
+    json.key("guards").objects(statistics.guards,
+                               [&](const auto& guard) { write_guard(json, guard); });
   });
   json.finish();
   return text.str();

@@ -5,9 +5,11 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
+#include "runtime/adaptive/guard_record.hpp"
 #include "runtime/algorithm.hpp"
 #include "support/text/json_writer.hpp"
 
@@ -56,10 +58,26 @@ struct ServerStatistics {
   OwnFields own_fields;  // may be empty
 };
 
+/// A ratio that was not measured is NaN.
+struct GuardStatistics {
+  Algorithm algorithm;
+  std::uint64_t trials;
+  std::uint64_t step_downs;
+  std::uint64_t returns;
+  double glibc_percent;  // of the time
+  // The plan over glibc, in the last trial.
+  double speed;
+  double others_cpu;
+};
+
+/// Of the guards that have measured anything. `records` go by algorithm.
+std::vector<GuardStatistics> guard_statistics(std::span<const adaptive::GuardRecord> records);
+
 struct Statistics {
   bool complete;
   std::vector<LockStatistics> locks;
   std::vector<ServerStatistics> servers;
+  std::vector<GuardStatistics> guards;
 };
 
 std::string format_json(const Statistics& statistics);

@@ -8,5 +8,6 @@ foreach(target auto_plain auto_linked)
   set_target_properties(${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 endforeach()
 
-rclprof_test(auto_tests SOURCES policy_test.cpp programs_test.cpp LIBRARIES rclprof_test_support)
+rclprof_test(auto_tests SOURCES guard_test.cpp policy_test.cpp programs_test.cpp
+  LIBRARIES rclprof_test_support ALONE "Guarded.*")
 add_dependencies(auto_tests auto_plain auto_linked rclprof rcl_preload)

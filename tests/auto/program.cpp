@@ -101,6 +101,15 @@ void contend() {
   });
 }
 
+void for_a_while(void (*round)()) {
+  const auto end = std::chrono::steady_clock::now() + 1s;
+  while (std::chrono::steady_clock::now() < end) round();
+}
+
+void crowd() {
+  in_threads(8, [](int) { for_a_while([] { under_lock(add_slowly); }); });
+}
+
 bool has_server() {
   for (const auto& task : std::filesystem::directory_iterator("/proc/self/task")) {
     std::string name;
@@ -127,5 +136,8 @@ int main(int argc, char** argv) {
                 {"mix", mix},
                 {"fork", mix_across_a_fork},
                 {"contend", contend},
+                {"keep-mixing", [] { for_a_while(mix); }},
+                {"keep-forking", [] { for_a_while(mix_across_a_fork); }},
+                {"crowd", crowd},
                 {"outlive-the-server", outlive_the_server}});
 }

@@ -13,10 +13,18 @@
 namespace rcl {
 namespace {
 
-Fitting fit(const std::vector<int>& wanted, int cpus) {
+Fitting fit(const std::vector<int>& wanted, int cpus, std::uint32_t quota = 0) {
   cpu_set_t allowed{};
   for (int cpu = 0; cpu < cpus; ++cpu) CPU_SET(cpu, &allowed);
-  return fit_servers(wanted, allowed);
+  return fit_servers(wanted, allowed, quota);
+}
+
+TEST(Fitting, AQuotaKeepsAWholeCpuForTheClients) {
+  const std::vector<int> wanted = {kAutoCpu, 3, kAutoCpu};
+  EXPECT_EQ(fit(wanted, 8, 1900).servers, 0);
+  EXPECT_EQ(fit(wanted, 8, 2000).servers, 1);
+  EXPECT_EQ(fit(wanted, 8, 3500).servers, 2);
+  EXPECT_FALSE(fit(wanted, 8, 64'000).changed);
 }
 
 TEST(Fitting, OneCpuAlwaysStaysWithTheClients) {

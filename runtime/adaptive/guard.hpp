@@ -1,0 +1,160 @@
+#pragma once
+
+// Compares all the guarded locks of one algorithm with glibc, and has a ModePolicy choose between
+// the two. They go together, because the gain may be spread over many, and since a server stops
+// only when none uses it. All-zero bytes are its first state, in which the plan is in force.
+
+#include <utility>
+
+#include "runtime/adaptive/cpu_accounts.hpp"
+#include "runtime/adaptive/guard_record.hpp"
+#include "runtime/adaptive/mode_policy.hpp"
+
+namespace rcl::adaptive {
+
+class Guard {
+ public:
+  /// One thread's sections that the guard has not been told of.
+  struct Tally {
+    std::uint32_t changes;  // of mode, when it began
+    std::int32_t left;      // of `stride`
+    std::int32_t stride;
+    std::uint32_t enlisted;  // the period after the last in which it was
+    Ticks last_look;
+  };
+
+  struct Setting {
+    Mode planned;
+    std::uint32_t quota;  // in thousandths of a CPU, or 0
+    GuardRecord& record;
+  };
+
+  bool has_stepped_down() const { return changes_.load(std::memory_order_relaxed) % 2 != 0; }
+
+  /// Counts a section. True if the thread should now look().
+  bool count(Tally& tally) const {
+    return --tally.left <= 0 || tally.changes != changes_.load(std::memory_order_relaxed);
+  }
+
+  /// `enlist_servers(accounts)` is called before each window, and may name the servers' threads.
+  template <class EnlistServers>
+  void look(Tally& tally, const Setting& setting, const EnlistServers& enlist_servers) {
+    const Ticks now = ticks();
+    take_over(tally, now);
+    if (now < due_.load(std::memory_order_relaxed) || taken_.exchange(true)) return;
+    if (now >= due_.load(std::memory_order_relaxed)) {
+      enlist_servers(accounts_);
+      advance(now, setting);
+    }
+    taken_ = false;
+  }
+
+  /// The calling thread's CPU time is spent on these locks.
+  void enlist(Tally& tally) {
+    const std::uint32_t next = accounts_.period() + 1;
+    if (std::exchange(tally.enlisted, next) != next) accounts_.enlist(kernel_tid());
+  }
+
+  void after_fork() { taken_ = false; }
+
+ private:
+  /// About 8 ms. A window must span some of the scheduler's slices, or it would miss what a
+  /// preempted server or holder costs.
+  static constexpr Ticks kWindow = 20'000'000;
+  static constexpr std::uint64_t kLeastSections = 8;
+  static constexpr std::uint64_t kBusyOthers = 250;  // whose CPU time takes two windows to tell
+
+  static constexpr std::int32_t kLongestStride = 255;
+  static constexpr Ticks kMostLooks = 64;  // by one thread, in a window
+  static constexpr Ticks kFewestLooks = 16;
+
+  void take_over(Tally& tally, Ticks now) {
+    const std::uint32_t changes = changes_.load(std::memory_order_relaxed);
+    const Ticks gap = elapsed(std::exchange(tally.last_look, now), now);
+    if (std::exchange(tally.changes, changes) != changes) {
+      tally.stride = 1;  // the new mode may be very slow
+    } else {
+      sections_.fetch_add(tally.stride - tally.left, std::memory_order_relaxed);
+      if (gap < kWindow / kMostLooks) tally.stride = std::min(2 * tally.stride + 1, kLongestStride);
+      if (gap > kWindow / kFewestLooks) tally.stride /= 2;
+    }
+    tally.left = tally.stride = std::max(tally.stride, 1);
+    // A thread that comes seldom gets on with other things, as if it did not use the locks.
+    if (tally.stride > 1) enlist(tally);
+  }
+
+  void advance(Ticks now, const Setting& setting) {
+    if (began_ == 0) {
+      policy_.guard(setting.planned);
+      began_ = now;
+      return settle(now, kWindow / 4);
+    }
+    if (!settling_ && sections_.load(std::memory_order_relaxed) < kLeastSections) return;
+    const Ticks length = std::max<Ticks>(elapsed(std::exchange(began_, now), now), 1);
+    (has_stepped_down() ? setting.record.glibc_ticks : setting.record.planned_ticks) += length;
+    const std::uint64_t sections = sections_.exchange(0, std::memory_order_relaxed);
+    const CpuAccounts::Use use = accounts_.close_period();
+    const Mode was_in = policy_.mode();
+    if (!std::exchange(settling_, false)) judge(window_of(sections, length, use, setting), setting);
+    if (policy_.mode() == was_in)
+      return due_.store(now + wanted_length(), std::memory_order_relaxed);
+    changes_.fetch_add(1, std::memory_order_relaxed);
+    // Threads that made way for a server share CPUs until the scheduler spreads them again.
+    settle(now, was_in == Mode::kDelegated ? kWindow : kWindow / 8);
+  }
+
+  void settle(Ticks now, Ticks length) {
+    settling_ = true;
+    due_.store(now + length, std::memory_order_relaxed);
+  }
+
+  Ticks wanted_length() const { return last_.others >= kBusyOthers ? 2 * kWindow : kWindow; }
+
+  /// A quota is enforced in bursts that are longer than a window. So under one, a window lasts as
+  /// long as its CPU time takes to earn, and a stall in it is not held against its mode.
+  Window window_of(std::uint64_t sections, Ticks length, CpuAccounts::Use use,
+                   const Setting& setting) const {
+    Window window{.sections = sections, .ticks = length, .may_delegate = true};
+    if (setting.quota != 0 && use.all != 0) {
+      window.ticks = std::max(length * use.all / setting.quota, std::min(length, wanted_length()));
+    }
+    window.others = use.others * length / window.ticks;
+    return window;
+  }
+
+  void judge(const Window& window, const Setting& setting) {
+    GuardRecord& record = setting.record;
+    if (policy_.on_trial()) {
+      const Window& planned = has_stepped_down() ? last_ : window;
+      const Window& glibc = has_stepped_down() ? window : last_;
+      const auto rate = [](const Window& one) {
+        return one.sections * kWindow * 16 / one.ticks + 1;
+      };
+      record.trials += 1;
+      record.speed = std::max<std::uint64_t>(1000 * rate(planned) / rate(glibc), 1);
+      record.others = glibc.others >= kBusyOthers ? 1000 * planned.others / glibc.others + 1 : 0;
+    }
+    last_ = window;
+    const Mode was_chosen = policy_.chosen();
+    policy_.observe(window);
+    if (policy_.chosen() != was_chosen) {
+      (was_chosen == Mode::kPosix ? record.returns : record.step_downs) += 1;
+    }
+  }
+
+  // Read for every section.
+  alignas(2 * kCacheLine) std::atomic<std::uint32_t> changes_;  // of mode, so odd with glibc
+
+  // Used at every look.
+  alignas(2 * kCacheLine) std::atomic<std::uint64_t> sections_;
+  std::atomic<Ticks> due_;
+  std::atomic<bool> taken_;  // guards the rest. Nobody waits for it, so signal handlers are safe
+
+  Ticks began_ = 0;  // the window, or the settling before it
+  bool settling_ = false;
+  Window last_{};
+  ModePolicy policy_{};
+  CpuAccounts accounts_;
+};
+
+}  // namespace rcl::adaptive
