@@ -14,10 +14,10 @@ namespace rcl::adaptive {
 
 class CpuAccounts {
  public:
-  /// In thousandths of a CPU. 0 if unknown, as under a seccomp filter or with too many users.
+  /// In thousandths of a CPU. 0 if unknown, as under a seccomp filter.
   struct Use {
     std::uint64_t all = 0;
-    std::uint64_t others = 0;
+    std::uint64_t others = 0;  // as before, if users came or went, or were too many
   };
 
   std::uint32_t period() const { return period_.load(std::memory_order_relaxed); }
@@ -39,11 +39,14 @@ class CpuAccounts {
   /// Ends a period, and starts the next. Calls must not overlap.
   Use close_period() {
     const std::uint32_t period = period_.fetch_add(1, std::memory_order_relaxed);
+    bool knows_users = overflows_until_.load(std::memory_order_relaxed) <= period;
     std::uint64_t users_ns = 0;
     for (User& user : users_) {
       const int tid = user.tid.load(std::memory_order_relaxed);
       if (tid == 0) continue;
+      const bool is_new = user.cpu_ns == 0;
       users_ns += advance(user.cpu_ns, clock_of_thread(tid));
+      knows_users = knows_users && !is_new && user.cpu_ns != 0;
       if (user.cpu_ns == 0 || user.until.load(std::memory_order_relaxed) < period) {
         user.cpu_ns = 0;
         user.tid.store(0, std::memory_order_relaxed);
@@ -53,9 +56,8 @@ class CpuAccounts {
     const std::uint64_t all_ns = advance(process_ns_, CLOCK_PROCESS_CPUTIME_ID);
     const std::uint64_t wall_ns = advance(wall_ns_, CLOCK_MONOTONIC);
     if (wall_ns == 0) return {};
-    const bool knows_users = overflows_until_.load(std::memory_order_relaxed) <= period;
-    return {1000 * all_ns / wall_ns,
-            knows_users ? 1000 * (all_ns - std::min(users_ns, all_ns)) / wall_ns : 0};
+    if (knows_users) others_ = 1000 * (all_ns - std::min(users_ns, all_ns)) / wall_ns;
+    return {1000 * all_ns / wall_ns, others_};
   }
 
  private:
@@ -83,6 +85,7 @@ class CpuAccounts {
   std::atomic<std::uint32_t> overflows_until_;
   std::uint64_t process_ns_ = 0;
   std::uint64_t wall_ns_ = 0;
+  std::uint64_t others_ = 0;
   User users_[128];
 };
 

@@ -31,9 +31,11 @@ class Guard {
 
   bool has_stepped_down() const { return changes_.load(std::memory_order_relaxed) % 2 != 0; }
 
-  /// Counts a section. True if the thread should now look().
-  bool count(Tally& tally) const {
-    return --tally.left <= 0 || tally.changes != changes_.load(std::memory_order_relaxed);
+  /// Counts a section. If it returns false it has not, and the thread should look(), which does.
+  bool count_unless_due(Tally& tally) const {
+    if (tally.left <= 1 || tally.changes != changes_.load(std::memory_order_relaxed)) return false;
+    --tally.left;
+    return true;
   }
 
   /// `enlist_servers(accounts)` is called before each window, and may name the servers' threads.
@@ -74,7 +76,7 @@ class Guard {
     if (std::exchange(tally.changes, changes) != changes) {
       tally.stride = 1;  // the new mode may be very slow
     } else {
-      sections_.fetch_add(tally.stride - tally.left, std::memory_order_relaxed);
+      sections_.fetch_add(std::max(tally.stride, 1), std::memory_order_relaxed);
       if (gap < kWindow / kMostLooks) tally.stride = std::min(2 * tally.stride + 1, kLongestStride);
       if (gap > kWindow / kFewestLooks) tally.stride /= 2;
     }

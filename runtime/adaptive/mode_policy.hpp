@@ -135,9 +135,12 @@ class ModePolicy {
   static constexpr std::uint8_t kWinsToRise = 3;
   static constexpr std::uint8_t kWinsToFall = 2;
 
-  /// A plan must leave other threads this percentage of the CPU time that they get beside glibc.
-  /// Both sides are first given an eighth of a CPU, so that idle threads decide nothing.
+  /// The CPU time of other threads, in percent: what they must keep under a plan for it to return,
+  /// and gain under glibc for that to win. Both sides are first given an eighth of a CPU, so that
+  /// idle threads decide nothing.
   static constexpr std::uint64_t kOthersKeep = 93;
+  static constexpr std::uint64_t kOthersLead = 112;
+  static constexpr std::uint64_t kOthersClearLead = 125;
   static constexpr std::uint64_t kOthersAllowance = 125;
 
   /// A guard's windows are long, and its plan may turn bad at any time. So its pauses are short.
@@ -230,7 +233,8 @@ class ModePolicy {
     if (challenger_ != Mode::kPosix) {
       return faster && 100 * others >= std::min(percent, kOthersKeep) * rivals_others;
     }
-    return faster || kOthersKeep * others > std::max(percent, kLead) * rivals_others;
+    const std::uint64_t needed = percent < kClearLead ? kOthersLead : kOthersClearLead;
+    return faster || 100 * others > needed * rivals_others;
   }
 
   void judge(Result after) {

@@ -31,7 +31,7 @@ class GuardedEngine final : public Engine {
   ~GuardedEngine() override { pthread_mutex_destroy(&mutex_); }
 
   void* execute(rcl_section_t section, void* context, std::size_t) noexcept override {
-    if (guard().count(tallies[algorithm_])) look();
+    if (!guard().count_unless_due(tallies[algorithm_])) look();
     for (;;) {
       Errand errand{this, section, context};
       void* result = mutex_in_charge() ? run_under_mutex(errand)

@@ -9,30 +9,54 @@
 
 namespace rcl::shim {
 
-// Both go by algorithm.
 struct Guards {
   adaptive::Guard of[kAlgorithmNames.size()];
 };
+
+/// What a thread keeps for the guards.
+struct GuardedUse {
+  /// A guarded mutex that it has locked before. So it can count a section before it asks for the
+  /// mutex's line: whatever it does after that makes threads meet more often.
+  struct Known {
+    const pthread_mutex_t* mutex;
+    std::size_t algorithm;
+  };
+  static constexpr unsigned kKnownBits = 3;
+
+  Known& place_of(const pthread_mutex_t* mutex) {
+    return known[scramble(address_of(mutex)) >> (64 - kKnownBits)];
+  }
+
+  Known known[1U << kKnownBits];
+  adaptive::Guard::Tally tallies[kAlgorithmNames.size()];
+};
+
 #pragma GCC visibility push(hidden)
 extern WipedOnFork<Guards> guards;
-extern constinit thread_local adaptive::Guard::Tally tallies[kAlgorithmNames.size()];
+extern constinit thread_local GuardedUse guarded_use;
 #pragma GCC visibility pop
 
-void let_guard_look(Algorithm algorithm);
+enum class Passage : std::uint8_t { kUncounted, kAsPlanned, kToGlibc };
 
-inline bool has_stepped_down(const Site& site) {
-  return site.guarded && guards.of[static_cast<std::size_t>(site.algorithm)].has_stepped_down();
+/// Counts a section of a known mutex. Each look forgets the mutex, since another may by now have
+/// its address.
+inline Passage pass_guard_if_known(const pthread_mutex_t* mutex) {
+  GuardedUse::Known& known = guarded_use.place_of(mutex);
+  if (known.mutex != mutex) return Passage::kUncounted;
+  const adaptive::Guard& guard = guards.of[known.algorithm];
+  if (!guard.count_unless_due(guarded_use.tallies[known.algorithm])) [[unlikely]] {
+    known.mutex = nullptr;
+    return Passage::kUncounted;
+  }
+  return guard.has_stepped_down() ? Passage::kToGlibc : Passage::kAsPlanned;
 }
 
-/// For a thread that is about to lock a mutex of that site, which may be null. True if it should
-/// leave that to glibc.
-inline bool pass_guard(const Site* site) {
-  if (site == nullptr || !site->guarded) return false;
-  const auto index = static_cast<std::size_t>(site->algorithm);
-  if (guards.of[index].count(tallies[index])) [[unlikely]] {
-    let_guard_look(site->algorithm);
-  }
-  return guards.of[index].has_stepped_down();
+/// Counts a section of any mutex. `site` may be null.
+Passage pass_guard(const pthread_mutex_t* mutex, const Site* site);
+
+inline bool has_stepped_down(const Site* site) {
+  return site != nullptr && site->guarded &&
+         guards.of[static_cast<std::size_t>(site->algorithm)].has_stepped_down();
 }
 
 }  // namespace rcl::shim

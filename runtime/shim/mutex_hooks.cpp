@@ -37,7 +37,7 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   session::Counts* counts = counts_of(*client, index);
   if (counts != nullptr) counts->acquisitions += 1;  // now, while its line is on this CPU
   const int result =
-      policy.keeps_glibc.load(std::memory_order_relaxed) || has_stepped_down(site)
+      policy.keeps_glibc.load(std::memory_order_relaxed) || has_stepped_down(&site)
           ? real::pthread_mutex_lock(mutex)
       : site.algorithm == Algorithm::kRcl  ? lock_on_server(*client, mutex, counts, caller)
       : site.algorithm == Algorithm::kSanl ? lock_as_voted(*client, mutex, counts, caller)
@@ -49,24 +49,21 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   return result;
 }
 
-/// For a mutex that has_route(). SANL votes on each section, and a guard counts it.
-[[gnu::always_inline]] inline bool follows_route(pthread_mutex_t* mutex) {
-  if (!policy.guards) return !policy.votes || is_voted_to_server(mutex);
+/// For a mutex that has_route() and a section that no guard has counted.
+[[gnu::noinline]] Passage pass_guard_on_route(pthread_mutex_t* mutex) {
   Route& route = this_client->route_for(mutex);
-  const Site* site = site_at(Tag(route.tag).site());
-  if (site != nullptr && has_stepped_down(*site)) {
-    route.mutex = nullptr;
-    return false;
-  }
-  if (policy.votes && !is_voted_to_server(mutex)) return false;
-  pass_guard(site);
-  return true;
+  const Passage passage = pass_guard(mutex, site_at(Tag(route.tag).site()));
+  if (passage == Passage::kToGlibc) route.mutex = nullptr;
+  return passage;
 }
 
 [[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
+  Passage passage = policy.guards ? pass_guard_if_known(mutex) : Passage::kAsPlanned;
+  if (passage == Passage::kToGlibc) return real::pthread_mutex_lock(mutex);
+  if (passage == Passage::kUncounted && has_route(mutex)) passage = pass_guard_on_route(mutex);
   // A mutex that this thread has sent to a server before goes there again. This comes first because
-  // reading the mutex would take its cache line from the server.
-  if (has_route(mutex) && follows_route(mutex)) {
+  // reading the mutex would take its cache line from the server. SANL votes on each section.
+  if (has_route(mutex) && (!policy.votes || is_voted_to_server(mutex))) {
     return lock_by_route(mutex, caller, lock_as_planned);
   }
   loitering::note_arrival(mutex);
@@ -77,10 +74,11 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   if (stage == Stage::kQuiet) [[likely]] {
     return would_stir(mutex) ? lock_and_watch(mutex) : real::pthread_mutex_lock(mutex);
   }
-  const bool stepped_down = policy.guards && pass_guard(site_at(planned_site(mutex, caller)));
+  if (passage == Passage::kUncounted)
+    passage = pass_guard(mutex, site_at(planned_site(mutex, caller)));
   // The remaining short cuts count nothing, so statistics do without them.
   if (policy.wants_stats) return lock_as_planned(mutex, caller);
-  if (stepped_down) return real::pthread_mutex_lock(mutex);
+  if (passage == Passage::kToGlibc) return real::pthread_mutex_lock(mutex);
   if (stage == Stage::kResting) return lock_resting(mutex);
   if (stage == Stage::kPosix) return lock_and_watch(mutex);
   // LOITER takes a free mutex directly, and needs its queue only to wait.
@@ -126,8 +124,11 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
 [[gnu::always_inline]] inline int unlock_here_or_away(pthread_mutex_t* mutex) {
   if (policy.votes) return unlock_among_voters(mutex);
   Client* client = this_client;
-  const bool left_for_it = client != nullptr && client->is_away() && client->request->lock == mutex;
-  return left_for_it ? unlock_on_server(*client, mutex) : unlock_as_planned(mutex);
+  if (client != nullptr && client->is_away()) {
+    return client->request->lock == mutex ? unlock_on_server(*client, mutex)
+                                          : unlock_as_planned(mutex);
+  }
+  return has_gate_token(mutex) ? unlock_as_planned(mutex) : real::pthread_mutex_unlock(mutex);
 }
 
 [[gnu::noinline]] int unlock_loitering(pthread_mutex_t* mutex) {
