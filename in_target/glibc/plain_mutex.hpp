@@ -1,7 +1,7 @@
 #pragma once
 
 // glibc's uncontended paths for a default mutex, done in place. Sparing the two calls pays for
-// most of the recording. The mutex is left just as glibc would leave it.
+// most of what a hook adds. The mutex is left just as glibc would leave it.
 
 #include <sys/single_threaded.h>
 

@@ -59,7 +59,7 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
 
 [[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
   Passage passage = policy.guards ? pass_guard_if_known(mutex) : Passage::kAsPlanned;
-  if (passage == Passage::kToGlibc) return real::pthread_mutex_lock(mutex);
+  if (passage == Passage::kToGlibc) return lock_stepped_down(mutex);
   if (passage == Passage::kUncounted && has_route(mutex)) passage = pass_guard_on_route(mutex);
   // A mutex that this thread has sent to a server before goes there again. This comes first because
   // reading the mutex would take its cache line from the server. SANL votes on each section.
@@ -78,7 +78,7 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
     passage = pass_guard(mutex, site_at(planned_site(mutex, caller)));
   // The remaining short cuts count nothing, so statistics do without them.
   if (policy.wants_stats) return lock_as_planned(mutex, caller);
-  if (passage == Passage::kToGlibc) return real::pthread_mutex_lock(mutex);
+  if (passage == Passage::kToGlibc) return lock_stepped_down(mutex);
   if (stage == Stage::kResting) return lock_resting(mutex);
   if (stage == Stage::kPosix) return lock_and_watch(mutex);
   // LOITER takes a free mutex directly, and needs its queue only to wait.
@@ -147,6 +147,7 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
 }
 
 [[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
+  if (policy.guards && unlock_stepped_down(mutex)) return 0;
   const Stage stage = stage_of(mutex);
   // glibc is enough for a mutex outside the plan, and for one that `auto` is not measuring, unless
   // its holder set out while `auto` was still using LOITER.

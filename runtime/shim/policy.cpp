@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "in_target/glibc/plain_mutex.hpp"
 #include "in_target/identity/heap_blocks.hpp"
 #include "in_target/memory/arena.hpp"
 #include "in_target/startup/process.hpp"
@@ -102,6 +103,7 @@ bool adopt_plan() {
     policy.delegates |= uses_server(entry.algorithm);
   }
   if (!heap) stop_following_heap();
+  if (policy.guards) plain_mutex::allow_if_glibc_is_next();
   const cpu_set_t cpus = own_cpus();
   policy.fitting = fit_servers({plan.server_cpus, plan.server_count}, cpus, plan.quota);
   if (policy.delegates && policy.fitting.changed && sandbox::allows<sandbox::kDelegation>()) {
