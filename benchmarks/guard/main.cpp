@@ -57,7 +57,7 @@ double ratio(Speeds planned, Speeds bare) {
 
 void compare(const Load& load, const std::string& neighbours, int rounds) {
   const test::TempDir dir;
-  std::array<Args, 3> launchers;  // bare, without the guard, and with it
+  std::array<Args, 4> launchers;  // bare, without the guard, with it, and bare again
   for (const bool guard : {false, true}) {
     const std::string plan = dir.path() / fmt::format("{}.toml", guard);
     std::ofstream(plan) << fmt::format(
@@ -67,17 +67,21 @@ void compare(const Load& load, const std::string& neighbours, int rounds) {
   }
   std::vector<double> unguarded;
   std::vector<double> guarded;
+  std::vector<double> noise;
   for (int round = 0; round < rounds; ++round) {
-    std::array<Speeds, 3> speeds;
-    for (int turn = round; turn < round + 3; ++turn) {
-      speeds[turn % 3] = run(load, launchers[turn % 3], neighbours);
+    std::array<Speeds, 4> speeds;
+    for (int turn = round; turn < round + 4; ++turn) {
+      speeds[turn % 4] = run(load, launchers[turn % 4], neighbours);
     }
     unguarded.push_back(ratio(speeds[1], speeds[0]));
     guarded.push_back(ratio(speeds[2], speeds[0]));
+    noise.push_back(ratio(speeds[3], speeds[0]));
   }
-  fmt::print("{:<7}{} threads, {:>3}/{:<5} {} others: unguarded {:.2f}, guarded {:.2f} ({:.2f})\n",
-             load.algorithm, load.threads, load.lines, load.ticks, load.others, median(unguarded),
-             median(guarded), fmt::join(guarded, " "));
+  fmt::print(
+      "{:<7}{} threads, {:>3}/{:<5} {} others: unguarded {:.2f}, guarded {:.2f} ({:.2f}), "
+      "bare again {:.2f} ({:.2f})\n",
+      load.algorithm, load.threads, load.lines, load.ticks, load.others, median(unguarded),
+      median(guarded), fmt::join(guarded, " "), median(noise), fmt::join(noise, " "));
   std::fflush(stdout);
 }
 

@@ -65,7 +65,8 @@ class SiteJudge {
     for (auto& [reference, site] : sites()) {
       const bool on_known_lock =
           site.verdict != HiddenSite::kLock && lock_words_.contains(word_of(site));
-      if (on_known_lock && code_of(site).purpose != Intent::kIdle)
+      if (on_known_lock && code_of(site).purpose != Intent::kIdle &&
+          !is_housekeeping(code_of(site)))
         make_lock(site, code_of(site), true);
     }
     for (auto& [reference, site] : sites()) {
@@ -97,6 +98,12 @@ class SiteJudge {
   Group group_of(const HiddenSite& site) { return {word_of(site), code_of(site).caller_name()}; }
   static bool is_spinning(const HiddenSite& site) {
     return site.record->kind >= Kind::kYield && site.record->kind <= Kind::kBusyWait;
+  }
+
+  /// A runtime's worker that has none of the program's work in hand may wait at the runtime's own
+  /// locks, but that keeps nothing back.
+  static bool is_housekeeping(const WaitingCode& code) {
+    return code.is_in_scheduler && !code.has_own_caller;
   }
 
   void find_sites() {
@@ -144,6 +151,7 @@ class SiteJudge {
     const Kind kind = site.record->kind;
     if (kind <= Kind::kOpenMp) return make_lock(site, code, true);
     if (is_observed(kind)) return judge_observed(site, code);
+    if (is_housekeeping(code)) return make_other(site, HiddenSite::kIdle, "runtime");
     if (kind > Kind::kCondition) return make_other(site, HiddenSite::kIdle, kind_of(site));
 
     const TurnEvidence& seen = evidence_[group_of(site)];
@@ -216,7 +224,8 @@ class SiteJudge {
   void judge_spinning(HiddenSite& site) {
     const WaitingCode code = code_of(site);
     const Kind kind = site.record->kind;
-    const bool named_lock = code.purpose == Intent::kLock && kind != Kind::kSleep;
+    const bool named_lock =
+        code.purpose == Intent::kLock && kind != Kind::kSleep && !is_housekeeping(code);
     const bool named_idle = code.purpose == Intent::kIdle || (code.is_in_scheduler && !named_lock);
     const bool tries = !named_idle && (named_lock || kind == Kind::kSpinning ||
                                        (!is_observed(kind) && retries_lock(site)));

@@ -41,9 +41,9 @@ OWN_FRAME std::int64_t guilty_update(Lock& lock) {
   const std::int64_t asked = now_ns();
   lock.get();
   const std::int64_t waited = now_ns() - asked;
-  work_for(200us);
+  work_for(3ms);
   lock.put();
-  work_for(60us);
+  work_for(1500us);  // in which a waiter can wake, even on a crowded host
   return waited;
 }
 

@@ -13,8 +13,11 @@ using ::testing::Not;
 class Everywhere : public HiddenTest {
  protected:
   Json record(const std::string& file, const std::string& scenario) {
-    EXPECT_EQ(rclprof({"run", "-o", file, "--", program("own_locks"), scenario}).status, 0);
-    return report(file);
+    Json report = run_unhindered({program("own_locks"), scenario},
+                                 scenario == "computing" ? blames_nothing : blames_hidden_lock)
+                      .report;
+    rename(dir_.path() / "rclprof.db", dir_.path() / file);
+    return report;
   }
 };
 

@@ -33,7 +33,8 @@ TEST_P(Family, IsTheFirstFindingAndKeepsItsId) {
   const Scenario& scenario = GetParam();
   const Args argv = {program(scenario.program), scenario.name};
   // An estimate needs enough samples.
-  const Profiled first = run(scenario.kind == "spinning" ? concat(argv, {"2000"}) : argv);
+  const Profiled first = run_unhindered(scenario.kind == "spinning" ? concat(argv, {"2000"}) : argv,
+                                        blames_hidden_lock);
   ASSERT_EQ(first.status, 0) << first;
   if (scenario.kind == "spinning" && !first.report.at("blind_spots").empty())
     GTEST_SKIP() << first.report.at("blind_spots");
@@ -55,7 +56,7 @@ TEST_P(Family, IsTheFirstFindingAndKeepsItsId) {
                                    : 0;
     EXPECT_GT(of_own_clock * (1 + without_cpu), 0.8) << budget;
   }
-  EXPECT_EQ(blamed_in(profile(argv)).at("id"), lock.at("id"));
+  EXPECT_EQ(blamed_in(contended(argv)).at("id"), lock.at("id"));
 }
 
 Scenario in_glibc(const char* name, const char* called, const char* cure) {
@@ -110,9 +111,11 @@ INSTANTIATE_TEST_SUITE_P(
 class Idleness : public HiddenTest, public ::testing::WithParamInterface<Scenario> {};
 
 TEST_P(Idleness, IsNoFinding) {
-  const Json report = profile({program(GetParam().program), GetParam().name});
-  EXPECT_THAT(findings_in(report), IsEmpty());
-  EXPECT_LT(number(report.at("time_budget").at("lock_wait")), 5);
+  const Profiled outcome =
+      run_unhindered({program(GetParam().program), GetParam().name}, blames_nothing);
+  EXPECT_EQ(outcome.status, 0) << outcome;
+  EXPECT_THAT(findings_in(outcome.report), IsEmpty());
+  EXPECT_LT(number(outcome.report.at("time_budget").at("lock_wait")), 5);
 }
 
 INSTANTIATE_TEST_SUITE_P(
@@ -132,28 +135,32 @@ INSTANTIATE_TEST_SUITE_P(
 using Runtimes = HiddenTest;
 
 TEST_F(Runtimes, OpenMpIsFoundInAModuleThatIsLoadedLate) {
-  const Json report = profile({program("openmp_host"), program("libopenmp_module.so"), "named"});
+  const Json report = contended({program("openmp_host"), program("libopenmp_module.so"), "named"});
   EXPECT_EQ(blamed_in(report).at("name"), "omp critical ledger");
 }
 
 TEST_F(Runtimes, PythonsGilIsALockOnlyWhileThreadsCompeteForIt) {
-  const auto in_python = [&](const std::string& work) {
-    return profile({"/usr/bin/python3", "-c",
-                    "import queue, threading, time\n"
-                    "jobs, end = queue.Queue(), time.time() + 0.5\n"
-                    "def work():\n  " +
-                        work +
-                        "\n"
-                        "for _ in range(3): threading.Thread(target=work, daemon=True).start()\n"
-                        "while time.time() < end: jobs.put(1); time.sleep(0.01)\n"});
+  const auto in_python = [&](const std::string& work, bool (*expected)(const Json&)) {
+    return run_unhindered(
+               {"/usr/bin/python3", "-c",
+                "import queue, threading, time\n"
+                "jobs, end = queue.Queue(), time.time() + 0.5\n"
+                "def work():\n  " +
+                    work +
+                    "\n"
+                    "for _ in range(3): threading.Thread(target=work, daemon=True).start()\n"
+                    "while time.time() < end: jobs.put(1); time.sleep(0.01)\n"},
+               expected)
+        .report;
   };
-  const Json busy = findings_in(in_python("while time.time() < end: pass")).at(0);
+  const Json busy =
+      findings_in(in_python("while time.time() < end: pass", blames_hidden_lock)).at(0);
   EXPECT_THAT(busy.at("summary").get<std::string>(), HasSubstr("Python's GIL"));
-  EXPECT_THAT(findings_in(in_python("while True: jobs.get()")), IsEmpty());
+  EXPECT_THAT(findings_in(in_python("while True: jobs.get()", blames_nothing)), IsEmpty());
 }
 
 TEST_F(Runtimes, AHolderIsNamedWhereOneWakesTheWaiter) {
-  const Json lock = blamed_in(profile({program("own_locks"), "futex"}));
+  const Json lock = blamed_in(contended({program("own_locks"), "futex"}));
   EXPECT_THAT(lock.at("holders").dump(), HasSubstr("guilty_update"));
 }
 

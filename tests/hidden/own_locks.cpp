@@ -90,14 +90,6 @@ struct Unhooked {
   std::atomic<int> word = 0;
 };
 
-/// Its waits are long enough to stand out from a slow wake-up.
-struct LongUnhooked : Unhooked {
-  INLINED void put() {
-    work_for(5ms);
-    Unhooked::put();
-  }
-};
-
 struct StandardCount {
   INLINED void get() { permits.acquire(); }
   INLINED void put() { permits.release(); }
@@ -360,7 +352,7 @@ int main(int argc, char** argv) {
   run_scenario(argc, argv,
                {{"futex", contend_for<ThreeStates>},
                 {"queue", contend_for<HandedOver>},
-                {"unhooked", contend_for<LongUnhooked>},
+                {"unhooked", contend_for<Unhooked>},
                 {"std-semaphore", contend_for<StandardCount>},
                 {"atomic-wait", contend_for<Flagged>},
                 {"semaphore", contend_for<PosixCount>},

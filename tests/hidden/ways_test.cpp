@@ -32,7 +32,10 @@ TEST_F(Budget, TooManyThreadsAreAFinding) {
 
 TEST_F(Budget, ALockThatNoHookSeesIsUnexplainedAndNoAllClear) {
   SKIP_WITHOUT_SECOND_CPU();
-  const Json finding = findings_in(profile({program("own_locks"), "unhooked"})).at(0);
+  const Json finding = findings_in(run_unhindered({program("own_locks"), "unhooked", "1000"},
+                                                  std::not_fn(blames_nothing))
+                                       .report)
+                           .at(0);
   EXPECT_EQ(finding.at("cause"), "unexplained");
   EXPECT_THAT(words_of({"report"}), Not(HasSubstr("No problem")));
 }

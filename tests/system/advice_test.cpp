@@ -94,7 +94,12 @@ TEST_F(Advice, RunThenPlanThenApplyDelegatesTheHotLockAlone) {
   Json lock = one_with(applied.stats.at("locks"), "algorithm", "rcl");
   EXPECT_EQ(lock["id"], hot);
   EXPECT_EQ(lock["acquisitions"], 40'000);
-  EXPECT_GT(number(lock["delegated"]), 20'000);
+  EXPECT_GT(number(lock["delegated"]), 0);
+  EXPECT_EQ(applied.stats.at("guards").at(0).at("algorithm"), "rcl");
+
+  bare({"sed", "-i", "/^guard = true/d", "plan.toml"});
+  const Json unguarded = apply({"plan.toml"}, {program("workloads"), "hot"});
+  EXPECT_GT(number(lock_with_id(unguarded, hot).at("delegated")), 20'000);
 }
 
 TEST_F(Advice, MachinesListsTheOneThatReportsUse) {
