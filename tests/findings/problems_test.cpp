@@ -31,9 +31,9 @@ class Problems : public SystemTest {
   Json hang_in(const std::string& scenario) {
     Json findings;
     for (const char* seconds : {"0.6", "4"}) {
-      findings = run({program("problems"), scenario, program("libenrolling_plugin.so")},
-                     {"--duration", seconds})
-                     .report.at("findings");
+      findings = findings_in(run({program("problems"), scenario, program("libenrolling_plugin.so")},
+                                 {"--duration", seconds})
+                                 .report);
       if (!findings.empty() && findings[0].at("kind") == "deadlock") break;
     }
     EXPECT_EQ(findings.size(), 1) << findings;
@@ -52,7 +52,7 @@ class Problems : public SystemTest {
   /// The scenario's first finding, which must have this cause, and no other cause's remedy.
   Json expect_cause(const std::string& scenario, const std::string& cause,
                     const std::string& function) {
-    Json finding = report_on(scenario).at("findings").at(0);
+    Json finding = findings_in(report_on(scenario)).at(0);
     EXPECT_EQ(finding.at("cause"), cause) << finding;
     EXPECT_THAT(finding.at("stack").dump(), HasSubstr(function));
     const std::string page = text();
@@ -124,7 +124,7 @@ TEST_F(Problems, TryingSleepingAndTryingAgainIsWaiting) {
 
 TEST_F(Problems, OtherWorkBetweenTriesIsNoWaiting) {
   const Json report = report_on("tries-in-passing");
-  EXPECT_THAT(report.at("findings"), IsEmpty());
+  EXPECT_THAT(findings_in(report), IsEmpty());
   EXPECT_GT(number(lock_named(report, "table_lock").at("failed")), 0);
 }
 
@@ -132,7 +132,7 @@ TEST_F(Problems, AMutexThatParksAThreadIsNoProblem) {
   for (const char* build : {"problems", "problems_unoptimised"}) {
     for (const char* scenario : {"parks", "parks-for-good"}) {
       const Json report = report_on(scenario, build);
-      EXPECT_THAT(report.at("findings"), IsEmpty()) << build << scenario;
+      EXPECT_THAT(findings_in(report), IsEmpty()) << build << scenario;
       EXPECT_GT(number(lock_named(report, "table_lock").at("wait_ns")), 1e8);
       EXPECT_THAT(text(),
                   AllOf(HasSubstr("table_lock is held to park threads"), Not(HasSubstr("--lock"))));
@@ -149,7 +149,7 @@ TEST_F(Problems, OneLongWaitForRealWorkIsNoParking) {
 
 TEST_F(Problems, AMutexHeldForLifeIsNoProblem) {
   const Json report = report_on("held-for-life");
-  EXPECT_THAT(report.at("findings"), IsEmpty());
+  EXPECT_THAT(findings_in(report), IsEmpty());
   EXPECT_EQ(report.at("lost_percent"), 0);
   EXPECT_GT(number(report.at("cs_percent")), 50);
   EXPECT_THAT(text(), AllOf(HasSubstr(" 0% waiting for locks"), HasSubstr("Not examined"),

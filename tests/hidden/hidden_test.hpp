@@ -8,13 +8,6 @@ namespace rclprof::test {
 
 class HiddenTest : public SystemTest {
  protected:
-  /// Without those about CPUs, which depend on what else the machine is doing.
-  static std::vector<Json> findings_in(const Json& report) {
-    std::vector<Json> findings = report.at("findings");
-    std::erase_if(findings, [](const Json& finding) { return finding.at("kind") == "no-cpu"; });
-    return findings;
-  }
-
   /// Runs the program, and again if the outcome is not `as_expected` while the machine kept its
   /// threads from their CPUs. They then meet seldom, or wait behind holders that do not run.
   Profiled run_unhindered(const Args& argv,

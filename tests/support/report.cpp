@@ -51,6 +51,12 @@ std::vector<std::string> functions_in(const Json& stack) {
   return names;
 }
 
+std::vector<Json> findings_in(const Json& report) {
+  std::vector<Json> findings = report.at("findings");
+  std::erase_if(findings, [](const Json& finding) { return finding.at("kind") == "no-cpu"; });
+  return findings;
+}
+
 std::string warnings_of(const Json& report) {
   std::string text;
   for (const Json& warning : report.at("warnings")) text += warning.get<std::string>() + '\n';

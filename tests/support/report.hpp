@@ -31,6 +31,9 @@ double total(const Json& list, const std::string& key);
 /// The function names in `stack`, innermost first.
 std::vector<std::string> functions_in(const Json& stack);
 
+/// Without those about CPUs, which depend on what else the machine is doing.
+std::vector<Json> findings_in(const Json& report);
+
 /// All the warnings of `report`, a line each.
 std::string warnings_of(const Json& report);
 

@@ -32,6 +32,22 @@ std::string encoded(std::basic_string_view<Char> text, bool big_endian) {
   return bytes;
 }
 
+TEST(PlanGuard, IsKeptWhenWrittenAndALockHasTheLastWord) {
+  const auto lock = [](const char* name, const char* algorithm, const char* more = "") {
+    return std::string("[[lock]]\nname = '") + name + "'\nalgorithm = '" + algorithm + "'\n" + more;
+  };
+  const std::string locks = lock("a", "mcs") + lock("b", "mcs", "guard = false\n") +
+                            lock("c", "mcs", "guard = true\n") + lock("d", "auto");
+  for (const bool top : {false, true}) {
+    const std::string text = (top ? "version = 1\nguard = true\n" : "version = 1\n") + locks;
+    const rcl::Plan plan = rcl::parse_plan(rcl::format_plan(rcl::parse_plan(text, "1")), "2");
+    EXPECT_EQ(plan.guards(plan.locks[0]), top);
+    EXPECT_FALSE(plan.guards(plan.locks[1]));
+    EXPECT_TRUE(plan.guards(plan.locks[2]));
+    EXPECT_FALSE(plan.guards(plan.locks[3]));
+  }
+}
+
 TEST(PlanSource, SurvivesBeingWrittenAndRead) {
   const rcl::Plan::Lock lock{.id = 2,
                              .function_line = 7,
