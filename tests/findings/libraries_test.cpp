@@ -14,7 +14,7 @@ class LibraryLocks : public SystemTest {
   Json first_finding(const std::string& scenario) {
     Json findings;
     eventually([&] {
-      return !(findings = profile({program("libraries"), scenario}).at("findings")).empty();
+      return !(findings = findings_in(profile({program("libraries"), scenario}))).empty();
     });
     return findings.at(0);
   }

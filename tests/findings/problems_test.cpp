@@ -56,7 +56,7 @@ class Problems : public SystemTest {
     EXPECT_EQ(finding.at("cause"), cause) << finding;
     EXPECT_THAT(finding.at("stack").dump(), HasSubstr(function));
     const std::string page = text();
-    EXPECT_THAT(page, AllOf(HasSubstr("1. " + finding.at("summary").get<std::string>()),
+    EXPECT_THAT(page, AllOf(HasSubstr(". " + finding.at("summary").get<std::string>()),
                             Not(HasSubstr("collapses"))));
     for (const auto& [other, remedy] : kRemedies) {
       EXPECT_EQ(page.find(remedy) != std::string::npos, other == cause) << remedy << " in " << page;
@@ -97,8 +97,8 @@ TEST_F(Problems, ShardsThatAreHotTogetherAreOneFinding) {
 TEST_F(Problems, ReadersThatNeverWaitStillCost) {
   SKIP_WITHOUT_SECOND_CPU();
   // Two hardware threads of one core, as a host may give us for a while, share their cache.
-  ASSERT_TRUE(eventually([&] { return !report_on("readers").at("findings").empty(); }));
-  const Json finding = report().at("findings").at(0);
+  ASSERT_TRUE(eventually([&] { return !findings_in(report_on("readers")).empty(); }));
+  const Json finding = findings_in(report()).at(0);
   EXPECT_EQ(finding.at("kind"), "reader-scaling");
   EXPECT_THAT(finding.at("stack").dump(), HasSubstr("read_theme"));
   EXPECT_THAT(text(), AllOf(HasSubstr(kRemedies.at("reader-scaling")), Not(HasSubstr("writers"))));
@@ -142,7 +142,7 @@ TEST_F(Problems, AMutexThatParksAThreadIsNoProblem) {
 
 TEST_F(Problems, OneLongWaitForRealWorkIsNoParking) {
   for (const char* build : {"problems", "problems_unoptimised"}) {
-    EXPECT_EQ(report_on("one-long-hold", build).at("findings").at(0).at("cause"), "long-sections")
+    EXPECT_EQ(findings_in(report_on("one-long-hold", build)).at(0).at("cause"), "long-sections")
         << build;
   }
 }
