@@ -132,6 +132,11 @@ TEST_P(Guarded, ExcludesWhileThePlanAndGlibcAlternateAmongWaitsAndForks) {
     const char* scenario = algorithm == "mcscr" ? "keep-forking" : "keep-mixing";
     const Json guard = guards(scenario, "guard = true", "algorithm = \"" + algorithm + "\"").at(0);
     EXPECT_GE(number(guard.at("trials")), 1) << algorithm;
+    if (GetParam() == "plain") {  // without statistics the hooks take their short cuts
+      const Outcome outcome =
+          rclprof({"apply", "plan.toml", "--", built("tests/auto_plain"), scenario});
+      EXPECT_EQ(outcome.status, 0) << algorithm << outcome;
+    }
     if (algorithm != "rcl") continue;
     EXPECT_GT(total(stats_.at("servers"), "sections"), 0);
     EXPECT_LT(total(stats_.at("locks"), "delegated"), total(stats_.at("locks"), "acquisitions"));
