@@ -13,7 +13,8 @@ test_packages="libgtest-dev libgmock-dev binutils util-linux mount time sqlite3 
 
 install_packages="clang libclang-dev binutils dpkg-dev file git sqlite3 util-linux"
 
-check_packages="clang-format clang-tidy clang-tools git"
+# clang-tidy does not search the folder that has GCC's omp.h.
+check_packages="clang-format clang-tidy clang-tools git libomp-dev"
 
 # Installs those of the named packages that are missing, saying which first.
 need_packages() {
