@@ -2,9 +2,8 @@
 
 #include <fmt/core.h>
 
-#include <cmath>
-
 #include <array>
+#include <cmath>
 
 #include "analyzer/advice/plan_builder.hpp"
 #include "analyzer/analysis.hpp"

@@ -150,8 +150,8 @@ void calibrate(const CalibrateRequest& request) {
       rcl::usable_cpus(CPU_COUNT(&cpus), quota) < CPU_COUNT(&cpus)) {
     throw Error(
         fmt::format("the control group's quota is {:g} of these {} CPUs, so the measurements would "
-                    "be throttled. "
-                    "Calibrate outside it, or under taskset with no more CPUs than the quota.",
+                    "be throttled. Calibrate outside it, or under taskset with no more CPUs than "
+                    "the quota.",
                     quota / 1000.0, CPU_COUNT(&cpus)));
   }
   Machine machine{

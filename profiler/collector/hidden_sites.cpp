@@ -63,11 +63,9 @@ class SiteJudge {
       if (!is_spinning(site)) judge_sleeping(site);
     }
     for (auto& [reference, site] : sites()) {
-      const bool on_known_lock =
-          site.verdict != HiddenSite::kLock && lock_words_.contains(word_of(site));
-      if (on_known_lock && code_of(site).purpose != Intent::kIdle &&
-          !is_housekeeping(code_of(site)))
-        make_lock(site, code_of(site), true);
+      if (site.verdict == HiddenSite::kLock || !lock_words_.contains(word_of(site))) continue;
+      const WaitingCode code = code_of(site);
+      if (code.purpose != Intent::kIdle && !is_housekeeping(code)) make_lock(site, code, true);
     }
     for (auto& [reference, site] : sites()) {
       if (is_spinning(site)) judge_spinning(site);

@@ -18,7 +18,6 @@ namespace rclprof {
 namespace {
 
 using Purpose = WaitingCode::Purpose;
-using NameParts = std::initializer_list<std::string_view>;
 
 constexpr int kMaxOwnLockLines = 10;  // from the start of its function to the wait
 
@@ -56,11 +55,6 @@ constexpr LockLibrary kLockLibraries[] = {
     {"-", "runtime.", nullptr},
 };
 
-bool has_part(std::string_view name, NameParts parts) {
-  return std::ranges::any_of(
-      parts, [&](std::string_view part) { return name.find(part) != std::string_view::npos; });
-}
-
 const LockLibrary* library_of(const Frame& frame) {
   const std::string function = frame.function.value_or("");
   const auto* found = std::ranges::find_if(kLockLibraries, [&](const LockLibrary& library) {
@@ -73,10 +67,10 @@ const LockLibrary* library_of(const Frame& frame) {
 /// Such as spin_lock, spin_unlock, futex_wait or Parker::park, but not update_under_lock.
 bool is_named_for_waiting(const std::string& function) {
   const std::string name = lower_case(bare_name(function));
-  if (has_part(name, {"under", "with"})) return false;
+  if (contains_one_of(name, {"under", "with"})) return false;
   return may_take_for_others(function) || name.ends_with("park") || name.ends_with("futex") ||
          name.ends_with("unlock") || name.ends_with("release") || name.ends_with("futex_wake") ||
-         (has_part(name, {"futex"}) && name.ends_with("wait"));
+         (contains_one_of(name, {"futex"}) && name.ends_with("wait"));
 }
 
 /// The kinds of wait that are only one step in taking a lock.
@@ -97,23 +91,24 @@ bool only_waits(const Frame& frame, std::string_view kind) {
 
 Purpose purpose_of(const std::string& function, std::string_view kind) {
   const std::string name = lower_case(bare_name(function));
-  if (has_part(name, {"__cxa_guard_acquire", "::once::", "oncelock", "lazylock", "g_once_"}) ||
-      (name.ends_with("call_once") && !has_part(name, {"fnonce"}))) {
+  if (contains_one_of(name,
+                      {"__cxa_guard_acquire", "::once::", "oncelock", "lazylock", "g_once_"}) ||
+      (name.ends_with("call_once") && !contains_one_of(name, {"fnonce"}))) {
     return Purpose::kOnce;
   }
-  if (has_part(name, {"condvar", "cond_", "condition", "barrier", "std::latch", "await", "lockwhen",
-                      "notif", "future", "channel", "mpsc", "mpmc", "recv", "join", "waitgroup",
-                      "async_queue", "runtime."})) {
+  if (contains_one_of(name, {"condvar", "cond_", "condition", "barrier", "std::latch", "await",
+                             "lockwhen", "notif", "future", "channel", "mpsc", "mpmc", "recv",
+                             "join", "waitgroup", "async_queue", "runtime."})) {
     return Purpose::kIdle;
   }
   // A method such as Mutex::wait is a condition variable's.
   const std::string method = name.substr(name.rfind(':') + 1);
-  if (has_part(name, {"wait_on_address", "lll_lock_wait"})) return Purpose::kLock;
-  if (has_part(method, {"wait", "block"}) || name.find("unlock") != std::string::npos)
+  if (contains_one_of(name, {"wait_on_address", "lll_lock_wait"})) return Purpose::kLock;
+  if (contains_one_of(method, {"wait", "block"}) || name.find("unlock") != std::string::npos)
     return Purpose::kUnknown;
-  const bool of_lock = has_part(
+  const bool of_lock = contains_one_of(
       name, {"mutex", "rwlock", "rw_lock", "spinlock", "spin_lock", "critical", "objectmonitor"});
-  const bool takes = has_part(method, {"lock", "enter", "acquire", "contended", "critical"});
+  const bool takes = contains_one_of(method, {"lock", "enter", "acquire", "contended", "critical"});
   // Semaphores and conditions that only signal are often wrapped in names such as acquire_lock.
   const bool own_lock = kind != "semaphore" && kind != "condition" && kind != "sleep" &&
                         method.ends_with("lock") && may_take_for_others(function);

@@ -52,7 +52,7 @@ Reference RecordingWriter::module_of(const CodeAddress& address) {
     std::ranges::copy(address.module, reinterpret_cast<char*>(&module + 1));
   };
   if (known == 0 && add<recording::Module>(fill, address.module.size() + 1) != nullptr)
-    known = latest();
+    known = latest_;
   return known;
 }
 
@@ -67,7 +67,7 @@ Reference RecordingWriter::trace_of(std::span<const CodeAddress> stack) {
   };
   if (known == 0 && !frames.empty() &&
       add<recording::Trace>(fill, frames.size() * sizeof(recording::Address)) != nullptr) {
-    known = latest();
+    known = latest_;
   }
   return known;
 }
@@ -81,7 +81,7 @@ Reference RecordingWriter::site_of(recording::Kind kind, Reference trace,
     site.instances = 1;
     label.copy(site.label, sizeof(site.label) - 1);
   };
-  if (known == 0 && add<recording::Site>(fill) != nullptr) known = latest();
+  if (known == 0 && add<recording::Site>(fill) != nullptr) known = latest_;
   return known;
 }
 
@@ -95,7 +95,7 @@ void RecordingWriter::add_wait(Reference thread, recording::Kind kind, Reference
       usage.site = site;
     });
     tallies.weight =
-        add<recording::StackWeight>([&, usage = latest()](recording::StackWeight& weight) {
+        add<recording::StackWeight>([&, usage = latest_](recording::StackWeight& weight) {
           weight.usage = usage;
           weight.trace = trace;
           weight.role = recording::Role::kWaiter;

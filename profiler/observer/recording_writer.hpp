@@ -44,8 +44,6 @@ class RecordingWriter {
   };
 
   char* allocate(std::size_t bytes);
-  /// Of the record that allocate() made last.
-  rcl::Reference latest() const { return latest_; }
   rcl::Reference module_of(const CodeAddress& address);
   rcl::Reference site_of(rcl::recording::Kind kind, rcl::Reference trace, const std::string& label);
 
@@ -55,7 +53,7 @@ class RecordingWriter {
   std::size_t chunk_offset_ = 0;
   std::size_t chunk_used_ = rcl::kChunkBytes;
   bool full_ = false;
-  rcl::Reference latest_ = 0;
+  rcl::Reference latest_ = 0;  // the record that allocate() made last
   std::map<std::string, rcl::Reference> modules_;
   std::map<std::vector<std::pair<rcl::Reference, std::uint64_t>>, rcl::Reference> traces_;
   std::map<std::pair<rcl::recording::Kind, rcl::Reference>, rcl::Reference> sites_;

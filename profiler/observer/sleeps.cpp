@@ -8,6 +8,7 @@
 
 #include "in_target/arch/system_call.hpp"
 #include "profiler/observer/process_view.hpp"
+#include "support/text/wrapper_names.hpp"
 
 namespace rclprof {
 namespace {
@@ -23,24 +24,19 @@ constexpr long kIdleCalls[] = {
 /// Waiting for other threads or processes, perhaps at a lock.
 constexpr long kMeetingCalls[] = {SYS_flock, SYS_fcntl, SYS_semop, SYS_semtimedop};
 
-bool mentions(const std::string& channel, std::initializer_list<const char*> words) {
-  return std::ranges::any_of(
-      words, [&](const char* word) { return channel.find(word) != std::string::npos; });
-}
-
 Sort sort_of(const std::string& channel, std::optional<long> call) {
   const auto is_among = [&](const auto& calls) {
     return call && std::ranges::count(calls, *call) != 0;
   };
-  if (mentions(channel, {"signal_stop", "ptrace_stop", "refrigerator", "freezer"}))
+  if (contains_one_of(channel, {"signal_stop", "ptrace_stop", "refrigerator", "freezer"}))
     return Sort::kIdle;
-  if (mentions(channel, {"futex"}) || call == SYS_futex) return Sort::kOnFutex;
-  if (mentions(channel, {"rwsem", "mutex_lock", "mmap_", "locks_", "semtimedop"}) ||
+  if (contains_one_of(channel, {"futex"}) || call == SYS_futex) return Sort::kOnFutex;
+  if (contains_one_of(channel, {"rwsem", "mutex_lock", "mmap_", "locks_", "semtimedop"}) ||
       is_among(kMeetingCalls))
     return Sort::kOther;
   if (is_among(kIdleCalls) || is_among(rcl::arch::kOlderIdleCalls) ||
-      mentions(channel, {"nanosleep", "poll", "select", "accept", "do_wait", "sigsuspend",
-                         "sigtimedwait", "pause"})) {
+      contains_one_of(channel, {"nanosleep", "poll", "select", "accept", "do_wait", "sigsuspend",
+                                "sigtimedwait", "pause"})) {
     return Sort::kIdle;
   }
   return Sort::kInIo;

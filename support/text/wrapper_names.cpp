@@ -17,11 +17,6 @@ bool ends_with_one_of(std::string_view text, Words words) {
   return std::ranges::any_of(words, [&](std::string_view word) { return text.ends_with(word); });
 }
 
-bool contains_one_of(std::string_view text, Words words) {
-  return std::ranges::any_of(
-      words, [&](std::string_view word) { return text.find(word) != std::string_view::npos; });
-}
-
 /// In lower case, whether underscores or capitals part them.
 std::vector<std::string> words_of_name(std::string_view name) {
   std::vector<std::string> words;
@@ -45,6 +40,11 @@ bool is_lock_word(std::string_view word) {
 }
 
 }  // namespace
+
+bool contains_one_of(std::string_view text, Words words) {
+  return std::ranges::any_of(
+      words, [&](std::string_view word) { return text.find(word) != std::string_view::npos; });
+}
 
 bool is_named_like_a_lock(std::string_view type) {
   std::vector<std::string> words = words_of_name(type);

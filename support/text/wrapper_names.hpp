@@ -2,9 +2,13 @@
 
 // What a function's name suggests about whether it only stands between a program and its locks.
 
+#include <initializer_list>
 #include <string_view>
 
 namespace rclprof {
+
+/// Whether any of `words` is a part of `text`.
+bool contains_one_of(std::string_view text, std::initializer_list<std::string_view> words);
 
 /// Such as Mutex, PlatformMonitor or rw_lock_t, but not Block.
 bool is_named_like_a_lock(std::string_view type);

@@ -1,7 +1,6 @@
 // Each kind of problem is found in a real program, named for its code, and gets its own remedy.
 
 #include <map>
-#include <sstream>
 
 #include "tests/support/system_test.hpp"
 
@@ -42,21 +41,18 @@ class Problems : public SystemTest {
   }
 
   /// The text report, on one line.
-  std::string text() const {
-    std::istringstream words(rclprof({"report"}).out);
-    std::string joined;
-    for (std::string word; words >> word;) joined += word + " ";
-    return joined;
-  }
+  std::string text() const { return words_of({"report"}); }
 
   /// The scenario's first finding, which must have this cause, and no other cause's remedy.
   Json expect_cause(const std::string& scenario, const std::string& cause,
                     const std::string& function) {
-    Json finding = findings_in(report_on(scenario)).at(0);
+    const Json report = report_on(scenario);
+    Json finding = findings_in(report).at(0);
+    const std::string rank = report.at("findings").at(0).at("kind") == "no-cpu" ? "2. " : "1. ";
     EXPECT_EQ(finding.at("cause"), cause) << finding;
     EXPECT_THAT(finding.at("stack").dump(), HasSubstr(function));
     const std::string page = text();
-    EXPECT_THAT(page, AllOf(HasSubstr(". " + finding.at("summary").get<std::string>()),
+    EXPECT_THAT(page, AllOf(HasSubstr(rank + finding.at("summary").get<std::string>()),
                             Not(HasSubstr("collapses"))));
     for (const auto& [other, remedy] : kRemedies) {
       EXPECT_EQ(page.find(remedy) != std::string::npos, other == cause) << remedy << " in " << page;

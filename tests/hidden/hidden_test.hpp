@@ -1,7 +1,5 @@
 #pragma once
 
-#include <sstream>
-
 #include "tests/support/system_test.hpp"
 
 namespace rclprof::test {
@@ -33,14 +31,6 @@ class HiddenTest : public SystemTest {
     const Json finding = findings_in(report).at(0);
     EXPECT_EQ(finding.at("cause"), "hidden-lock") << finding;
     return one_with(report.at("other_locks"), "id", finding.at("lock"));
-  }
-
-  /// What rclprof prints, on one line.
-  std::string words_of(const Args& arguments) const {
-    std::istringstream words(rclprof(arguments).out);
-    std::string joined;
-    for (std::string word; words >> word;) joined += word + " ";
-    return joined;
   }
 };
 

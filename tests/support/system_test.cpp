@@ -40,6 +40,13 @@ Command SystemTest::rclprof_command(const Args& arguments) const {
   return command(concat({rclprof_}, arguments));
 }
 
+std::string SystemTest::words_of(const Args& arguments) const {
+  std::istringstream words(rclprof(arguments).out);
+  std::string joined;
+  for (std::string word; words >> word;) joined += word + " ";
+  return joined;
+}
+
 Json SystemTest::report(const std::string& file, const Args& options) const {
   const Outcome outcome =
       rclprof(concat({"report", file, "--machine", "magnycours", "--format", "json"}, options));

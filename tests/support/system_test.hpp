@@ -44,6 +44,9 @@ class SystemTest : public ::testing::Test {
   Outcome bare(const Args& argv) const { return execute(command(argv)); }
   Outcome rclprof(const Args& arguments) const { return execute(rclprof_command(arguments)); }
 
+  /// What rclprof prints, on one line.
+  std::string words_of(const Args& arguments) const;
+
   /// The JSON report of a profile, for magnycours.
   Json report(const std::string& file = "rclprof.db", const Args& options = {}) const;
   /// `rclprof run OPTIONS -- ARGV` and its report, whatever the program's status.
