@@ -8,6 +8,7 @@ add_library(rclprof_analyzer STATIC
   advice/placement.cpp
   advice/plan_builder.cpp
   advice/plan_sources.cpp
+  advice/profiled_machine.cpp
   advice/servers.cpp
   advice/topology.cpp
   advice/verdict.cpp
@@ -50,7 +51,7 @@ add_library(rclprof_analyzer STATIC
   wording/wording.cpp)
 include(formats/html/sources.cmake)
 target_link_libraries(rclprof_analyzer PUBLIC rcl_plan rclprof_store rclprof_thresholds)
-target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc rclprof_toml)
+target_link_libraries(rclprof_analyzer PRIVATE PkgConfig::hwloc rclprof_launcher rclprof_toml)
 
 configure_file(findings/known-locks.toml ${PROJECT_BINARY_DIR}/share/rclprof/known-locks.toml COPYONLY)
 install(FILES findings/known-locks.toml DESTINATION share/rclprof)

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <tuple>
 
+#include "analyzer/advice/profiled_machine.hpp"
 #include "analyzer/advice/servers.hpp"
 #include "analyzer/findings/hidden_locks.hpp"
 #include "analyzer/findings/prospects.hpp"
@@ -33,7 +34,7 @@ std::vector<Assessment> ranked_assessments(const Profile& profile) {
 
 std::shared_ptr<const Machine::Costs> costs_for(const Machine& machine) {
   const std::optional<Machine::Costs> costs =
-      machine.costs ? machine.costs : find_machine(kDefaultMachine).costs;
+      machine.costs ? machine.costs : find_machine(kReferenceMachine).costs;
   if (!costs) throw Error("the built-in machine files have no [costs]. Install rclprof again.");
   return std::make_shared<const Machine::Costs>(*costs);
 }
@@ -135,8 +136,13 @@ Analysis analyse(const Profile& profile, const Machine& machine, std::optional<i
   link_nestings(analysis);
   if (threads) project(analysis, *threads);
   for (Assessment& assessment : analysis.assessments) {
-    assessment.advice = advise(*assessment.lock, assessment.metrics, machine, profile.peak_threads,
-                               assessment.projection ? &assessment.projection->pressure : nullptr);
+    const auto gain = [&] {
+      return server_gain(*assessment.lock, assessment.metrics, profile, analysis.workforce, machine,
+                         threads);
+    };
+    assessment.advice =
+        advise(*assessment.lock, assessment.metrics, machine, profile.peak_threads,
+               assessment.projection ? &assessment.projection->pressure : nullptr, gain);
     if (is_hidden(*assessment.lock)) {
       assessment.advice = {
           .reason = std::string(precision_sentence(*assessment.lock, assessment.metrics.totals)) +

@@ -3,13 +3,12 @@
 #include <fmt/core.h>
 
 #include <array>
-#include <cmath>
 
 #include "analyzer/advice/plan_builder.hpp"
+#include "analyzer/advice/profiled_machine.hpp"
 #include "analyzer/analysis.hpp"
 #include "analyzer/findings/known_locks.hpp"
 #include "analyzer/formats/format.hpp"
-#include "analyzer/model/lock_model.hpp"
 #include "analyzer/selection.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "profiler/store/store.hpp"
@@ -51,24 +50,6 @@ const Format& find_format(const std::string& name) {
   throw Error(fmt::format("unknown format \"{}\". The formats are {}.", printable(name), known));
 }
 
-/// The user's calibration, if there is one.
-std::string default_machine() {
-  std::error_code ignored;
-  const std::optional<fs::path> own = user_machine_file();
-  return own && fs::exists(*own, ignored) ? own->string() : kDefaultMachine;
-}
-
-/// The default machine is a large one, on which a server costs next to nothing. If the program's
-/// threads filled its CPUs or its quota, a server would take one from them. Returns whether so.
-bool rule_out_servers_without_a_spare_cpu(Machine& machine, const Profile& profile) {
-  const double cpus = std::min<double>(profile.cpus, profile.cpu_quota.value_or(profile.cpus));
-  if (cpus <= 0 || workforce_of(profile).threads < std::floor(cpus)) return false;
-  machine.upper_percent = kNever;
-  machine.locality = Machine::Locality();
-  machine.replacement = rcl::Algorithm::kLoiter;
-  return true;
-}
-
 /// Runs before anything is written, so that a refused request leaves no file behind.
 void check_destinations(const ReportRequest& request) {
   if (request.plan) require_writable(*request.plan, FileKind::kPlan);
@@ -107,27 +88,16 @@ void report(const ReportRequest& request) {
         "the {} format is binary, so it is not written to a terminal. Name a file with -o.",
         format.name));
   }
-  const std::string machine_name = request.machine ? *request.machine : default_machine();
-  Machine machine = find_machine(machine_name);
-  const bool borrowed = !request.machine && machine_name == kDefaultMachine;
-  if (borrowed) machine.topology.clear();  // its CPU numbers are not the user's
+  const std::optional<Machine> chosen = chosen_machine(request.machine);
   check_destinations(request);
 
   prepare_memory_for(request.profile);
   Profile profile = load_profile(request.profile);
   give_known_names(profile);
-  const bool no_servers =
-      borrowed && !request.threads && rule_out_servers_without_a_spare_cpu(machine, profile);
+  const Machine machine = chosen ? *chosen : profiled_machine(profile);
   Analysis analysis = analyse(profile, machine, request.threads);
-  if (borrowed && (analysis.counted_locks() != 0 || !profile.ways)) {
-    analysis.warnings.push_back(fmt::format(
-        "This machine is not calibrated, so the thresholds are the default, {}: a {}-core server "
-        "of 2010{}. `rclprof calibrate` measures your own, and `rclprof machines` lists the "
-        "others.",
-        machine.name, machine.threads,
-        no_servers ? ", but without RCL, since the program had no CPU to spare" : ""));
-  } else if (!request.machine && machine.calibration && !machine.calibration->host.empty() &&
-             machine.calibration->host != profile.host) {
+  if (!request.machine && machine.calibration && !machine.calibration->host.empty() &&
+      machine.calibration->host != profile.host) {
     analysis.warnings.push_back(fmt::format(
         "The thresholds were calibrated on {}, but the profile was taken on {}. Run `rclprof "
         "calibrate` where the program will run.",

@@ -54,7 +54,7 @@ void warn_of_model(const Analysis& analysis, Warnings& warnings) {
   }
   if (!machine.costs) {
     warnings.push_back(fmt::format("{} has no [costs], so the model takes those of {}.",
-                                   machine.name, kDefaultMachine));
+                                   machine.name, kReferenceMachine));
   }
 }
 
@@ -62,7 +62,8 @@ void warn_of_scale(const Analysis& analysis, Warnings& warnings) {
   const Profile& profile = analysis.profile;
   const Machine& machine = analysis.machine;
   const auto far_fewer = [&](std::uint64_t count) {
-    return count > 0 && count <= static_cast<std::uint64_t>(machine.threads - 1) / 2;
+    return !machine.estimated && count > 0 &&
+           count <= static_cast<std::uint64_t>(machine.threads - 1) / 2;
   };
   if (analysis.projector) {
     warn_of_model(analysis, warnings);
@@ -95,12 +96,14 @@ void warn_of_one_cpu(const Analysis& analysis, Warnings& warnings) {
     moves += static_cast<double>(lock.cpu_changes);
   }
   constexpr const char* kEffect = "so they seldom met at a lock, and `keep` may be wrong.";
-  if (profile.cpus == 1 && analysis.machine.threads > 1 && passes > 0) {
+  if (profile.cpus == 1 && (analysis.machine.threads > 1 || analysis.machine.estimated) &&
+      passes > 0) {
     warnings.push_back(fmt::format(
         "The program's threads were allowed only one CPU, {} Profile on as many CPUs as it will "
         "run on.",
         kEffect));
-  } else if (profile.cpus > 1 && passes >= kPassesPerMove * std::max(moves, 1.0)) {
+  } else if (profile.cores.value_or(profile.cpus) > 1 &&
+             passes >= kPassesPerMove * std::max(moves, 1.0)) {
     warnings.push_back(fmt::format(
         "The threads that share locks kept to one of the {}, {} Unless the program pins them, "
         "profile a longer run on an idle machine.",

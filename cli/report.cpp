@@ -36,7 +36,7 @@ Verb report_verb() {
   return {
       "report",
       "Say which locks matter, and what to do about them",
-      "rclprof report --machine magnycours --plan plan.toml",
+      "rclprof report --plan plan.toml",
       false,
       {{"profile", "FILE", "The profile to read (default: rclprof.db)"},
        {"--machine", "NAME|FILE", "Whose thresholds to apply (see: rclprof machines)"},

@@ -1,5 +1,7 @@
 /* The demo: a plain pthread program that knows nothing of rclprof. Its threads take turns to update
- * a list whose 120 nodes are scattered over memory, so each turn drags them all to another core.
+ * a list whose 300 nodes are scattered over memory, so each turn drags them all to another core.
+ * Between turns they work alone for a few microseconds, too long for an in-place lock to hold one
+ * back.
  *
  *   scatter [THREADS [SECTIONS]]
  */
@@ -9,7 +11,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-enum { kNodes = 120, kSlots = 2048, kMaxThreads = 1024, kPrivateSteps = 400 };
+enum { kNodes = 300, kSlots = 2048, kMaxThreads = 1024, kPrivateSteps = 2000 };
 
 struct node {
   _Alignas(64) struct node* next;
@@ -60,7 +62,7 @@ static double seconds(void) {
 
 int main(int argc, char** argv) {
   const long count = argc > 1 ? strtol(argv[1], NULL, 10) : 2;
-  const long sections = argc > 2 ? strtol(argv[2], NULL, 10) : 400000;
+  const long sections = argc > 2 ? strtol(argv[2], NULL, 10) : 120000;
   if (count < 1 || count > kMaxThreads || sections < count) {
     fprintf(stderr, "usage: scatter [THREADS [SECTIONS]]\n");
     return 2;

@@ -69,6 +69,8 @@ class Tag {
  public:
   static constexpr unsigned kSiteBits = 18;
   static constexpr unsigned kInstanceBits = 16;
+  static constexpr unsigned kCheckBits = 64 - kSiteBits - kInstanceBits;
+  static constexpr std::uint64_t kCheckMask = (std::uint64_t{1} << kCheckBits) - 1;
   /// The instance of a lock that nobody has taken yet.
   static constexpr std::uint32_t kUnused = 0;
 
@@ -81,9 +83,15 @@ class Tag {
   std::uint32_t instance() const { return static_cast<std::uint16_t>(bits_ >> kCheckBits); }
   std::uint64_t bits() const { return bits_; }
 
+  /// Under the mask mask_of_stage() | kCheckMask, this is the same for all valid tags of one stage.
+  std::uint64_t without_address(const void* lock) const {
+    return bits_ ^ (address_of(lock) >> 2 & kCheckMask);
+  }
+  static constexpr std::uint64_t mask_of_stage(std::uint8_t bits) {
+    return std::uint64_t{bits} << (kCheckBits + kInstanceBits / 2);
+  }
+
  private:
-  static constexpr unsigned kCheckBits = 64 - kSiteBits - kInstanceBits;
-  static constexpr std::uint64_t kCheckMask = (std::uint64_t{1} << kCheckBits) - 1;
   static std::uint64_t check(const void* lock) {
     return (address_of(lock) >> 2 ^ tag_salt) & kCheckMask;
   }

@@ -10,12 +10,13 @@
 #include "in_target/lock_bits.hpp"
 #include "in_target/memory/arena_format.hpp"
 #include "in_target/system/clock.hpp"
+#include "in_target/system/cpu_layout.hpp"
 #include "profiler/ways.hpp"
 
 namespace rcl::recording {
 
 /// "rclrec" and a version. Recordings are temporary, so only this version is ever read.
-inline constexpr std::uint64_t kMagic = 0x0004'6365'726c'6372;
+inline constexpr std::uint64_t kMagic = 0x0005'6365'726c'6372;
 inline constexpr const char* kPathVariable = "RCLPROF_RECORDING";
 
 /// Not a bool, since a damaged recording may hold any byte.
@@ -61,6 +62,8 @@ struct Header {
   std::uint64_t started_monotonic_ns;
   std::int64_t started_unix_seconds;
   std::int32_t cpus;
+  std::int32_t cores;
+  CpuLayout layout;
   char papi_event[128];  // empty without PAPI
   char command[4096];    // each argument ends with a NUL
   std::uint32_t command_bytes;

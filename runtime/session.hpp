@@ -8,6 +8,7 @@
 #include "in_target/identity/site_key.hpp"
 #include "in_target/lock_bits.hpp"
 #include "in_target/memory/arena_format.hpp"
+#include "in_target/system/cpu_layout.hpp"
 #include "runtime/adaptive/guard_record.hpp"
 #include "runtime/algorithm.hpp"
 #include "runtime/places.hpp"
@@ -17,7 +18,7 @@
 namespace rcl::session {
 
 /// "rclses" and a version. The file is temporary, so only this version is ever read.
-inline constexpr std::uint64_t kMagic = 0x0003'7365'736c'6372;
+inline constexpr std::uint64_t kMagic = 0x0004'7365'736c'6372;
 inline constexpr const char* kPathVariable = "RCL_SESSION";
 inline constexpr const char* kPlanVariable = "RCL_PLAN";
 
@@ -52,6 +53,7 @@ struct FlatPlan {
   WakeOrder semaphore_order;
   bool places_calls;    // so heap blocks must be followed, whatever the ids say
   std::uint32_t quota;  // of CPU time, in thousandths of a CPU; 0 if there is none or it is unknown
+  CpuLayout layout;     // known only if a lock may use a server
   std::uint32_t module_count;
   Module modules[kMaxModules];
   std::uint32_t server_count;

@@ -1,6 +1,6 @@
 # These two go into librcl as well, so they link no other library.
 add_library(rclprof_basics STATIC
-  cpu_quota.cpp text/encoding.cpp files/file_kind.cpp files/files.cpp text/json_writer.cpp text/text.cpp)
+  cpu_layout.cpp cpu_quota.cpp text/encoding.cpp files/file_kind.cpp files/files.cpp text/json_writer.cpp text/text.cpp)
 
 # toml++ is compiled in rather than linked, so that reading a plan needs no further shared library.
 add_library(rclprof_toml STATIC files/toml_table.cpp)

@@ -69,10 +69,10 @@ fs::path machine_file(const std::string& name_or_file) {
   fs::path builtin = builtin_directory() / (lower_case(name_or_file) + ".toml");
   if (fs::exists(builtin, ignored)) return builtin;
   if (fs::exists(name_or_file, ignored)) return name_or_file;
-  std::string names;
+  std::string names = std::string(kProfiledMachine) + ", ";
   if (const std::optional<Machine> own = user_machine()) {
     if (lower_case(own->name) == lower_case(name_or_file)) return user_machine_file().value_or("");
-    names = own->name + ", ";
+    names += own->name + ", ";
   }
   for (const Machine& machine : builtin_machines()) names += machine.name + ", ";
   throw Error(fmt::format("unknown machine \"{}\". Name one of {}or a machine file that exists.",
@@ -108,9 +108,10 @@ std::string format_machines(const std::vector<Machine>& builtin,
                    {"SOURCE", TextTable::kText}});
   if (own) add_rows(table, *own);
   for (const Machine& machine : builtin) add_rows(table, machine);
-  const std::string choice = own ? fmt::format("{}, from {},", own->name,
-                                               printable(user_machine_file().value_or("").string()))
-                                 : kDefaultMachine;
+  const std::string choice =
+      own ? fmt::format("{}, from {},", own->name,
+                        printable(user_machine_file().value_or("").string()))
+          : fmt::format("{}, which it estimates from the profile,", kProfiledMachine);
   return table.format() + "\n" +
          wrap(fmt::format(
              "Percentages are of thread time in a lock's critical sections. From LOWER another "

@@ -13,7 +13,10 @@
 namespace rclprof {
 
 inline constexpr int kMachineVersion = 1;
-inline constexpr const char* kDefaultMachine = "magnycours";
+/// The name of the default without a calibration. It has no file: each profile gives its own.
+inline constexpr const char* kProfiledMachine = "profiled";
+/// Lends its costs to a machine file that has none.
+inline constexpr const char* kReferenceMachine = "magnycours";
 
 /// A threshold that nothing reaches. Files spell it "never".
 inline constexpr double kNever = std::numeric_limits<double>::infinity();
@@ -114,6 +117,7 @@ struct Machine {
   std::optional<Costs> costs;
   std::optional<Sanl> sanl;
   std::vector<Curve> curves;
+  bool estimated = false;  // it is kProfiledMachine
   bool operator==(const Machine&) const = default;
 };
 

@@ -19,12 +19,16 @@ std::string introduction(const Analysis& analysis) {
   for (const char* name : rcl::kAlgorithmNames) {
     algorithms.append(algorithms.empty() ? "" : ", ").append(name);
   }
+  const std::string basis = machine.estimated
+                                ? fmt::format("For the profiled machine ({})", machine.description)
+                                : fmt::format("Thresholds for {}: {} and {}", machine.name,
+                                              threshold_text(machine.lower_percent),
+                                              threshold_text(machine.upper_percent));
   return fmt::format(
-      "A plan for: {}\nThresholds for {}: {} and {}.\n"
+      "A plan for: {}\n{}.\n"
       "Use it with `rclprof apply PLAN -- COMMAND`, and edit it freely.\n"
       "Algorithms: {}. A lock that is not listed stays as it is.",
-      fit(shell_join(analysis.profile.command), 2 * kPageWidth), machine.name,
-      threshold_text(machine.lower_percent), threshold_text(machine.upper_percent), algorithms);
+      fit(shell_join(analysis.profile.command), 2 * kPageWidth), basis, algorithms);
 }
 
 std::string explanation(const Assessment& assessment) {

@@ -3,8 +3,8 @@
 #include <hwloc.h>
 
 #include <algorithm>
-#include <memory>
 
+#include "launcher/hardware.hpp"
 #include "support/error.hpp"
 
 namespace rclprof {
@@ -38,14 +38,9 @@ int Topology::cpus() const {
 }
 
 Topology load_topology(const std::string& description) {
-  hwloc_topology_t tree = nullptr;
-  if (hwloc_topology_init(&tree) != 0) throw Error("hwloc cannot start.");
-  const std::unique_ptr<hwloc_topology, void (*)(hwloc_topology_t)> owner(tree,
-                                                                          hwloc_topology_destroy);
-  if (hwloc_topology_set_synthetic(tree, description.c_str()) != 0 ||
-      hwloc_topology_load(tree) != 0) {
-    throw Error("hwloc does not understand the machine file's `topology`.");
-  }
+  const Hardware hardware = load_hardware(description);
+  if (hardware == nullptr) throw Error("hwloc does not understand the machine file's `topology`.");
+  hwloc_topology* const tree = hardware.get();
   const int depth = hwloc_get_type_depth(tree, HWLOC_OBJ_PU);
   Topology topology;
   const hwloc_obj* last_core = nullptr;

@@ -20,6 +20,7 @@ constexpr std::uint64_t kBriefNs = 10'000'000;
 constexpr double kParallelLoad = 1.2;  // one server's worth, and a margin for sampling
 constexpr double kParallelWaitPercent = 10;
 constexpr double kWorthSavingPercent = 20;
+constexpr double kWorthAServer = 1.2;
 
 /// What the rules ask about one lock whose share of time is known.
 struct Facts {
@@ -92,6 +93,8 @@ std::string standing(const Facts& facts) {
   if (machine.lower_percent == kNever) {
     return share + " and on this machine contention alone never makes another algorithm win";
   }
+  if (facts.above_lower() && machine.estimated)
+    return fmt::format("{} above the threshold ({:g}%)", share, machine.lower_percent);
   if (facts.above_lower() && machine.upper_percent == kNever) {
     return fmt::format("{} above the lower threshold ({:g}%), and this machine has no upper one",
                        share, machine.lower_percent);
@@ -144,8 +147,18 @@ struct Ruling {
   std::string sequel;  // to standing()
 };
 
+/// For a contended lock that a server could take.
+Ruling rule_by_model(std::optional<double> gain) {
+  if (!gain) return {Verdict::kReplace, ", and it is contended. No core can be spared for RCL."};
+  const std::string speed =
+      fmt::format("{:.1f}x the speed of the best in-place lock (modelled)", *gain);
+  if (*gain < kWorthAServer)
+    return {Verdict::kReplace, ", and it is contended. RCL would have only " + speed + "."};
+  return {Verdict::kRcl, ". With its data kept on a server's core, RCL should have " + speed + "."};
+}
+
 /// For a shared lock that reaches the lower threshold or the locality rule. The first rule wins.
-Ruling rule_on(const Facts& facts) {
+Ruling rule_on(const Facts& facts, const ServerGain& server_gain) {
   const Lock& lock = facts.lock;
   const std::string blocking = blocks(lock).value_or(false) ? " " + blocking_sentence(lock) : "";
   if (const auto lack = lack_of_evidence(facts)) {
@@ -176,6 +189,7 @@ Ruling rule_on(const Facts& facts) {
             fmt::format(", but its {} mostly work in parallel, which one RCL server would undo.",
                         count_of(lock.instance_count, "instance"))};
   }
+  if (facts.machine.estimated && server_gain) return rule_by_model(server_gain());
   if (facts.above_upper() && facts.contended()) {
     return {Verdict::kRcl, ", where these thresholds favour RCL."};
   }
@@ -198,7 +212,8 @@ rcl::Algorithm algorithm_for(Verdict verdict, const Lock& lock, const Machine& m
   if (verdict == Verdict::kRcl) return rcl::Algorithm::kRcl;
   if (verdict == Verdict::kKeep) return rcl::Algorithm::kPosix;
   // The machine's choice may spin, which a sleeping holder would make ruinous.
-  return blocks(lock).value_or(false) ? rcl::Algorithm::kMcscr : machine.replacement;
+  const bool may_spin = machine.replacement != rcl::Algorithm::kLoiter;
+  return may_spin && blocks(lock).value_or(false) ? rcl::Algorithm::kMcscr : machine.replacement;
 }
 
 std::optional<double> mean_misses(const Lock& lock, const Totals& totals) {
@@ -214,7 +229,8 @@ std::optional<bool> blocks(const Lock& lock) {
 }
 
 Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machine,
-              std::uint64_t peak_threads, const Pressure* projected) {
+              std::uint64_t peak_threads, const Pressure* projected,
+              const ServerGain& server_gain) {
   if (!metrics.cs_percent) return {.reason = "Its share of thread time is unknown."};
   const Facts facts{lock,      metrics,
                     machine,   projected != nullptr ? projected->cs_percent : *metrics.cs_percent,
@@ -227,7 +243,7 @@ Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machi
                               lock.instance_count > 1 ? "each of its instances" : "it")};
   }
   if (!hot) return {.reason = standing(facts) + "."};
-  const Ruling ruling = rule_on(facts);
+  const Ruling ruling = rule_on(facts, server_gain);
   return {.verdict = ruling.verdict, .hot = true, .reason = standing(facts) + ruling.sequel};
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -32,15 +33,19 @@ struct Pressure {
   bool shared = true;
 };
 
+/// Calls server_gain() for the lock. It is needed only for a machine that is estimated.
+using ServerGain = std::function<std::optional<double>()>;
+
 /// Applies the rules in docs/reference/reports.md.
 Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machine,
-              std::uint64_t peak_threads, const Pressure* projected = nullptr);
+              std::uint64_t peak_threads, const Pressure* projected = nullptr,
+              const ServerGain& server_gain = {});
 
 /// Whether `rclprof apply` can give it another algorithm.
 inline bool replaceable(const Lock& lock) { return lock.kind == "mutex" && !lock.exemption; }
 
 /// Cache misses over all sections, as counters give them. The estimate from timing is for those
-/// that follow one on another CPU.
+/// that follow one on another core.
 std::optional<double> mean_misses(const Lock& lock, const Totals& totals);
 
 /// Whether holders sleep or do I/O often enough to stall a server. Absent if not measured.

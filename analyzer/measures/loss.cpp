@@ -6,9 +6,7 @@ namespace rclprof {
 namespace {
 
 // Typical costs on a server of today, for what the profile did not measure.
-constexpr double kUsualTransferNs = 60;
 constexpr double kSlowestTransferNs = 300;
-constexpr double kWakeCallNs = 1000;
 constexpr double kQuietReadNs = 35;  // a read lock and its unlock, with the line at hand
 
 constexpr std::uint64_t kShortestParkingNs = 100'000;

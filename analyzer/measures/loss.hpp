@@ -8,6 +8,10 @@
 
 namespace rclprof {
 
+// Typical costs on a server of today.
+inline constexpr double kUsualTransferNs = 60;
+inline constexpr double kWakeCallNs = 1000;
+
 struct Loss {
   // Measured.
   std::uint64_t wait_ns = 0;    // in calls that wait, without `parked_ns`

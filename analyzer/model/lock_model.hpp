@@ -41,6 +41,10 @@ class LockModel {
   double unhindered_ns(double threads) const { return hold_ns(threads) + overhead_ns_; }
   /// With its data in the holder's cache.
   double local_ns() const { return local_ns_; }
+  /// With its data in another core's cache.
+  double moved_ns(double threads) const {
+    return local_ns_ + lines_ * mean_transfer_ns(*costs_, users(threads));
+  }
   double measured_response_ns() const { return response_ns_; }
   double measured_cycle_ns() const { return response_ns_ + think_ns_; }
   double guarded() const { return guarded_; }

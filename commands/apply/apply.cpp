@@ -12,6 +12,7 @@
 #include "commands/apply/stats.hpp"
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
+#include "launcher/hardware.hpp"
 #include "launcher/program.hpp"
 #include "launcher/reach.hpp"
 #include "runtime/plan/flatten.hpp"
@@ -49,7 +50,7 @@ class Notices {
   void announce_fitting(const session::FlatPlan& plan) {
     const cpu_set_t cpus = rcl::own_cpus();
     const rcl::Fitting fitting =
-        rcl::fit_servers({plan.server_cpus, plan.server_count}, cpus, plan.quota);
+        rcl::fit_servers({plan.server_cpus, plan.server_count}, cpus, plan.layout, plan.quota);
     if (!fitting.changed) return;
     if (fitting.servers == 0)
       return tell(CPU_COUNT(&cpus) > 1 ? Notice::kSmallQuota : Notice::kOneCpu);
@@ -108,6 +109,7 @@ int apply(const ApplyRequest& request) {
   rcl::flatten(plan, *flat);
   flat->for_all = !request.plan;
   flat->quota = own_cpu_quota();
+  if (flat->server_count != 0) flat->layout = own_cpu_layout();
 
   remove_old_sessions();
   const ArenaFile file(kSessionSuffix, session::kMagic, sizeof(session::Header));

@@ -11,6 +11,7 @@
 #include "commands/calibrate/probe.hpp"
 #include "commands/calibrate/sanl.hpp"
 #include "commands/calibrate/summary.hpp"
+#include "launcher/hardware.hpp"
 #include "runtime/plan/choice.hpp"
 #include "runtime/server/cpus.hpp"
 #include "support/cpu_quota.hpp"
@@ -125,6 +126,28 @@ std::string measure(Machine& machine, int cpus, bool quick) {
   return format_summary(machine, measured, schedule);
 }
 
+/// Measurements on more CPUs than a quota pays for would be throttled. So this process gives up the
+/// others, slow cores and second hardware threads first. Returns those that it keeps.
+cpu_set_t narrow_to_quota() {
+  const cpu_set_t allowed = rcl::own_cpus();
+  const std::uint32_t quota = own_cpu_quota();
+  const int usable = rcl::usable_cpus(CPU_COUNT(&allowed), quota);
+  if (usable == CPU_COUNT(&allowed)) return allowed;
+  const rcl::CpuLayout layout = own_cpu_layout();
+  cpu_set_t kept{};
+  for (cpu_set_t fresh{}; CPU_COUNT(&kept) < usable;) {
+    if (CPU_COUNT(&fresh) == 0) fresh = rcl::cpus_without(allowed, kept);
+    const int cpu = rcl::best_cpu(fresh, layout);
+    CPU_SET(cpu, &kept);
+    fresh = rcl::cpus_without(fresh, layout.core_with(cpu, allowed));
+  }
+  if (sched_setaffinity(0, sizeof(kept), &kept) != 0) return allowed;
+  say(fmt::format("the control group's quota is {:g} of these {} CPUs, so only {} used.",
+                  quota / 1000.0, CPU_COUNT(&allowed),
+                  usable == 1 ? "1 is" : std::to_string(usable) + " are"));
+  return kept;
+}
+
 fs::path choose_output(const CalibrateRequest& request) {
   if (request.output) {
     require_writable(*request.output, FileKind::kMachine);
@@ -145,15 +168,7 @@ fs::path choose_output(const CalibrateRequest& request) {
 
 void calibrate(const CalibrateRequest& request) {
   const fs::path output = choose_output(request);
-  const cpu_set_t cpus = rcl::own_cpus();
-  if (const std::uint32_t quota = own_cpu_quota();
-      rcl::usable_cpus(CPU_COUNT(&cpus), quota) < CPU_COUNT(&cpus)) {
-    throw Error(
-        fmt::format("the control group's quota is {:g} of these {} CPUs, so the measurements would "
-                    "be throttled. Calibrate outside it, or under taskset with no more CPUs than "
-                    "the quota.",
-                    quota / 1000.0, CPU_COUNT(&cpus)));
-  }
+  const cpu_set_t cpus = narrow_to_quota();
   Machine machine{
       .lower_percent = kNever, .upper_percent = kNever, .locality = Machine::Locality()};
   std::string summary;
@@ -164,7 +179,7 @@ void calibrate(const CalibrateRequest& request) {
     summary = wrap(
         "Only one CPU is available. No lock passes between CPUs and none is left for a server, so "
         "nothing was measured and every threshold is \"never\". If the machine has more, calibrate "
-        "outside taskset or the cpuset.");
+        "outside taskset, the cpuset or the quota.");
   }
   if (!request.output) fs::create_directories(output.parent_path());
   write_keeping_earlier(output, format_machine(machine));

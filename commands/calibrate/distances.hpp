@@ -1,6 +1,6 @@
 #pragma once
 
-// How far apart the CPUs are, and what that costs.
+// How far apart the CPUs are.
 
 #include "commands/calibrate/measurements.hpp"
 
@@ -16,11 +16,5 @@ struct Layout {
 /// Of the CPUs that this process may use, or else of a machine in hwloc's synthetic form.
 /// Throws Error.
 Layout find_layout(const std::string& synthetic = "");
-
-/// From a futex's wake call on one CPU until the sleeper runs on the other.
-std::optional<double> measure_wake_ns(std::pair<int, int> cpus);
-
-/// An uncontended POSIX lock and unlock, in a program that has threads.
-double measure_pair_ns();
 
 }  // namespace rclprof::calibration

@@ -10,7 +10,7 @@
 #include "analyzer/advice/verdict.hpp"
 #include "commands/calibrate/distances.hpp"
 #include "in_target/system/clock.hpp"
-#include "profiler/run/transfer_cost.hpp"
+#include "profiler/run/cpu_costs.hpp"
 #include "profiler/store/store.hpp"
 #include "runtime/plan/choice.hpp"
 #include "support/error.hpp"

@@ -12,6 +12,7 @@
 #include "in_target/sandbox/bequest.hpp"
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
+#include "launcher/hardware.hpp"
 #include "launcher/own_filters.hpp"
 #include "launcher/program.hpp"
 #include "profiler/observer/sampler.hpp"
@@ -144,8 +145,19 @@ Finding check_cpus() {
     return {Grade::kLimited,
             lead + ", which leaves none for an RCL server. Raise the control group's CPU quota."};
   }
-  return {Grade::kFine, fmt::format("{}, so a plan can have {} server{}.", lead, usable - 1,
-                                    usable == 2 ? "" : "s")};
+  const rcl::CpuLayout layout = own_cpu_layout();
+  const int cores = layout.cores_in(cpus);
+  if (cores < 2) {
+    return {Grade::kLimited, lead +
+                                 ", but they are one core, which an RCL server would share with "
+                                 "its clients. Allow another core."};
+  }
+  const std::vector<int> wanted(rcl::kMaxServers, rcl::kAutoCpu);
+  const rcl::Fitting fitting = rcl::fit_servers(wanted, cpus, layout, quota);
+  return {Grade::kFine,
+          fmt::format("{}{}, so a plan can have {} server{}. The first takes CPU {}.", lead,
+                      cores < count ? fmt::format(" on {} cores", cores) : "", fitting.servers,
+                      fitting.servers == 1 ? "" : "s", fitting.cpu[0])};
 }
 
 Finding check_filters() {

@@ -1,5 +1,6 @@
 #include "commands/run/focus.hpp"
 
+#include "analyzer/advice/profiled_machine.hpp"
 #include "analyzer/selection.hpp"
 #include "profiler/run/output.hpp"
 #include "profiler/store/store.hpp"
@@ -21,7 +22,7 @@ std::uint64_t find_focus(const std::string& wanted, const RunRequest& request) {
   }
   try {
     const Profile profile = load_profile(earlier);
-    const Analysis analysis = analyse(profile, find_machine(kDefaultMachine));
+    const Analysis analysis = analyse(profile, profiled_machine(profile));
     const Lock& lock = *select_lock(analysis, wanted).lock;
     if (is_hidden(lock))
       throw Error(printable(lock.name) + " has no sections that could be timed.");

@@ -80,7 +80,7 @@ std::vector<Candidate> make_candidates(const Profile& profile, const Machine& ma
   Machine here = machine;  // its thresholds may be borrowed, but the runs are on these CPUs
   here.threads = std::max(profile.cpus, 1);
   if (!machine.calibration) here.topology.clear();
-  if (!here.costs) here.costs = find_machine(kDefaultMachine).costs;
+  if (!here.costs) here.costs = find_machine(kReferenceMachine).costs;
   Analysis analysis = analyse(profile, here);
   analysis.costs = std::make_shared<const Machine::Costs>(here.costs.value_or(Machine::Costs()));
 

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <random>
 
+#include "analyzer/advice/profiled_machine.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "launcher/program.hpp"
 #include "profiler/store/store.hpp"
@@ -25,7 +26,7 @@ struct Trials {
   std::vector<std::string> warnings;  // the profile's
 };
 
-Trials try_plans(const TuneRequest& request, const Machine& machine) {
+Trials try_plans(const TuneRequest& request, const std::optional<Machine>& machine) {
   const Clock::time_point started = Clock::now();
   const auto left = [&] { return request.budget_seconds - seconds_since(started); };
   Supervisor supervisor;
@@ -44,7 +45,10 @@ Trials try_plans(const TuneRequest& request, const Machine& machine) {
   if (!profiled.cost) throw Error("under the profiler, the command " + profiled.remark + ".");
   const Profile profile = load_profile(file);
 
-  Trials findings{make_candidates(profile, machine, request.algorithms), {}, profile.warnings};
+  Trials findings{
+      make_candidates(profile, machine ? *machine : profiled_machine(profile), request.algorithms),
+      {},
+      profile.warnings};
   if (findings.candidates.empty()) return findings;
   if (left() < least_budget(first.seconds)) {
     throw Error(fmt::format(
@@ -164,9 +168,7 @@ void tune(const TuneRequest& request) {
   if (same_file(request.output, program))
     throw Error("the plan would take the program's place. Choose another name.");
   if (const std::optional<std::string> obstacle = obstacle_in(program)) throw Error(*obstacle);
-  std::optional<Machine> machine =
-      request.machine ? find_machine(*request.machine) : user_machine();
-  const Trials findings = try_plans(request, machine ? *machine : find_machine(kDefaultMachine));
+  const Trials findings = try_plans(request, chosen_machine(request.machine));
 
   if (!findings.candidates.empty())
     std::fputs(table_of(findings, request.subject.metric).c_str(), stdout);

@@ -29,9 +29,11 @@ inline void allow_if_glibc_is_next() {
   }
 }
 
-inline bool is_plain(const pthread_mutex_t* mutex) {
-  return allowed && (kind_of(mutex) & ~mutex_kind::kNeverElided) == PTHREAD_MUTEX_NORMAL;
+inline bool is_default(const pthread_mutex_t* mutex) {
+  return (kind_of(mutex) & ~mutex_kind::kNeverElided) == PTHREAD_MUTEX_NORMAL;
 }
+
+inline bool is_plain(const pthread_mutex_t* mutex) { return allowed && is_default(mutex); }
 
 /// For the thread that has just taken the mutex's word.
 inline void become_owner(pthread_mutex_t* mutex, int tid) {
@@ -39,28 +41,42 @@ inline void become_owner(pthread_mutex_t* mutex, int tid) {
   ++mutex->__data.__nusers;
 }
 
-[[gnu::always_inline]] inline bool try_lock(pthread_mutex_t* mutex, int tid) {
-  auto& data = mutex->__data;
+// These two always use atomic instructions, as glibc does once there is a second thread.
+
+[[gnu::always_inline]] inline bool try_lock_among_threads(pthread_mutex_t* mutex, int tid) {
   int free = 0;
-  if (__libc_single_threaded != 0 && data.__lock == free) [[unlikely]] {
-    data.__lock = 1;
-  } else if (!__atomic_compare_exchange_n(&data.__lock, &free, 1, false, __ATOMIC_ACQUIRE,
-                                          __ATOMIC_RELAXED)) {
+  if (!__atomic_compare_exchange_n(&mutex->__data.__lock, &free, 1, false, __ATOMIC_ACQUIRE,
+                                   __ATOMIC_RELAXED)) {
     return false;
   }
   become_owner(mutex, tid);
   return true;
 }
 
-inline void unlock(pthread_mutex_t* mutex) {
+[[gnu::always_inline]] inline void unlock_among_threads(pthread_mutex_t* mutex) {
   auto& data = mutex->__data;
   data.__owner = 0;
   --data.__nusers;
-  if (__libc_single_threaded != 0) [[unlikely]] {
-    data.__lock = 0;
-  } else if (__atomic_exchange_n(&data.__lock, 0, __ATOMIC_RELEASE) > 1) [[unlikely]] {
+  if (__atomic_exchange_n(&data.__lock, 0, __ATOMIC_RELEASE) > 1) [[unlikely]] {
     short_system_call(SYS_futex, &data.__lock, FUTEX_WAKE_PRIVATE, 1);
   }
+}
+
+[[gnu::always_inline]] inline bool try_lock(pthread_mutex_t* mutex, int tid) {
+  if (__libc_single_threaded == 0 || mutex->__data.__lock != 0) [[likely]] {
+    return try_lock_among_threads(mutex, tid);
+  }
+  mutex->__data.__lock = 1;
+  become_owner(mutex, tid);
+  return true;
+}
+
+inline void unlock(pthread_mutex_t* mutex) {
+  if (__libc_single_threaded == 0) [[likely]]
+    return unlock_among_threads(mutex);
+  auto& data = mutex->__data;
+  data.__owner = data.__lock = 0;
+  --data.__nusers;
 }
 
 }  // namespace rcl::plain_mutex

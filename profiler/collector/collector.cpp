@@ -29,6 +29,7 @@ void describe_run(Collection& collection) {
   profile.command = words_in(header.command, header.command_bytes);
   profile.started_at = iso_time(header.started_unix_seconds);
   profile.cpus = std::max(header.cpus, 0);
+  if (header.cores > 0) profile.cores = header.cores;
   profile.exact = header.exact != 0;
   profile.traced = header.trace != 0;
   if (header.has_focus != 0) profile.focus = header.focus;

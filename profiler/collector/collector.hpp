@@ -19,6 +19,12 @@ struct LoaderWait {
   std::vector<CodeAddress> stack;
 };
 
+struct CpuCosts {
+  std::optional<double> transfer_ns;
+  std::optional<double> wake_ns;
+  std::optional<double> pair_ns;
+};
+
 /// What was seen from outside the program.
 struct Observations {
   rcl::Ticks ended = 0;  // when the recording was read
@@ -33,8 +39,8 @@ struct Observations {
   bool has_go_code = false;
   bool missed_programs = false;  // that ran without the recorder
   std::optional<int> exit_status;
-  /// The cost of moving one cache line between CPUs. Called only if an estimate needs it.
-  std::function<std::optional<double>()> transfer_ns = [] { return std::nullopt; };
+  /// Called only if some lock passed between threads or cores.
+  std::function<CpuCosts()> costs = [] { return CpuCosts(); };
 };
 
 /// Throws Error if the file is not a recording.

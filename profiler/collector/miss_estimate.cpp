@@ -1,6 +1,6 @@
 // Cache misses per section: counted by PAPI, or else estimated from hold times.
 //
-// The estimate is the extra time that a section takes when the previous holder ran on another CPU,
+// The estimate is the extra time that a section takes when the previous holder ran on another core,
 // over the cost of one transfer. Only sections from the same place are compared.
 
 #include <cmath>
@@ -130,8 +130,6 @@ void use_timing(Collection& collection) {
     sums.extra += weight * (far.mean - near.mean);
     sums.variance += weight * weight * (far.variance + near.variance);
   }
-  if (by_lock.empty()) return;
-  profile.transfer_ns = collection.observations.transfer_ns();
   if (!profile.transfer_ns) return;
   const double transfer = *profile.transfer_ns * collection.observations.ticks_per_ns;
   for (const auto& [index, sums] : by_lock) {
@@ -146,6 +144,15 @@ void use_timing(Collection& collection) {
 }  // namespace
 
 void estimate_misses(Collection& collection) {
+  Profile& profile = collection.profile;
+  if (std::ranges::any_of(profile.locks, [](const Lock& lock) {
+        return lock.thread_changes != 0 || lock.cpu_changes != 0;
+      })) {
+    const CpuCosts costs = collection.observations.costs();
+    profile.transfer_ns = costs.transfer_ns;
+    profile.wake_ns = costs.wake_ns;
+    profile.pair_ns = costs.pair_ns;
+  }
   use_counters(collection);
   use_timing(collection);
 }

@@ -269,8 +269,13 @@ void detail::count_admission(Section& section) {
   const Admission own_last(std::exchange(section.hot->last_admission, after.bits()));
   if (before.bits() == 0) return;
   recording::Usage& usage = *section.cell->usage;
-  section.flags |= before.cpu() != after.cpu() ? Section::kRemote : Section::kLocal;
-  usage.cpu_changes += before.cpu() != after.cpu() ? 1 : 0;
+  // The hardware threads of one core share its caches, so a move between them costs no miss.
+  const auto core_of = [](Admission one) {
+    return settings.header->layout.core_of(static_cast<int>(one.cpu()));
+  };
+  const bool moved = before.cpu() != after.cpu() && core_of(before) != core_of(after);
+  section.flags |= moved ? Section::kRemote : Section::kLocal;
+  usage.cpu_changes += moved ? 1 : 0;
   if (before.serial() == after.serial()) return;
   usage.thread_changes += 1;
 

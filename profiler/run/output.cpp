@@ -5,8 +5,8 @@
 
 #include <algorithm>
 
+#include "profiler/run/cpu_costs.hpp"
 #include "profiler/run/time_base.hpp"
-#include "profiler/run/transfer_cost.hpp"
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
 #include "support/files/files.hpp"
@@ -74,9 +74,10 @@ void ProfileOutput::write(const Profile& profile) {
 }
 
 Profile collect_here(const ArenaSnapshot& recording, Observations observations) {
-  const double rate = ticks_per_ns(recording.header<rcl::recording::Header>());
+  const auto& header = recording.header<rcl::recording::Header>();
+  const double rate = ticks_per_ns(header);
   observations.ticks_per_ns = rate;
-  observations.transfer_ns = [rate] { return measure_transfer_ns(rate); };
+  observations.costs = [&] { return measure_cpu_costs(rate, header.layout); };
   Profile profile = collect(recording, observations);
   profile.host = host_name();
   return profile;

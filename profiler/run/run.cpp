@@ -7,6 +7,7 @@
 
 #include "launcher/arena_file.hpp"
 #include "launcher/child.hpp"
+#include "launcher/hardware.hpp"
 #include "launcher/program.hpp"
 #include "launcher/reach.hpp"
 #include "profiler/collector/collection.hpp"
@@ -69,6 +70,8 @@ void fill_header(const RunRequest& request, recording::Header& header) {
   cpu_set_t cpus{};
   sched_getaffinity(0, sizeof(cpus), &cpus);
   header.cpus = CPU_COUNT(&cpus);
+  header.layout = own_cpu_layout();
+  header.cores = header.layout.cores_in(cpus);
   start_time_base(header);
   header.heartbeat.count = 1;
   header.heartbeat.latest = header.heartbeat.beats[1].time = header.started;

@@ -114,6 +114,8 @@ void Merger::describe_whole() {
   Mean unseen_blocking;
   Mean throttled;
   Mean stolen;
+  Mean wake_ns;
+  Mean pair_ns;
   total_.ways = first.ways;
   for (const MergedRun& run : total_.merged_runs) {
     hosts.insert(run.host);
@@ -134,12 +136,17 @@ void Merger::describe_whole() {
     if (run.cpu_quota)
       total_.cpu_quota = std::min(*run.cpu_quota, total_.cpu_quota.value_or(INFINITY));
     throttled.add(run.throttled, duration);
+    total_.cores = std::max(total_.cores, run.cores);
+    wake_ns.add(run.wake_ns, duration);
+    pair_ns.add(run.pair_ns, duration);
     stolen.add(run.stolen, duration);
     transfer_ns.add(run.transfer_ns, duration);
     unseen_blocking.add(run.unseen_blocking, duration * static_cast<double>(run.peak_threads));
   }
   total_.host = hosts.size() == 1 ? first.host : fmt::format("{} hosts", hosts.size());
   total_.throttled = throttled.value();
+  total_.wake_ns = wake_ns.value();
+  total_.pair_ns = pair_ns.value();
   total_.stolen = stolen.value();
   total_.transfer_ns = transfer_ns.value();
   total_.unseen_blocking = unseen_blocking.value();

@@ -176,7 +176,7 @@ struct Lock {
   /// False if no instance ever passed from one thread to another or made a thread wait.
   bool shared = true;
   std::uint64_t thread_changes = 0;  // exclusive acquisitions after another thread's
-  std::uint64_t cpu_changes = 0;     // exclusive acquisitions after one on another CPU
+  std::uint64_t cpu_changes = 0;     // exclusive acquisitions after one on another core
   std::uint64_t condition_waits = 0;
 
   /// Shares (0 to 1) of the sections, and of the hold time, in which the holder slept or did I/O.
@@ -278,6 +278,9 @@ struct MergedRun {
   std::optional<double> cpu_quota;
   std::optional<double> throttled;
   std::optional<double> stolen;
+  std::optional<int> cores;
+  std::optional<double> wake_ns;
+  std::optional<double> pair_ns;
   bool operator==(const MergedRun&) const = default;
 };
 
@@ -302,6 +305,9 @@ struct Profile {
   std::optional<double> cpu_quota;  // in CPUs; absent if there was none
   std::optional<double> throttled;  // share (0 to 1) of the quota's periods in which it ran out
   std::optional<double> stolen;     // what a hypervisor withheld, as a share of the time wanted
+  std::optional<int> cores;         // that `cpus` are the hardware threads of
+  std::optional<double> wake_ns;    // from a wake-up call until the sleeper runs on another core
+  std::optional<double> pair_ns;    // an uncontended lock and unlock
   std::vector<std::string> blind_spots;         // whole sentences on what could not be examined
   std::map<std::string, std::uint64_t> losses;  // what could not be recorded, and how often
   std::vector<std::string> warnings;            // whole sentences, to repeat in every report

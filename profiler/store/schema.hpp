@@ -16,7 +16,7 @@
 namespace rclprof::store {
 
 inline constexpr std::uint32_t kApplicationId = 0x52434c50;  // "RCLP"
-inline constexpr std::uint32_t kVersion = 3;
+inline constexpr std::uint32_t kVersion = 4;
 inline constexpr std::size_t kMaxStackDepth = 4096;
 
 struct Table {
@@ -47,13 +47,17 @@ inline constexpr Table kRun{"run", R"(
   ways TEXT /* since 3 */,
   cpu_quota REAL /* since 3 */,
   throttled REAL /* since 3 */,
-  stolen REAL /* since 3 */)"};
+  stolen REAL /* since 3 */,
+  cores INTEGER /* since 4 */,
+  wake_ns REAL /* since 4 */,
+  pair_ns REAL /* since 4 */)"};
 template <class Run>
 requires Is<Run, Profile> || Is<Run, MergedRun>
 auto fields(Run& p) {
   return std::tie(p.host, p.started_at, p.duration_ns, p.exit_status, p.cpus, p.peak_threads,
                   p.exact, p.misses_event, p.transfer_ns, p.unseen_blocking, p.timeline_step_ns,
-                  p.traced, p.ways, p.cpu_quota, p.throttled, p.stolen);
+                  p.traced, p.ways, p.cpu_quota, p.throttled, p.stolen, p.cores, p.wake_ns,
+                  p.pair_ns);
 }
 
 inline constexpr Table kMergedRuns{"merged_runs", R"(
@@ -75,7 +79,10 @@ inline constexpr Table kMergedRuns{"merged_runs", R"(
   ways TEXT /* since 3 */,
   cpu_quota REAL /* since 3 */,
   throttled REAL /* since 3 */,
-  stolen REAL /* since 3 */)"};
+  stolen REAL /* since 3 */,
+  cores INTEGER /* since 4 */,
+  wake_ns REAL /* since 4 */,
+  pair_ns REAL /* since 4 */)"};
 
 inline constexpr Table kModules{"modules", R"(
   path TEXT NOT NULL,

@@ -21,6 +21,14 @@ class Guard {
     std::int32_t stride;
     std::uint32_t enlisted;  // the period after the last in which it was
     Ticks last_look;
+
+    /// Counts up to `most` sections before they happen, and returns how many.
+    std::int32_t lend(std::int32_t most) {
+      const std::int32_t lent = std::clamp(left - 1, 0, most);
+      left -= lent;
+      return lent;
+    }
+    void give_back(std::int32_t unused) { left += unused; }
   };
 
   struct Setting {
@@ -64,6 +72,7 @@ class Guard {
   /// preempted server or holder costs.
   static constexpr Ticks kWindow = 20'000'000;
   static constexpr std::uint64_t kLeastSections = 8;
+  static constexpr std::uint64_t kRout = 2;          // glibc is so many times as fast as the plan
   static constexpr std::uint64_t kBusyOthers = 250;  // whose CPU time takes two windows to tell
 
   static constexpr std::int32_t kLongestStride = 255;
@@ -89,17 +98,21 @@ class Guard {
     if (began_ == 0) {
       policy_.guard(setting.planned);
       began_ = now;
-      return settle(now, kWindow / 4);
+      return settle(now, kWindow / 8);
     }
-    if (!settling_ && sections_.load(std::memory_order_relaxed) < kLeastSections) return;
+    if (!settling_ && !may_end_window(now)) return;
     const Ticks length = std::max<Ticks>(elapsed(std::exchange(began_, now), now), 1);
     (has_stepped_down() ? setting.record.glibc_ticks : setting.record.planned_ticks) += length;
     const std::uint64_t sections = sections_.exchange(0, std::memory_order_relaxed);
     const CpuAccounts::Use use = accounts_.close_period();
     const Mode was_in = policy_.mode();
-    if (!std::exchange(settling_, false)) judge(window_of(sections, length, use, setting), setting);
+    if (!std::exchange(settling_, false)) {
+      judge(window_of(sections, length, use, setting), setting);
+      last_length_ = length;
+      last_was_glibc_ = has_stepped_down();
+    }
     if (policy_.mode() == was_in)
-      return due_.store(now + wanted_length(), std::memory_order_relaxed);
+      return due_.store(now + first_stretch(), std::memory_order_relaxed);
     changes_.fetch_add(1, std::memory_order_relaxed);
     // Threads that made way for a server share CPUs until the scheduler spreads them again.
     settle(now, was_in == Mode::kDelegated ? kWindow : kWindow / 8);
@@ -108,6 +121,20 @@ class Guard {
   void settle(Ticks now, Ticks length) {
     settling_ = true;
     due_.store(now + length, std::memory_order_relaxed);
+  }
+
+  /// After glibc, the plan gets only a short window to show that it is not far worse.
+  Ticks first_stretch() const {
+    return last_was_glibc_ && !has_stepped_down() ? kWindow / 4 : wanted_length();
+  }
+
+  bool may_end_window(Ticks now) {
+    const std::uint64_t sections = sections_.load(std::memory_order_relaxed);
+    const Ticks age = elapsed(began_, now);
+    if (age >= wanted_length()) return sections >= kLeastSections;
+    if (last_.sections * age > kRout * (sections + kLeastSections) * last_length_) return true;
+    due_.store(now + std::min(kWindow / 4, wanted_length() - age), std::memory_order_relaxed);
+    return false;
   }
 
   Ticks wanted_length() const { return last_.others >= kBusyOthers ? 2 * kWindow : kWindow; }
@@ -155,6 +182,8 @@ class Guard {
   Ticks began_ = 0;  // the window, or the settling before it
   bool settling_ = false;
   Window last_{};
+  Ticks last_length_ = 0;  // of that window, whatever the quota
+  bool last_was_glibc_ = false;
   ModePolicy policy_{};
   CpuAccounts accounts_;
 };

@@ -45,6 +45,7 @@ class Mark {
 
   /// Whether the section in progress is to end with a look at the clock.
   bool is_due() const { return get(kLeft) <= 1; }
+  std::uint32_t left() const { return get(kLeft); }
   void count_section() { bits_ -= 1U << kLeft.shift; }
   void look_again_in(std::uint32_t sections) {
     set(kStirs, 0);

@@ -3,8 +3,8 @@
 // How `auto` and the guard choose a mode, for librcl and the preloaded runtime alike. It is given
 // one window of measurements at a time, and reads no clock. All-zero bytes are its first state.
 //
-// Now and then another mode gets a window on trial, between two of the chosen one, and must beat
-// both. It takes over after several such wins in a row. Each loss puts its next trial further off.
+// Now and then another mode gets a window on trial, between two of the chosen one. Trials follow
+// each other until the Evidence decides the contest. Each loss puts the next one further off.
 //
 // There is no floating point: this runs in the program's sections, whose flags must not change.
 
@@ -13,6 +13,7 @@
 #include <iterator>
 
 #include "in_target/system/clock.hpp"
+#include "runtime/adaptive/evidence.hpp"
 
 namespace rcl::adaptive {
 
@@ -45,6 +46,10 @@ class ModePolicy {
     return chosen_ == Mode::kPosix && step_ == Step::kSteady && calm_windows_ >= kCalmWindows;
   }
 
+  /// Whether LOITER may gain where no trial on this lock could show it: at one of many shards,
+  /// whose throughput the others decide, or in bursts that are rarer than the windows.
+  bool gain_may_be_spread() const { return crowded_windows_ == 0 || !restriction_loses_; }
+
   /// For a new policy: start in `planned`, and compare that with glibc alone.
   void guard(Mode planned) {
     chosen_ = guarded_ = planned;
@@ -55,19 +60,19 @@ class ModePolicy {
   void observe(const Window& window) {
     ++now_;
     const Rate rate = window.sections * kRateUnit / std::max<Ticks>(window.ticks, 1);
-    const Result result{rate, window.others};
+    const Result result{rate, window.others + kOthersAllowance};
     if (mode() == Mode::kPosix && !is_guard()) assess(window);
     if (chosen_ == Mode::kDelegated && !window.may_delegate) return choose(Mode::kPosix);
     switch (step_) {
       case Step::kSteady:
         follow_phase(rate);
+        note_noise(result);
         before_ = result;
         peak_ = std::max(rate, peak_ - peak_ / 8);
         return seek_challenger(window.may_delegate);
       case Step::kTrial:
         tried_ = result;
         step_ = Step::kCheck;
-        if (!leads_by(kLead, before_)) dismiss(before_);
         return;
       case Step::kCheck:
         return judge(result);
@@ -77,13 +82,12 @@ class ModePolicy {
   /// How many windows may now go unmeasured, which then count as past. Counting makes a section a
   /// few nanoseconds longer, and a short one that much more likely to send a rival to the kernel.
   std::uint64_t take_rest() {
-    if (chosen_ != Mode::kPosix || step_ != Step::kSteady) return 0;
-    if (calm_windows_ != 0 || heavy_windows_ != 0) return 0;
+    if (chosen_ != Mode::kPosix || step_ != Step::kSteady || is_calm()) return 0;
     std::uint64_t windows = 0;
     if (crowded_windows_ == 0) {
       windows = uncrowded_rest_;
       uncrowded_rest_ = std::min(2 * uncrowded_rest_ + 1, kLongestUncrowdedRest);
-    } else if (strays_ == 0) {
+    } else if (strays_ == 0 && calm_windows_ == 0 && heavy_windows_ == 0) {
       windows = std::min(elapsed(now_, plans_[index(Mode::kRestricted)].due), kLongestRest);
     }
     now_ += windows;
@@ -93,8 +97,11 @@ class ModePolicy {
   /// Changes mode without a trial.
   void choose(Mode mode) {
     plans_[index(chosen_)] = {now_ + kPauseAfterReign, kPauseAfterReign};
+    std::ranges::fill(cases_, Case{});
+    cases_[index(chosen_)] = {Evidence::lost(), {}};
     chosen_ = mode;
     step_ = Step::kSteady;
+    before_ = {};
     usual_ = 0;
     strays_ = 0;
     calm_windows_ = 0;
@@ -107,7 +114,13 @@ class ModePolicy {
 
   struct Result {
     Rate rate;
-    std::uint64_t others;  // as in Window
+    std::uint64_t others;  // as in Window, plus kOthersAllowance; 0 if there is no result
+  };
+
+  /// For one challenger.
+  struct Case {
+    Evidence rate;
+    Evidence others;
   };
 
   enum class Step : std::uint8_t { kSteady, kTrial, kCheck };
@@ -123,24 +136,23 @@ class ModePolicy {
     }
   };
 
-  /// In percent. A mode's rate is divided by its price, and a challenger must then lead by kLead.
-  /// So RCL comes in at 1.31 times glibc's throughput, and goes again below 1.19.
-  static constexpr std::uint64_t kPrices[] = {100, 108, 125};
-  /// A plan was asked for, so it stays until glibc is 1.02 times as fast, and returns at 1.08.
-  static constexpr std::uint64_t kGuardedPrice = 103;
-  static constexpr std::uint64_t kLead = 105;
-  static constexpr std::uint64_t kClearLead = 140;  // counts as two wins
-  static constexpr std::uint64_t kNearMiss = 80;
-  static constexpr std::uint64_t kRout = 25;
-  static constexpr std::uint8_t kWinsToRise = 3;
-  static constexpr std::uint8_t kWinsToFall = 2;
+  /// As a lead_of(). A challenger needs the difference between the prices, and kLead besides.
+  /// So RCL comes in at 1.21 times glibc's throughput, and goes again below 1.16.
+  static constexpr int kPrices[] = {0, 3, 17};
+  /// A plan stays while it has 1.01 times glibc's throughput, and returns at 1.05.
+  static constexpr int kGuardedPrice = 3;
+  static constexpr int kLead = 2;
+  static constexpr int kTie = -10;
+  static constexpr int kNearMiss = -25;
+  static constexpr int kRout = -120;
+  /// Modes that take more trials than this are about as good as each other.
+  static constexpr int kMostTrials = 12;
 
-  /// The CPU time of other threads, in percent: what they must keep under a plan for it to return,
+  /// Other threads' CPU time, as a lead_of(): what they must keep under a plan for it to return,
   /// and gain under glibc for that to win. Both sides are first given an eighth of a CPU, so that
   /// idle threads decide nothing.
-  static constexpr std::uint64_t kOthersKeep = 93;
-  static constexpr std::uint64_t kOthersLead = 112;
-  static constexpr std::uint64_t kOthersClearLead = 125;
+  static constexpr int kOthersKeep = -7;
+  static constexpr int kOthersLead = 9;
   static constexpr std::uint64_t kOthersAllowance = 125;
 
   /// A guard's windows are long, and its plan may turn bad at any time. So its pauses are short.
@@ -173,15 +185,15 @@ class ModePolicy {
   static constexpr unsigned index(Mode mode) { return static_cast<unsigned>(mode); }
 
   bool is_guard() const { return guarded_ != Mode::kPosix; }
-  std::uint64_t price(Mode mode) const {
+  int price(Mode mode) const {
     return is_guard() && mode == guarded_ ? kGuardedPrice : kPrices[index(mode)];
   }
 
   void assess(const Window& window) {
     const bool calm = window.stirs * kCalmTicksPerStir < window.ticks;
     calm_windows_ = calm ? std::min(calm_windows_ + 1, int{kCalmWindows}) : 0;
-    const bool crowded = window.waits * kSectionsPerWait >= window.sections ||
-                         window.waits * kTicksPerWait >= window.ticks;
+    dense_ = window.waits * kSectionsPerWait >= window.sections;
+    const bool crowded = dense_ || window.waits * kTicksPerWait >= window.ticks;
     crowded_windows_ = std::clamp(crowded_windows_ + (crowded ? 1 : -1), 0, 2 * kCrowdedWindows);
     if (crowded_windows_ >= kCrowdedWindows) uncrowded_rest_ = 0;
     const bool heavy =
@@ -205,6 +217,7 @@ class ModePolicy {
     usual_ = rate;
     strays_ = 0;
     for (Backoff& plan : plans_) plan = {now_, std::min(plan.pause, phase_.pause)};
+    std::ranges::fill(cases_, Case{});
   }
 
   void seek_challenger(bool may_delegate) {
@@ -217,44 +230,59 @@ class ModePolicy {
       const bool may_pay = mode == Mode::kDelegated ? server_may_pay : restriction_may_pay;
       if (mode != Mode::kPosix && !(is_guard() ? mode == guarded_ : may_pay)) continue;
       challenger_ = mode;
-      wins_ = 0;
+      trials_ = leads_ = 0;
       step_ = Step::kTrial;
       return;
     }
   }
 
-  /// glibc leads if either the lock or the other threads gain by it. Any other mode leads only if
-  /// the lock gains, and the others do not lose.
-  bool leads_by(std::uint64_t percent, Result rival) const {
-    const bool faster =
-        100 * tried_.rate * price(chosen_) > percent * rival.rate * price(challenger_);
-    const std::uint64_t others = tried_.others + kOthersAllowance;
-    const std::uint64_t rivals_others = rival.others + kOthersAllowance;
-    if (challenger_ != Mode::kPosix) {
-      return faster && 100 * others >= std::min(percent, kOthersKeep) * rivals_others;
-    }
-    const std::uint64_t needed = percent < kClearLead ? kOthersLead : kOthersClearLead;
-    return faster || 100 * others > needed * rivals_others;
+  void note_noise(Result next) {
+    if (before_.others == 0) return;
+    rate_noise_.note(before_.rate, next.rate);
+    others_noise_.note(before_.others, next.others);
   }
 
+  /// glibc wins if either the lock or the other threads gain by it. Any other mode wins only if
+  /// the lock gains, and the others do not lose. A plan that cannot show that it is better goes.
   void judge(Result after) {
-    const Result rival{std::max(before_.rate, after.rate), std::max(before_.others, after.others)};
+    note_noise(after);
+    const auto lead_in = [&](std::uint64_t Result::*figure) {
+      return (lead_of(tried_.*figure, before_.*figure) + lead_of(tried_.*figure, after.*figure)) /
+             2;
+    };
+    const int lead = lead_in(&Result::rate);
+    const bool to_glibc = challenger_ == Mode::kPosix;
+    auto& [rate, others] = cases_[index(challenger_)];
+    rate.add(lead - kLead - price(challenger_) + price(chosen_), rate_noise_);
+    others.add(lead_in(&Result::others) - (to_glibc ? kOthersLead : kOthersKeep), others_noise_);
+    if (to_glibc && tried_.others < 2 * kOthersAllowance)
+      others = Evidence::lost();  // they are idle
     before_ = after;
-    if (!leads_by(kLead, rival)) return dismiss(rival);
-    const bool clearly = leads_by(kClearLead, rival);
-    wins_ += clearly ? 2 : 1;
+    leads_ += lead;
+    const int mean_lead = leads_ / ++trials_;
+    if (to_glibc ? rate.is_won() || others.is_won() : rate.is_won() && others.leans_to_challenger())
+      return take_over(mean_lead);
+    if (to_glibc ? rate.is_lost() && others.is_lost() : rate.is_lost() || others.is_lost())
+      return dismiss(mean_lead);
     step_ = Step::kTrial;
-    if (wins_ < (challenger_ > chosen_ ? kWinsToRise : kWinsToFall)) return;
+    if (trials_ < kMostTrials) return;
+    const bool leans = rate.leans_to_challenger() || others.leans_to_challenger();
+    challenger_ < chosen_&& leans ? take_over(mean_lead) : dismiss(mean_lead);
+  }
+
+  void take_over(int lead) {
+    if (chosen_ == Mode::kRestricted) restriction_loses_ = dense_ || -lead < kTie;
     choose(challenger_);
     usual_ = tried_.rate;
-    if (is_guard() && chosen_ == Mode::kPosix && clearly) {
+    if (is_guard() && chosen_ == Mode::kPosix && -lead < kNearMiss) {
       plans_[index(guarded_)] = phase_ = {now_ + kPauseAfterBadPlan, kPauseAfterBadPlan};
     }
   }
 
-  void dismiss(Result rival) {
-    const bool nearly = leads_by(kNearMiss, rival);
-    const std::uint32_t factor = nearly ? 2 : leads_by(kRout, rival) ? 4 : 16;
+  void dismiss(int lead) {
+    const bool nearly = lead > kNearMiss;
+    const std::uint32_t factor = nearly && is_guard() ? 2 : lead > kRout ? 4 : 16;
+    if (challenger_ == Mode::kRestricted) restriction_loses_ = dense_ || lead < kTie;
     Backoff& plan = plans_[index(challenger_)];
     if (challenger_ == Mode::kDelegated) plan.pause = std::max(plan.pause, kPauseAfterReign);
     std::uint32_t longest = kLongestPause;
@@ -269,6 +297,9 @@ class ModePolicy {
 
   std::uint64_t now_;  // windows so far
   Backoff plans_[std::size(kModes)];
+  Case cases_[std::size(kModes)];
+  Noise rate_noise_;
+  Noise others_noise_;
   Backoff phase_;
   std::uint64_t uncrowded_rest_;  // the next, in windows
   Rate usual_;                    // of the chosen mode, when this phase began
@@ -279,7 +310,10 @@ class ModePolicy {
   int calm_windows_;
   int crowded_windows_;
   int heavy_windows_;
-  int wins_;
+  int trials_;  // in this contest
+  int leads_;   // their sum
+  bool dense_;  // a large share of the sections waited, in the last window under glibc
+  bool restriction_loses_;
   Mode chosen_;
   Mode challenger_;
   Mode guarded_;  // the planned mode, or Mode::kPosix for `auto`

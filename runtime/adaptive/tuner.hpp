@@ -33,7 +33,8 @@ struct Look {
 struct Events {
   bool switched = false;
   bool began_trial = false;
-  Ticks rest = 0;  // if not 0, the tuner is done, and start() is due after this long
+  Ticks rest = 0;                // if not 0, the tuner is done, and start() is due after this long
+  bool rests_in_loiter = false;  // and not in glibc
 };
 
 class Tuner {
@@ -70,6 +71,7 @@ class Tuner {
     } else if (age >= length && (sections_ >= kLeastSections || age >= kLongestWait * length)) {
       events = close_window(look, switching(parameters));
       if (switching(parameters) == Switching::kMeasured) events.rest = policy_.take_rest() * length;
+      events.rests_in_loiter = events.rest != 0 && policy_.gain_may_be_spread();
       done_ = done_ || events.rest != 0;
     }
     mark.look_again_in(stride_);

@@ -108,6 +108,7 @@ class AutoEngine final : public Engine {
   };
 
   static constexpr int kSpins = 100;
+  static constexpr std::uint64_t kSectionsPerAsking = 64;
 
   static bool has_servers() { return settings().fitting.servers != 0; }
 
@@ -157,7 +158,11 @@ class AutoEngine final : public Engine {
   void* run(rcl_section_t section, void* context, Ticks held_since = 0) {
     acquisitions_.add();
     void* result = section(context);
-    if (measured_) mark_.is_due() ? review(held_since) : mark_.count_section();
+    if (measured_) {
+      mark_.is_due() ? review(held_since) : mark_.count_section();
+    } else if (acquisitions_.get() % kSectionsPerAsking == 0) {
+      end_rest_in_loiter();
+    }
     unlock();
     return result;
   }
@@ -165,6 +170,12 @@ class AutoEngine final : public Engine {
   void stir(std::uint32_t cpu, bool waited) {
     if (measured_) return mark_.stir(cpu, waited);
     if (mark_.warm_up(cpu) && ticks() >= rests_until_) start_measuring();
+  }
+
+  /// In that mode nothing notes stirs, which end any other rest.
+  void end_rest_in_loiter() {
+    if (mode_.load(std::memory_order_relaxed) == Mode::kRestricted && ticks() >= rests_until_)
+      start_measuring();
   }
 
   [[gnu::noinline]] void start_measuring() {
@@ -184,6 +195,7 @@ class AutoEngine final : public Engine {
     if (events.switched) switches_.add();
     if (events.began_trial) trials_.add();
     follow_tuner();
+    if (events.rests_in_loiter) mode_.store(Mode::kRestricted, std::memory_order_release);
   }
 
   void follow_tuner() {

@@ -35,4 +35,8 @@ std::unique_ptr<Engine> make_combining_engine(const algorithms::Descriptor& algo
 std::unique_ptr<Engine> make_sanl_engine(const Parameters& parameters);
 std::unique_ptr<Engine> make_auto_engine(const Parameters& parameters, std::uint32_t server);
 
+/// For a thread whose lock has just left `engine`. If that has a server, the first to come moves to
+/// the server's CPU.
+void reclaim_cpu(const Engine& engine);
+
 }  // namespace rcl::library

@@ -37,6 +37,7 @@ class GuardedEngine final : public Engine {
       void* result = mutex_in_charge() ? run_under_mutex(errand)
                                        : planned_->execute(run_as_planned, &errand, sizeof(errand));
       if (result != &not_run) return result;
+      if (guard().has_stepped_down()) reclaim_cpu(*planned_);
     }
   }
 

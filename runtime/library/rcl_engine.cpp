@@ -4,6 +4,7 @@
 
 #include <mutex>
 
+#include "runtime/library/engines.hpp"
 #include "runtime/library/server.hpp"
 #include "runtime/library/settings.hpp"
 
@@ -42,10 +43,11 @@ void give_slots_back(void*) {
   return slot == Mailboxes::kNoSlot ? Server::kSharedSlot : client.slots[server.index] = slot;
 }
 
-/// For a thread that finds itself on the server's CPU. Returns where it is afterwards.
-[[gnu::noinline]] std::uint32_t make_way() {
+/// For a thread that finds itself on the server's core. Returns where it is afterwards.
+[[gnu::noinline]] std::uint32_t make_way(Server& server) {
   if (this_servicer == nullptr && ticks() >= client.next_step_aside) {
-    step_aside(settings().server_cpus);
+    step_aside(settings().fitting.reserved);
+    server.has_cpu = true;
     client.next_step_aside = ticks() + kStepAsideTicks;
   }
   return current_cpu();
@@ -100,8 +102,8 @@ struct Order {
 [[gnu::always_inline]] inline void ask(Server& server, Request& request, RemoteLock& lock,
                                        Order order) {
   std::uint32_t cpu = current_cpu();
-  if (cpu == server.cpu) [[unlikely]] {
-    cpu = make_way();
+  if (CPU_ISSET(cpu, &server.core)) [[unlikely]] {
+    cpu = make_way(server);
   }
   // Close together, because the server's polling takes the line away between stores.
   Call& call = call_of(request);
@@ -232,6 +234,15 @@ class RclEngine final : public Engine {
 };
 
 }  // namespace
+
+void reclaim_cpu(const Engine& engine) {
+  if (this_servicer != nullptr) return;
+  for (Server* server : servers()) {
+    if (engine.server() != server->index || !server->has_cpu.exchange(false)) continue;
+    step_onto(static_cast<int>(server->cpu));
+    client.next_step_aside = 0;
+  }
+}
 
 std::unique_ptr<Engine> make_rcl_engine(std::uint32_t server) {
   if (!servers().empty()) return std::make_unique<RclEngine>(server_at(server));

@@ -51,6 +51,8 @@ class Server {
   alignas(kCacheLine) const std::uint32_t index;
   const int id;
   const std::uint32_t cpu;
+  const cpu_set_t core;              // the CPUs that its clients keep off
+  std::atomic<bool> has_cpu{false};  // a client has made way for it since reclaim_cpu()
   alignas(kCacheLine) WordLock shared_slot_lock;
   alignas(kCacheLine) Pool pool;
 

@@ -57,6 +57,7 @@ Server::Server(std::uint32_t place)
     : index(place),
       id(settings().planned_server(place).id),
       cpu(settings().fitting.cpu[place]),
+      core(settings().layout.core_with(static_cast<int>(cpu), settings().fitting.reserved)),
       // A real-time scanner would starve another on the same CPU.
       pool(*this, static_cast<int>(cpu),
            settings().planned_server(place).realtime && !settings().fitting.is_crowded(place)),

@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "runtime/library/pool.hpp"
+#include "support/cpu_layout.hpp"
 #include "support/cpu_quota.hpp"
 #include "support/text/text.hpp"
 
@@ -82,14 +83,14 @@ void Settings::place_servers() {
   wanted.reserve(plan.servers.size());
   for (const Plan::Server& server : plan.servers) wanted.push_back(server.cpu.value_or(kAutoCpu));
   quota = rclprof::own_cpu_quota();
-  fitting = fit_servers(wanted, allowed_cpus, quota);
+  layout = rclprof::read_cpu_layout(allowed_cpus);
+  fitting = fit_servers(wanted, allowed_cpus, layout, quota);
   if (fitting.changed && fitting.servers > 0) {
     notice("the plan's servers do not fit the CPUs that this process may use, so " +
            std::to_string(fitting.servers) + " of " + std::to_string(wanted.size()) +
            " run, on the CPUs that can be spared.");
   }
   for (std::uint32_t index = 0; index < fitting.servers; ++index) {
-    CPU_SET(fitting.cpu[index], &server_cpus);
     if (planned_server(index).realtime && fitting.is_crowded(index)) {
       notice("server " + std::to_string(planned_server(index).id) +
              " shares its CPU with another, so it does not use real-time scheduling.");

@@ -43,7 +43,7 @@ class Settings {
   bool was_asked = false;  // for a plan or an algorithm, so that the user is told what falls short
   cpu_set_t allowed_cpus = own_cpus();
   std::uint32_t quota = 0;  // of CPU time, in thousandths of a CPU; 0 if there is none
-  cpu_set_t server_cpus{};
+  CpuLayout layout{};
   Fitting fitting;
   std::string stats_path;
   std::atomic<bool> wants_misses{false};

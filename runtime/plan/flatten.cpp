@@ -47,6 +47,7 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
   flat.semaphore_order = plan.semaphore_order;
   flat.rebalance = plan.rebalance;
   flat.server_count = flat.lock_count = flat.module_count = flat.quota = 0;
+  flat.layout = {};
   static_assert(kMaxPlanModules == session::FlatPlan::kMaxModules);
   for (const Plan::Module& module : plan.modules) {
     if (!module.build_id.empty()) flat.modules[flat.module_count++] = flat_module(module);

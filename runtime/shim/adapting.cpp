@@ -6,6 +6,7 @@
 #include "runtime/adaptive/tuner.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/gate.hpp"
+#include "runtime/shim/loitering.hpp"
 #include "runtime/shim/safety.hpp"
 
 namespace rcl::shim {
@@ -34,7 +35,9 @@ constinit WipedOnFork<Seats> seats{};
 constexpr Ticks kAbandonedTicks = 200'000'000;
 
 /// A prime, so that mutexes that are locked in a fixed order all get their turn.
-constexpr int kLocksPerAsking = 61;
+constexpr int kLocksPerAsking = 7;
+/// Locks of resting mutexes, until the thread asks whether the one at hand has rested enough.
+constinit thread_local int locks_until_asking = 0;
 
 /// When the thread took a mutex whose Mark was due, or 0.
 constinit thread_local Ticks held_since = 0;
@@ -110,17 +113,22 @@ void record(const Site& site, adaptive::Events events) {
   if (events.began_trial) site.record->trials.fetch_add(1, std::memory_order_relaxed);
 }
 
-}  // namespace
+int lock_loitering(Client& client, pthread_mutex_t* mutex, session::Counts* counts) {
+  if (counts == nullptr && loitering::on(mutex).barge()) return 0;
+  const session::FlatPlan::Lock* entry = entry_of_held(mutex);
+  return entry != nullptr ? lock_through_gate(client, mutex, *entry, counts)
+                          : Unhooked::lock(mutex);
+}
 
-constinit thread_local int locks_until_asking = 0;
-
-int lock_and_end_rest(pthread_mutex_t* mutex) {
-  locks_until_asking = kLocksPerAsking;
-  const Seat* seat = find_seat(mutex);
+int lock_resting(Client& client, pthread_mutex_t* mutex, session::Counts* counts) {
+  const bool asks = --locks_until_asking <= 0;
+  if (asks) locks_until_asking = kLocksPerAsking;
+  const Seat* seat = asks ? find_seat(mutex) : nullptr;
   const bool rested =
-      seat == nullptr || ticks() >= seat->rests_until.load(std::memory_order_relaxed);
-  const int result = real::pthread_mutex_lock(mutex);
-  if (result != 0 || !rested || stage_of(mutex) != Stage::kResting) return result;
+      asks && (seat == nullptr || ticks() >= seat->rests_until.load(std::memory_order_relaxed));
+  const bool loiters = stage_of(mutex) == Stage::kSparse && !policy.keeps_glibc;
+  const int result = loiters ? lock_loitering(client, mutex, counts) : Unhooked::lock(mutex);
+  if (result != 0 || !rested || !is_resting(stage_of(mutex))) return result;
   Mark mark = mark_of(mutex);
   set_stage(mutex, quiet_stage());  // in case it has lost its seat
   start_measuring(mutex, mark);
@@ -128,23 +136,30 @@ int lock_and_end_rest(pthread_mutex_t* mutex) {
   return 0;
 }
 
-int lock_and_watch(pthread_mutex_t* mutex) {
-  const bool waits = futex_of(mutex) != 0;
-  const bool stirs = waits || would_stir(mutex);
-  if (const int error = real::pthread_mutex_lock(mutex)) return error;
+int lock_and_watch(pthread_mutex_t* mutex, bool was_busy) {
+  const bool waits = was_busy || futex_of(mutex) != 0;
+  const bool stirs = waits || !mark_of(mutex).was_on(current_cpu());
+  if (const int error = Unhooked::lock(mutex)) return error;
   if (recursion_depth(mutex) > 1) return 0;
   Mark mark = mark_of(mutex);
   const Stage stage = stage_of(mutex);  // which may have changed during the wait
-  if (stage >= Stage::kPosix) {
+  if (is_measured(stage)) {
     if (stirs) mark.stir(current_cpu(), waits);
     if (mark.is_due()) held_since = fenced_ticks();
   } else if (stage == Stage::kNone) {
     begin_life(mutex, mark);
-  } else if (stage != Stage::kResting && stirs && mark.warm_up(current_cpu())) {
+  } else if (!is_resting(stage) && stirs && mark.warm_up(current_cpu())) {
     start_measuring(mutex, mark);
   }
   set_mark(mutex, mark);
   return 0;
+}
+
+}  // namespace
+
+int lock_directly(Client& client, pthread_mutex_t* mutex, session::Counts* counts, bool was_busy) {
+  return is_resting(stage_of(mutex)) ? lock_resting(client, mutex, counts)
+                                     : lock_and_watch(mutex, was_busy);
 }
 
 int lock_adaptively(Client& client, pthread_mutex_t* mutex, const Site& site,
@@ -157,10 +172,8 @@ int lock_adaptively(Client& client, pthread_mutex_t* mutex, const Site& site,
       // it distrust routes to this mutex. That says nothing about the trial that is on now.
       client.route_for(mutex).distrust = 0;
       return lock_on_server(client, mutex, counts, caller);
-    case Stage::kResting:
-      return lock_resting(mutex);
     default:
-      return lock_and_watch(mutex);
+      return lock_directly(client, mutex, counts, false);
   }
 }
 
@@ -184,7 +197,7 @@ void review(pthread_mutex_t* mutex) {
     const adaptive::Events events = seat->tuner.look(mark, look, parameters);
     record(*site, events);
     seat->rests_until.store(look.now + events.rest, std::memory_order_relaxed);
-    set_stage(mutex, events.rest != 0        ? Stage::kResting
+    set_stage(mutex, events.rest != 0 ? (events.rests_in_loiter ? Stage::kSparse : Stage::kResting)
                      : seat->tuner.is_done() ? quiet_stage()
                                              : stage_for(seat->tuner.mode()));
     set_mark(mutex, mark);

@@ -7,25 +7,9 @@
 #include "runtime/adaptive/mark.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/policy.hpp"
+#include "runtime/shim/stage.hpp"
 
 namespace rcl::shim {
-
-/// Which path the hooks take for a mutex. It is kept in the Placement of the mutex's tag.
-enum class Stage : std::uint8_t {
-  kNone,             // another algorithm's mutex, or one that has not been locked yet
-  kLoitering,        // LOITER's, for good
-  kQuietButCounted,  // for the statistics
-  kQuiet,
-  kResting,  // busy, but best left to glibc for now
-  kPosix,    // from here on it is measured, and these are in the order of adaptive::Mode
-  kRestricted,
-  kDelegated,
-};
-
-inline Stage stage_of(pthread_mutex_t* mutex) {
-  const Tag tag(tag_word(mutex).load(std::memory_order_relaxed));
-  return tag.belongs_to(mutex) ? static_cast<Stage>(Placement::in(tag).stage) : Stage::kNone;
-}
 
 inline adaptive::Mark mark_of(const pthread_mutex_t* mutex) {
   return adaptive::Mark(spare_bits(mutex));
@@ -35,21 +19,17 @@ inline void set_mark(pthread_mutex_t* mutex, adaptive::Mark mark) {
   set_spare_bits(mutex, mark.bits());
 }
 
-inline bool would_stir(const pthread_mutex_t* mutex) {
-  return futex_of(mutex) != 0 || !mark_of(mutex).was_on(current_cpu());
+/// For a mutex that is quiet, resting or in Stage::kPosix. It notes whether that stirred the mutex,
+/// or its rest is over. `was_busy` if the thread has just found it so. `counts` may be null.
+int lock_directly(Client& client, pthread_mutex_t* mutex, session::Counts* counts, bool was_busy);
+
+/// The short cut that a thread may take after this section. It sees only a sample of the stirs that
+/// are no waits, so a lock with few sections in a window gets none.
+inline std::int32_t run_for(const pthread_mutex_t* mutex, Stage stage) {
+  constexpr std::int32_t kRun =
+      60;  // one less than a prime, so that a fixed order leaves no mutex out
+  return stage == Stage::kPosix ? std::min<std::int32_t>(mark_of(mutex).left() / 4, kRun) : kRun;
 }
-
-/// Locks of resting mutexes, until the thread asks whether the one at hand has rested enough.
-[[gnu::visibility("hidden")]] extern constinit thread_local int locks_until_asking;
-
-int lock_and_end_rest(pthread_mutex_t* mutex);
-
-inline int lock_resting(pthread_mutex_t* mutex) {
-  return --locks_until_asking > 0 ? real::pthread_mutex_lock(mutex) : lock_and_end_rest(mutex);
-}
-
-/// Locks through glibc, and notes whether that stirred the mutex.
-int lock_and_watch(pthread_mutex_t* mutex);
 
 /// `counts` may be null.
 int lock_adaptively(Client& client, pthread_mutex_t* mutex, const Site& site,
@@ -57,13 +37,18 @@ int lock_adaptively(Client& client, pthread_mutex_t* mutex, const Site& site,
 
 void review(pthread_mutex_t* mutex);
 
-/// For a measured mutex that is about to be unlocked, at home or on a server.
-inline void count_section(pthread_mutex_t* mutex) {
-  if (!is_ordinary(mutex) || recursion_depth(mutex) > 1) return;
+/// For the holder of a measured mutex. If it returns false, the section is still to be counted.
+inline bool count_unless_due(pthread_mutex_t* mutex) {
   adaptive::Mark mark = mark_of(mutex);
-  if (mark.is_due()) return review(mutex);
+  if (mark.is_due()) return false;
   mark.count_section();
   set_mark(mutex, mark);
+  return true;
+}
+
+/// For a measured mutex that is about to be unlocked, at home or on a server.
+inline void count_section(pthread_mutex_t* mutex) {
+  if (is_ordinary(mutex) && recursion_depth(mutex) <= 1 && !count_unless_due(mutex)) review(mutex);
 }
 
 bool arm_tuners();

@@ -6,6 +6,7 @@
 #include "in_target/glibc/real.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
+#include "runtime/shim/server.hpp"
 #include "runtime/shim/traps.hpp"
 
 namespace rcl::shim {
@@ -29,18 +30,32 @@ int with_true_masks(Real& real, Arguments... arguments) {
   return result;
 }
 
-}  // namespace
-
-void keep_off_servers(Client& client) {
-  if (elapsed(client.last_step_aside, ticks()) < kStepAsideTicks) return;
+template <class Step>
+void move_unseen(const Step& step) {
   const sandbox::CallsUnderway calls;
   if (!delegation_allowed) return;
   const std::uint64_t mask = set_signal_mask(~std::uint64_t{0});  // a handler could fork
   ++users.clients;
-  if (users.program == 0) step_aside(policy.server_cpus);
+  if (users.program == 0) step();
   if (--users.clients == 0 && users.program != 0) futex_wake(users.clients, INT_MAX);
   set_signal_mask(mask);
+}
+
+}  // namespace
+
+void keep_off_servers(Client& client) {
+  if (elapsed(client.last_step_aside, ticks()) < kStepAsideTicks) return;
+  move_unseen([] { step_aside(policy.server_cpus); });
   client.last_step_aside = ticks();
+}
+
+void reclaim_cpu(Client& client) {
+  Server* server = client.server;
+  if (server == nullptr || !is_ready(client) || client.is_away() ||
+      !server->has_cpu.exchange(false))
+    return;
+  move_unseen([=] { step_onto(server->cpu); });
+  client.last_step_aside = 0;
 }
 
 bool arm_affinity_hooks() { return users.arm(); }

@@ -100,6 +100,9 @@ struct alignas(kCacheLine) Client {
   FirstLook first_look;
 
   alignas(kCacheLine) algorithms::Thread thread;
+  Ticks last_at_gate;     // of MCSCR
+  std::int32_t gate_run;  // the short cut that it was given there
+  std::uint32_t live_routes;
   algorithms::sanl::Voters voters;
   Ticks admitted_until;  // by SANL servers on other NUMA nodes
   Client* next_retired;
@@ -109,6 +112,13 @@ struct alignas(kCacheLine) Client {
 
   Route& route_for(const pthread_mutex_t* mutex) {
     return routes[scramble(address_of(mutex)) >> 60];
+  }
+
+  /// `route` may be an empty one.
+  void set_route(const pthread_mutex_t* mutex, const Route& route) {
+    Route& kept = route_for(mutex);
+    live_routes += (route.mutex != nullptr ? 1 : 0) - (kept.mutex != nullptr ? 1 : 0);
+    kept = route;
   }
 
   /// As the program's code sees it. The thread itself is then on its side stack.

@@ -9,6 +9,7 @@
 #include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/safety.hpp"
+#include "runtime/shim/stage.hpp"
 #include "runtime/shim/traps.hpp"
 #include "runtime/shim/waiting.hpp"
 
@@ -107,6 +108,8 @@ bool take_nested(pthread_mutex_t* mutex) {
     // Below a real-time server, the client could not run to call its section back.
     if (server->realtime && static_cast<int>(current_cpu()) == server->cpu) return false;
   }
+  if (!server->has_cpu.load(std::memory_order_relaxed)) [[unlikely]]
+    server->has_cpu = true;
   // A handler that locks from here on may leave another errand. The section then runs on that
   // server and comes home later, which is harmless.
   client.errand = {route.mutex, server, route.counts, &trouble};
@@ -134,7 +137,7 @@ int lock_on_server(Client& client, pthread_mutex_t* mutex, session::Counts* coun
   const Route route{mutex, tag_word(mutex).load(std::memory_order_relaxed), counts,
                     (kind_of(mutex) & mutex_kind::kType) != PTHREAD_MUTEX_NORMAL};
   if (Route& kept = client.route_for(mutex); kept.distrust == 0) {
-    kept = route;
+    client.set_route(mutex, route);
   } else {
     --kept.distrust;
   }
@@ -153,8 +156,10 @@ int lock_by_route(pthread_mutex_t* mutex, Caller caller,
   const int result = current ? real::pthread_mutex_lock(mutex) : EAGAIN;
   if (result != 0 && route.counts != nullptr) route.counts->acquisitions -= 1;
   if (current) return result;
+  if (const Stage stage = stage_of(mutex); stage == Stage::kPosix || stage == Stage::kRestricted)
+    reclaim_cpu(client);
   // Where mutexes come and go at one address, each route would cost a wasted trip.
-  client.route_for(mutex) = {.distrust = kDistrustedLocks};
+  client.set_route(mutex, {.distrust = kDistrustedLocks});
   return otherwise(mutex, caller);
 }
 

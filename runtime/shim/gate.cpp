@@ -3,6 +3,7 @@
 #include "in_target/glibc/real.hpp"
 #include "runtime/shim/loitering.hpp"
 #include "runtime/shim/policy.hpp"
+#include "runtime/shim/short_cut.hpp"
 
 namespace rcl::shim {
 namespace {
@@ -34,6 +35,19 @@ bool loiters(const session::FlatPlan::Lock& entry) {
   return entry.algorithm == Algorithm::kLoiter || entry.algorithm == Algorithm::kAuto;
 }
 
+/// While threads are passive behind MCSCR's gate, their watcher takes it unless it is used once in
+/// each grace. So the active thread goes round it for only as many sections as fit into half of
+/// that.
+void go_round_for_a_while(Client& client, pthread_mutex_t* mutex, Ticks grace) {
+  const Ticks now = ticks();
+  const Ticks gap = elapsed(std::exchange(client.last_at_gate, now), now);
+  const auto sections = static_cast<Ticks>(client.gate_run) + 1;
+  client.thread.passes = static_cast<std::uint32_t>(client.gate_run);
+  const Ticks fitting = sections * grace / (2 * gap + 1);
+  client.gate_run = static_cast<std::int32_t>(std::min(elapsed(1, fitting), 2 * sections));
+  short_cut.open(client, mutex, client.gate_run);
+}
+
 }  // namespace
 
 int lock_through_gate(Client& client, pthread_mutex_t* mutex, const session::FlatPlan::Lock& entry,
@@ -49,10 +63,12 @@ int lock_through_gate(Client& client, pthread_mutex_t* mutex, const session::Fla
     return 0;
   }
   const Token token = describe(entry.algorithm).acquire(gate.word, entry.parameters, client.thread);
-  // The last holder opens the gate a moment before it releases the mutex.
+  // The last holder opens the gate a moment before it releases the mutex, or went round it.
   for (int spins = 0; spins < 100 && futex_of(mutex) != 0; ++spins) relax_cpu();
-  const int result = real::pthread_mutex_lock(mutex);  // which cannot fail here
+  const int result = Unhooked::lock(mutex);  // which cannot fail here
   gate.holder.store(epoch | token, std::memory_order_relaxed);
+  if (first_stage(entry.algorithm, false) == Stage::kRestricting && policy.short_cuts)
+    go_round_for_a_while(client, mutex, entry.parameters[Parameter::kGraceTicks]);
   return result;
 }
 

@@ -20,6 +20,7 @@ struct Gate {
 
   // For reading and writing both halves at once.
   static constexpr unsigned kHolderShift = 32;
+  static constexpr std::uint64_t kTokenMask = std::uint64_t{algorithms::kNameMask} << kHolderShift;
   static std::uint32_t holder_in(std::uint64_t both) {
     return static_cast<std::uint32_t>(both >> kHolderShift);
   }
@@ -39,8 +40,7 @@ inline bool may_hold_gate(pthread_mutex_t* mutex) {
 
 /// The same, and exact, for an algorithm that the mutex's holder may or may not have used.
 inline bool has_gate_token(pthread_mutex_t* mutex) {
-  return (Gate::holder_in(spare_word(mutex).load(std::memory_order_relaxed)) &
-          algorithms::kNameMask) != 0;
+  return (spare_word(mutex).load(std::memory_order_relaxed) & Gate::kTokenMask) != 0;
 }
 
 /// Whether any thread holds the gate or waits at it.

@@ -2,16 +2,14 @@
 
 // LOITER on the program's mutex, with its queue in the gate.
 
-#include "in_target/glibc/real.hpp"
 #include "runtime/algorithms/parts/loitering_on_mutex.hpp"
 #include "runtime/shim/gate.hpp"
+#include "runtime/shim/unhooked.hpp"
 
 namespace rcl::shim::loitering {
 
-struct Unhooked {
-  static int lock(pthread_mutex_t* mutex) { return real::pthread_mutex_lock(mutex); }
-  static int try_lock(pthread_mutex_t* mutex) { return real::pthread_mutex_trylock(mutex); }
-};
+using algorithms::loitering::kDemanded;
+using algorithms::loitering::kWatched;
 
 inline algorithms::loitering::OnMutex<Unhooked> on(pthread_mutex_t* mutex) {
   return {mutex, gate_of(mutex).word};

@@ -9,6 +9,7 @@
 #include "in_target/glibc/condition.hpp"
 #include "in_target/glibc/real.hpp"
 #include "runtime/shim/adapting.hpp"
+#include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/gate.hpp"
 #include "runtime/shim/guarding.hpp"
@@ -16,8 +17,12 @@
 #include "runtime/shim/loitering.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/sanl.hpp"
+#include "runtime/shim/short_cut.hpp"
 
 namespace rcl::shim {
+
+constinit thread_local ShortCut short_cut{};
+
 namespace {
 
 session::Counts* counts_of(Client& client, std::uint32_t site) {
@@ -37,7 +42,8 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   session::Counts* counts = counts_of(*client, index);
   if (counts != nullptr) counts->acquisitions += 1;  // now, while its line is on this CPU
   const int result =
-      policy.keeps_glibc.load(std::memory_order_relaxed) || has_stepped_down(&site)
+      policy.keeps_glibc.load(std::memory_order_relaxed) ||
+              (site.guarded && guard_of(site.algorithm).has_stepped_down())
           ? real::pthread_mutex_lock(mutex)
       : site.algorithm == Algorithm::kRcl  ? lock_on_server(*client, mutex, counts, caller)
       : site.algorithm == Algorithm::kSanl ? lock_as_voted(*client, mutex, counts, caller)
@@ -49,42 +55,82 @@ session::Counts* counts_of(Client& client, std::uint32_t site) {
   return result;
 }
 
-/// For a mutex that has_route() and a section that no guard has counted.
-[[gnu::noinline]] Passage pass_guard_on_route(pthread_mutex_t* mutex) {
-  Route& route = this_client->route_for(mutex);
-  const Passage passage = pass_guard(mutex, site_at(Tag(route.tag).site()));
-  if (passage == Passage::kToGlibc) route.mutex = nullptr;
-  return passage;
+// Out of line, so that the hooks need no stack frame on their way to a short cut.
+[[gnu::noinline]] int lock_in_glibc(pthread_mutex_t* mutex) {
+  return real::pthread_mutex_lock(mutex);
+}
+[[gnu::noinline]] int unlock_in_glibc(pthread_mutex_t* mutex) {
+  return real::pthread_mutex_unlock(mutex);
 }
 
-[[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
-  Passage passage = policy.guards ? pass_guard_if_known(mutex) : Passage::kAsPlanned;
-  if (passage == Passage::kToGlibc) return lock_stepped_down(mutex);
-  if (passage == Passage::kUncounted && has_route(mutex)) passage = pass_guard_on_route(mutex);
-  // A mutex that this thread has sent to a server before goes there again. This comes first because
-  // reading the mutex would take its cache line from the server. SANL votes on each section.
-  if (has_route(mutex) && (!policy.votes || is_voted_to_server(mutex))) {
+/// For a mutex that this thread has sent to a server before. SANL votes on each section.
+[[gnu::noinline]] int lock_routed(pthread_mutex_t* mutex, Caller caller) {
+  Client& client = *this_client;
+  if (is_turned_away(stage_in(Tag(client.route_for(mutex).tag)))) {
+    client.set_route(mutex, {});
+    reclaim_cpu(client);
+  } else if (!policy.votes || is_voted_to_server(mutex)) {
     return lock_by_route(mutex, caller, lock_as_planned);
   }
+  return lock_as_planned(mutex, caller);
+}
+
+/// Takes a mutex that is free, and that nobody waits for at its gate, without the algorithm.
+bool barge(pthread_mutex_t* mutex, Stage path) {
+  if (loiters_in(path)) return loitering::on(mutex).barge();
+  return path == Stage::kRestricting && gate_of(mutex).word.load(std::memory_order_relaxed) == 0 &&
+         this_client->thread.surplus.may_be_skipped() && Unhooked::try_lock(mutex) == 0;
+}
+
+/// Counts the section for its guard, and opens a short cut for the next ones if it can.
+[[gnu::noinline]] int lock_by_stage(pthread_mutex_t* mutex, Caller caller, bool was_busy) {
+  short_cut.close();
+  // These two come before the mutex is read. That would take its cache line from a server, and the
+  // wait for the line is part of what LOITER times.
+  if (has_route(mutex)) return lock_routed(mutex, caller);
   loitering::note_arrival(mutex);
   prefetch_to_write(mutex);
   if (is_unplanned(mutex)) return real::pthread_mutex_lock(mutex);
+  if (policy.guards && stage_of(mutex) == Stage::kNone) planned_site(mutex, caller);  // stages it
   const Stage stage = stage_of(mutex);
-  // Under `auto` most mutexes are quiet, and cost only a look for signs of contention.
-  if (stage == Stage::kQuiet) [[likely]] {
-    return would_stir(mutex) ? lock_and_watch(mutex) : real::pthread_mutex_lock(mutex);
+  const bool turned_away = is_turned_away(stage);
+  Client* client = stage != Stage::kNone ? current_client() : nullptr;
+  // The remaining paths count nothing, so statistics do without them.
+  if (client == nullptr || policy.wants_stats) return lock_as_planned(mutex, caller);
+  if (turned_away) {
+    short_cut.open(*client, mutex);
+    return was_busy ? real::pthread_mutex_lock(mutex) : Unhooked::lock(mutex);
   }
-  if (passage == Passage::kUncounted)
-    passage = pass_guard(mutex, site_at(planned_site(mutex, caller)));
-  // The remaining short cuts count nothing, so statistics do without them.
-  if (policy.wants_stats) return lock_as_planned(mutex, caller);
-  if (passage == Passage::kToGlibc) return lock_stepped_down(mutex);
-  if (stage == Stage::kResting) return lock_resting(mutex);
-  if (stage == Stage::kPosix) return lock_and_watch(mutex);
-  // LOITER takes a free mutex directly, and needs its queue only to wait.
-  const bool loiters = stage == Stage::kLoitering || stage == Stage::kRestricted;
-  if (loiters && loitering::on(mutex).barge()) return 0;
-  return lock_as_planned(mutex, caller);
+  if (is_unmeasured(stage) || stage == Stage::kPosix) {
+    const int result = lock_directly(*client, mutex, nullptr, was_busy);
+    if (result == 0) short_cut.open(*client, mutex, run_for(mutex, stage));
+    return result;
+  }
+  if (was_busy || !barge(mutex, without_guard(stage))) return lock_as_planned(mutex, caller);
+  short_cut.open(*client, mutex);
+  return 0;
+}
+
+/// See lock_by_stage().
+inline bool may_read_first(const pthread_mutex_t* mutex) {
+  if (this_client != nullptr && (has_route(mutex) || this_client->thread.surplus.is_timing(mutex)))
+    return false;
+  prefetch_to_write(mutex);
+  return true;
+}
+
+[[gnu::always_inline]] inline int lock(pthread_mutex_t* mutex, Caller caller) {
+  ShortCut::Attempt attempt = ShortCut::Attempt::kUnfit;
+  if (short_cut.is_open()) [[likely]] {
+    prefetch_to_write(mutex);
+    attempt = short_cut.take(mutex);
+    if (attempt == ShortCut::Attempt::kTaken) [[likely]]
+      return 0;
+    if (is_unplanned(mutex)) return lock_in_glibc(mutex);
+  } else if (may_read_first(mutex) && is_unplanned(mutex)) {
+    return lock_in_glibc(mutex);
+  }
+  return lock_by_stage(mutex, caller, attempt == ShortCut::Attempt::kBusy);
 }
 
 /// Try-locks and timed locks run where the thread is, and are only counted.
@@ -108,7 +154,7 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   const algorithms::Wakeup wakeup = may_hold_gate(mutex) ? leave_gate(mutex) : algorithms::Wakeup{};
   Client* client = this_client;
   const int result = client != nullptr && client->is_away() ? unlock_on_server(*client, mutex)
-                                                            : real::pthread_mutex_unlock(mutex);
+                                                            : Unhooked::unlock(mutex);
   wakeup.deliver();
   return result;
 }
@@ -128,12 +174,12 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
     return client->request->lock == mutex ? unlock_on_server(*client, mutex)
                                           : unlock_as_planned(mutex);
   }
-  return has_gate_token(mutex) ? unlock_as_planned(mutex) : real::pthread_mutex_unlock(mutex);
+  return has_gate_token(mutex) ? unlock_as_planned(mutex) : Unhooked::unlock(mutex);
 }
 
 [[gnu::noinline]] int unlock_loitering(pthread_mutex_t* mutex) {
   const int result =
-      loitering::is_awaited(mutex) ? unlock_as_planned(mutex) : real::pthread_mutex_unlock(mutex);
+      loitering::is_awaited(mutex) ? unlock_as_planned(mutex) : Unhooked::unlock(mutex);
   loitering::note_departure(mutex);
   return result;
 }
@@ -146,17 +192,19 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
                                                 : unlock_loitering(mutex);
 }
 
+[[gnu::noinline]] int unlock_by_stage(pthread_mutex_t* mutex) {
+  const Stage stage = without_guard(stage_of(mutex));
+  if (stage == Stage::kLoitering || stage == Stage::kSparse) return unlock_loitering(mutex);
+  // glibc is enough for another mutex that `auto` is not measuring, unless its holder set out while
+  // `auto` was still using LOITER.
+  if (is_unmeasured(stage) && !has_gate_token(mutex)) return Unhooked::unlock(mutex);
+  return is_measured(stage) ? unlock_measured(mutex) : unlock_here_or_away(mutex);
+}
+
 [[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {
-  if (policy.guards && unlock_stepped_down(mutex)) return 0;
-  const Stage stage = stage_of(mutex);
-  // glibc is enough for a mutex outside the plan, and for one that `auto` is not measuring, unless
-  // its holder set out while `auto` was still using LOITER.
-  const bool unmeasured = stage == Stage::kQuiet || stage == Stage::kResting;
-  if (unmeasured ? !has_gate_token(mutex) : is_unplanned(mutex)) [[likely]] {
-    return real::pthread_mutex_unlock(mutex);
-  }
-  if (stage == Stage::kLoitering) return unlock_loitering(mutex);
-  return stage >= Stage::kPosix ? unlock_measured(mutex) : unlock_here_or_away(mutex);
+  if (short_cut.release(mutex)) [[likely]]
+    return 0;
+  return is_unplanned(mutex) ? unlock_in_glibc(mutex) : unlock_by_stage(mutex);
 }
 
 /// glibc releases the mutex inside a condition wait, so our part of the unlock comes beforehand.

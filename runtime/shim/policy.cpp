@@ -7,8 +7,8 @@
 #include "in_target/memory/arena.hpp"
 #include "in_target/startup/process.hpp"
 #include "in_target/system/message.hpp"
-#include "runtime/shim/adapting.hpp"
 #include "runtime/shim/matching.hpp"
+#include "runtime/shim/stage.hpp"
 
 namespace rcl {
 namespace shim {
@@ -73,7 +73,7 @@ void place(pthread_mutex_t* mutex, Tag unused, Site& site) {
   const std::uint8_t planned =
       spreads ? policy.plan.lists[entry.list_start + site.turns++ % entry.list_size] : entry.server;
   std::uint64_t seen = unused.bits();
-  const Stage stage = site.algorithm == Algorithm::kLoiter ? Stage::kLoitering : Stage::kNone;
+  const Stage stage = first_stage(site.algorithm, site.guarded);
   const unsigned server = policy.fitting.fitted[planned % kMaxServers];
   const Tag placed(mutex, unused.site(),
                    Placement{static_cast<unsigned>(stage), server}.instance());
@@ -103,9 +103,11 @@ bool adopt_plan() {
     policy.delegates |= uses_server(entry.algorithm);
   }
   if (!heap) stop_following_heap();
-  if (policy.guards) plain_mutex::allow_if_glibc_is_next();
+  plain_mutex::allow_if_glibc_is_next();
+  policy.short_cuts = plain_mutex::allowed && !policy.wants_stats && !policy.votes;
   const cpu_set_t cpus = own_cpus();
-  policy.fitting = fit_servers({plan.server_cpus, plan.server_count}, cpus, plan.quota);
+  policy.fitting =
+      fit_servers({plan.server_cpus, plan.server_count}, cpus, plan.layout, plan.quota);
   if (policy.delegates && policy.fitting.changed && sandbox::allows<sandbox::kDelegation>()) {
     give_notice(policy.fitting.servers != 0 ? Notice::kFitted
                 : CPU_COUNT(&cpus) > 1      ? Notice::kSmallQuota

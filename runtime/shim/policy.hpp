@@ -31,13 +31,14 @@ struct Policy {
   bool wants_stats;
   bool lifo_conditions;  // some lock asks for them
   bool votes;            // some lock is SANL's
+  bool short_cuts;       // are allowed. They count nothing, and cast no votes
   bool guards;           // some lock is guarded
   bool delegates;        // some lock may use a server
   std::atomic<bool> ready;
   std::atomic<bool> keeps_glibc;  // whatever the plan says: see retreat.hpp
   session::FlatPlan plan;         // a private copy
   Fitting fitting;
-  cpu_set_t server_cpus;  // of those that have had a request
+  cpu_set_t server_cpus;  // reserved for those that have had a request
   std::atomic<bool> matched[kMaxPlanLocks];
 };
 [[gnu::visibility("hidden")]] extern Policy policy;

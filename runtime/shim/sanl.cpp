@@ -68,14 +68,13 @@ int lock_as_voted(Client& client, pthread_mutex_t* mutex, session::Counts* count
 
 bool is_voted_to_server(pthread_mutex_t* mutex) {
   Client& client = *this_client;
-  Route& route = client.route_for(mutex);
-  const Tag tag(route.tag);
+  const Tag tag(client.route_for(mutex).tag);
   const Site* site = site_at(tag.site());
   if (site == nullptr || site->algorithm != Algorithm::kSanl || !is_ready(client) ||
       begin_voted_section(client, mutex, tag)) {
     return true;
   }
-  route.mutex = nullptr;
+  client.set_route(mutex, {});
   return false;
 }
 

@@ -44,7 +44,8 @@ Server* new_server(std::uint32_t index) {
     });
     if (server->record == nullptr) policy.session->lost_stats = true;
   }
-  CPU_SET(server->cpu, &policy.server_cpus);
+  const cpu_set_t core = policy.plan.layout.core_with(server->cpu, policy.fitting.reserved);
+  CPU_OR(&policy.server_cpus, &policy.server_cpus, &core);
   return server;
 }
 

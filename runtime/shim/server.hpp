@@ -63,6 +63,7 @@ struct Server {
   std::atomic<std::uint32_t> numa_node;  // plus one, or 0 until a thread has started
   std::atomic<bool> must_stop;
   std::atomic<bool> displaced;  // from its CPU, by lend_cpu()
+  std::atomic<bool> has_cpu;    // clients have kept off it since reclaim_cpu()
   std::atomic<bool> realtime;
   bool wants_realtime;
   bool writes_thread_pointer;  // without a system call

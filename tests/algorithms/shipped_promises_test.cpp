@@ -20,6 +20,11 @@ class ShippedPromises : public SystemTest {
     return applied;
   }
 
+  /// Without statistics, the hooks take their short cuts.
+  Outcome check_uncounted(const char* check, const std::string& choice) {
+    return rclprof({"apply", "--all", choice, "--", validator_, "--check", check, "posix"});
+  }
+
   Outcome check_linked(const char* check, const std::string& choice) {
     return bare({validator_, "--check", check, choice});
   }
@@ -48,6 +53,15 @@ TEST_F(ShippedPromises, RestrictingGatesKeepBothPromises) {
     expect_passed(check_applied(kStarvation, algorithm + ":fairness_period=10"));
     expect_passed(check_applied(kWorkingSet, algorithm));
   }
+}
+
+TEST_F(ShippedPromises, ShortCutsKeepThemToo) {
+  for (const std::string& choice : {std::string("loiter"), kAutoAsLoiter}) {
+    for (const char* check : {kStarvation, kHandOver, kWorkingSet})
+      expect_passed(check_uncounted(check, choice));
+  }
+  expect_passed(check_uncounted(kStarvation, "mcscr:fairness_period=10"));
+  expect_passed(check_uncounted(kWorkingSet, "mcscr"));
 }
 
 TEST_F(ShippedPromises, EachCheckFailsOnAnAppliedLockThatDeservesIt) {

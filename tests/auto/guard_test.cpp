@@ -1,6 +1,7 @@
 // The guard: its decisions on scripted measurements, and from end to end.
 
 #include <fstream>
+#include <random>
 #include <thread>
 
 #include "runtime/adaptive/cpu_accounts.hpp"
@@ -30,15 +31,18 @@ class GuardPolicy : public ::testing::Test {
       EXPECT_NE(policy_.mode(), Mode::kRestricted);
       const Figures now = policy_.mode() == Mode::kPosix ? glibc : planned;
       in_plan += policy_.mode() == Mode::kPosix ? 0 : 1;
-      policy_.observe({.sections = now.sections,
-                       .ticks = 20'000'000,
-                       .may_delegate = true,
-                       .others = now.others});
+      policy_.observe(
+          {.sections = now.sections * (100 - noise_ + random_() % (2 * noise_ + 1)) / 100,
+           .ticks = 20'000'000,
+           .may_delegate = true,
+           .others = now.others});
     }
     return in_plan;
   }
 
   rcl::adaptive::ModePolicy policy_{};
+  std::uint64_t noise_ = 0;  // in percent, either way
+  std::mt19937 random_{1};
 };
 
 TEST_F(GuardPolicy, StartsWithThePlanAndSeldomDisturbsOneThatWins) {
@@ -63,6 +67,24 @@ TEST_F(GuardPolicy, LeavesAPlanThatWinsAtTheCostOfOtherThreads) {
   EXPECT_LE(live({2000, 1000}, {1000, 1600}, 1000), 30);
   live({2000, 1550}, {1000, 1600}, 300);
   EXPECT_EQ(policy_.chosen(), Mode::kDelegated);
+}
+
+// Beside busy processes, one window says little: the scheduler decides who runs in it.
+TEST_F(GuardPolicy, TellsAModestLossFromAModestGainThroughHeavyNoise) {
+  noise_ = 60;
+  constexpr int kRuns = 100;
+  constexpr int kWindows = 125;  // a second
+  const auto share_in_plan = [&](std::uint64_t planned) {
+    int in_plan = 0;
+    for (int run = 0; run < kRuns; ++run) {
+      policy_ = {};
+      policy_.guard(Mode::kDelegated);
+      in_plan += live({planned}, {1000}, kWindows);
+    }
+    return static_cast<double>(in_plan) / (kRuns * kWindows);
+  };
+  EXPECT_LT(share_in_plan(750), 0.2);  // so it runs at 0.95 or more
+  EXPECT_GT(share_in_plan(1300), 0.75);
 }
 
 TEST(CpuAccounts, CountOnlyThreadsThatAreNotEnlistedAsOthers) {
@@ -143,6 +165,16 @@ TEST_P(Guarded, ExcludesWhileThePlanAndGlibcAlternateAmongWaitsAndForks) {
     if (GetParam() == "linked") {  // every round of the program has this many
       EXPECT_EQ(static_cast<long>(total(stats_.at("locks"), "acquisitions")) % 8040, 0);
     }
+  }
+}
+
+using ShortCuts = SystemTest;
+
+TEST_F(ShortCuts, RecordTheOwnerAsGlibcDoesInAForkedChildToo) {
+  for (const char* algorithm : {"loiter", "mcscr", "auto"}) {
+    const Outcome outcome =
+        rclprof({"apply", "--all", algorithm, "--", built("tests/auto_plain"), "owner"});
+    EXPECT_EQ(outcome.status, 0) << algorithm << outcome;
   }
 }
 

@@ -65,21 +65,21 @@ TEST_F(Policy, SoonPicksTheFastestMode) {
 }
 
 TEST_F(Policy, AsksMoreOfAModeThatCostsFairnessAndMoreStillOfOneThatCostsACpu) {
-  EXPECT_EQ(choice_for({{500, 550, 100}}), Mode::kPosix);
-  EXPECT_EQ(choice_for({{500, 600, 100}}), Mode::kRestricted);
-  EXPECT_EQ(choice_for({{500, 100, 600}}), Mode::kPosix);
+  EXPECT_EQ(choice_for({{500, 515, 100}}), Mode::kPosix);
+  EXPECT_EQ(choice_for({{500, 550, 100}}), Mode::kRestricted);
+  EXPECT_EQ(choice_for({{500, 100, 580}}), Mode::kPosix);
 }
 
 TEST_F(Policy, KeepsAModeAtAGainThatWouldNotHaveWonIt) {
   ASSERT_EQ(choice_for({{500, 600, 100}}), Mode::kRestricted);
-  EXPECT_EQ(live({{500, 550, 100}}, 20'000).switches, 0);
+  EXPECT_EQ(live({{500, 515, 100}}, 20'000).switches, 0);
   EXPECT_EQ(live({{500, 500, 100}}, 20'000).switches, 1);
 }
 
 TEST_F(Policy, SeldomSwitchesUnderNoiseEvenWhereTheModesAreWorthTheSame) {
-  const History history = live({.sections = {500, 540, 625}, .noise_percent = 20}, 100'000);
-  EXPECT_LE(history.switches, 3);
-  EXPECT_LT(history.trials, 200);
+  const History history = live({.sections = {500, 515, 590}, .noise_percent = 20}, 100'000);
+  EXPECT_LE(history.switches, 10);
+  EXPECT_LT(history.trials, 500);
 }
 
 TEST_F(Policy, IsNotMisledByOneStalledWindow) {
@@ -165,6 +165,7 @@ TEST_F(Policy, RestsBetweenTrialsOfShortSectionsButNotWhileThePhaseSeemsToChange
   }
   EXPECT_GT(rested, 20 * 300);
   EXPECT_GE(trials, 5);
+  EXPECT_FALSE(policy_.gain_may_be_spread());
   live({.sections = {1000, 3000, 100}, .hold = 50}, 1);
   EXPECT_EQ(policy_.take_rest(), 0);
 }
@@ -178,6 +179,7 @@ TEST_F(Policy, RestsAtAShardWhereFewWaitHoweverNoisyItIsUntilManyDo) {
     rested += policy_.take_rest();
   }
   EXPECT_GT(rested, 100 * 300);
+  EXPECT_TRUE(policy_.gain_may_be_spread());
   for (int window = 0; window < 8; ++window) {
     live({.sections = {500, 1200, 100}, .hold = 300}, 1);
     ASSERT_EQ(policy_.take_rest(), 0);

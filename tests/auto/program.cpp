@@ -110,6 +110,23 @@ void crowd() {
   in_threads(8, [](int) { for_a_while([] { under_lock(add_slowly); }); });
 }
 
+#ifndef LINKED
+/// Programs assert this of the mutexes that they hold.
+void check_owner_across_a_fork() {
+  const auto check = [] {
+    for (int i = 0; i < 100; ++i)
+      under_lock([] { CHECK(guard.native_handle()->__data.__owner == gettid()); });
+  };
+  in_threads(2, [&](int) { check(); });
+  check();
+  const pid_t child = fork();
+  check();
+  if (child == 0) _exit(0);
+  int status = -1;
+  CHECK(waitpid(child, &status, 0) == child && status == 0);
+}
+#endif
+
 bool has_server() {
   for (const auto& task : std::filesystem::directory_iterator("/proc/self/task")) {
     std::string name;
@@ -139,5 +156,8 @@ int main(int argc, char** argv) {
                 {"keep-mixing", [] { for_a_while(mix); }},
                 {"keep-forking", [] { for_a_while(mix_across_a_fork); }},
                 {"crowd", crowd},
+#ifndef LINKED
+                {"owner", check_owner_across_a_fork},
+#endif
                 {"outlive-the-server", outlive_the_server}});
 }

@@ -105,7 +105,7 @@ class Export : public SystemTest {
 
 TEST_F(Export, CsvHasTheFiguresOfTheJsonAndLeavesTheUnknownEmpty) {
   const Json locks = report().at("locks");
-  const auto lines = split(as("csv"), '\n');
+  const auto lines = split(as("csv", {"--machine=magnycours"}), '\n');
   ASSERT_EQ(lines.size(), locks.size() + 1);
   const auto headings = csv_cells(lines[0]);
   int compared = 0;

@@ -686,7 +686,7 @@ TEST_F(Html, ModelledCurveNamesWhoseCostsItBorrows) {
   request_.machine = testing::fixture("machine-v1.toml");
   ASSERT_FALSE(find_machine(*request_.machine).costs);
   open();
-  EXPECT_THAT(text(".scaling h3"), HasSubstr(std::string("costs of ") + kDefaultMachine));
+  EXPECT_THAT(text(".scaling h3"), HasSubstr(std::string("costs of ") + kReferenceMachine));
 }
 
 TEST_F(Html, ModelledCurveAndTheAdviceDoNotContradictEachOther) {

@@ -39,7 +39,7 @@ class DamagedRecording : public SystemTest {
   /// Goes all the way to each report, and returns the profile as it was read back.
   Profile collect_and_report(const std::string& bytes) const {
     const Descriptor fd(open(dir_.write("damaged", bytes).c_str(), O_RDONLY | O_CLOEXEC));
-    const Observations observations{.ended = rcl::ticks(), .transfer_ns = [] { return 100.0; }};
+    const Observations observations{.ended = rcl::ticks(), .costs = [] { return CpuCosts{100.0}; }};
     save_profile(collect(read_recording(fd.get(), "damaged"), observations), dir_ / "out.db");
     Profile profile = load_profile(dir_ / "out.db");
     ReportRequest request{.profile = dir_ / "out.db", .output = dir_ / "report"};

@@ -222,6 +222,20 @@ TEST_P(Hazardous, IsUnchangedAndGatedUnderEveryOtherInPlaceAlgorithm) {
   }
 }
 
+TEST_P(Hazardous, IsUnchangedUnderTheGuardAndTheShortCuts) {
+  apply_uncounted("mcscr");
+  if (!stopped()) find_id();
+  for (const char* algorithm : {"rcl", "loiter", "mcscr"}) {
+    SCOPED_TRACE(algorithm);
+    const std::string plan = dir_.write("plan.toml", plan_for(id_, algorithm) + "guard = true\n");
+    if (!stopped()) expect_usual_behaviour({rclprof_, "apply", plan, "--"});
+  }
+  if (!stopped())
+    expect_usual_behaviour({rclprof_, "apply", "--stats", "stats.json", "plan.toml", "--"});
+  if (stopped() || !hazard_.exemption.empty()) return;
+  EXPECT_GT(share(lock_with_id(parse_json(dir_.read("stats.json")), id_), "gated"), 0);
+}
+
 TEST_P(Hazardous, IsUnchangedWithMostlyLifoWaits) {
   apply_uncounted("posix:wake_order=lifo");
   expect_gated("mcs:wake_order=lifo:wait=yield");

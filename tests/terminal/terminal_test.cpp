@@ -220,9 +220,11 @@ TEST_F(Terminal, ColumnsOverridesTheWindowButNotAPipe) {
 }
 
 TEST_F(Terminal, NarrowTableLosesColumnsButKeepsTheAnswer) {
-  EXPECT_THAT(plain(40, {"report"}), AllOf(ContainsRegex("\ncache_lock +30.0% +75.0% +rcl\n"),
-                                           HasSubstr("No room for ID, WHERE, CONTENDED,")));
-  EXPECT_THAT(plain(40, {"report", "--sort=wait"}), ContainsRegex("\ncache_lock .* 1.00 s +rcl\n"));
+  EXPECT_THAT(plain(40, {"report", "--machine=magnycours"}),
+              AllOf(ContainsRegex("\ncache_lock +30.0% +75.0% +rcl\n"),
+                    HasSubstr("No room for ID, WHERE, CONTENDED,")));
+  EXPECT_THAT(plain(40, {"report", "--machine=magnycours", "--sort=wait"}),
+              ContainsRegex("\ncache_lock .* 1.00 s +rcl\n"));
 }
 
 TEST_F(Terminal, ShortIdsStillNameOneLock) {
@@ -320,7 +322,7 @@ TEST_F(Terminal, TopLiftsTheLimitOfTwentyRows) {
 }
 
 TEST_F(Terminal, NeitherSelectionNorWidthChangesTheAdviceOrThePlan) {
-  const std::string advice = "Advice: move 1 lock to 1 RCL server, keep 2 others.";
+  const std::string advice = "Advice: replace 1 lock with loiter, keep 2 others.";
   EXPECT_THAT(piped({"report", "--plan=all"}).out, HasSubstr(advice));
   EXPECT_THAT(plain(52, {"report", "--plan=some", "--filter=journal", "--sort=name", "--top=1"}),
               HasSubstr(advice));

@@ -11,6 +11,7 @@ rclprof_test(unit_tests
     metrics_test.cpp
     placement_test.cpp
     plan_test.cpp
+    profiled_machine_test.cpp
     projection_test.cpp
     report_test.cpp
     server_test.cpp

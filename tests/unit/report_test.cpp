@@ -114,10 +114,13 @@ TEST_F(Report, TableIsCappedButKeepsEveryLockWithAdvice) {
                     HasSubstr("lock19 "), Not(HasSubstr("lock20 "))));
 }
 
-TEST_F(Report, DefaultMachineIsOwnedUpTo) {
-  EXPECT_THAT(text(), Not(HasSubstr("default")));
+TEST_F(Report, DefaultIsTheProfiledMachineWhichAlsoHasAName) {
+  EXPECT_THAT(text(), Not(HasSubstr("profiled one")));
   request_.machine.reset();
-  EXPECT_THAT(text(), HasSubstr("the default, magnycours"));
+  const std::string page = text();
+  EXPECT_THAT(page, AllOf(HasSubstr("the profiled one (4 CPUs)"), Not(HasSubstr("magnycours"))));
+  request_.machine = "profiled";
+  EXPECT_THAT(text(), HasSubstr("the profiled one (4 CPUs)"));
 }
 
 TEST_F(Report, CalibrationIsTheDefaultAndNeverStaysNever) {

@@ -210,6 +210,14 @@ Profile server_profile_v3() {
   return profile;
 }
 
+Profile server_profile_v4() {
+  Profile profile = server_profile_v3();
+  profile.cores = 2;
+  profile.wake_ns = 4500;
+  profile.pair_ns = 12.5;
+  return profile;
+}
+
 std::string error_of(const std::function<void()>& action) {
   try {
     action();

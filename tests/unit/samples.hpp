@@ -35,8 +35,9 @@ const Machine& magnycours();
 Profile server_profile();
 /// The same with every field that version 2 added, as in fixtures/profile-v2.sql.
 Profile server_profile_v2();
-/// Likewise for version 3 and fixtures/profile-v3.sql.
+/// Likewise for versions 3 and 4.
 Profile server_profile_v3();
+Profile server_profile_v4();
 
 /// The message of the Error that `action` throws, or "" if it throws none.
 std::string error_of(const std::function<void()>& action);

@@ -16,7 +16,7 @@ namespace {
 Fitting fit(const std::vector<int>& wanted, int cpus, std::uint32_t quota = 0) {
   cpu_set_t allowed{};
   for (int cpu = 0; cpu < cpus; ++cpu) CPU_SET(cpu, &allowed);
-  return fit_servers(wanted, allowed, quota);
+  return fit_servers(wanted, allowed, {}, quota);
 }
 
 TEST(Fitting, AQuotaKeepsAWholeCpuForTheClients) {

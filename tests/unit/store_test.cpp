@@ -37,7 +37,7 @@ class Store : public InScratchDirectory {
 
 TEST_F(Store, RoundTripIsExact) {
   // A small profile is put together in memory, and a large one in its file.
-  for (const Profile& profile : {server_profile(), server_profile_v3(), Profile{}, run_of(500)}) {
+  for (const Profile& profile : {server_profile(), server_profile_v4(), Profile{}, run_of(500)}) {
     save_profile(profile, path_);
     EXPECT_TRUE(load_profile(path_) == profile);
     EXPECT_EQ(file_count(), 1);
@@ -71,6 +71,22 @@ TEST_F(Store, VersionTwoStaysReadable) {
 TEST_F(Store, VersionThreeStaysReadable) {
   run_sql(contents(fixture("profile-v3.sql")));
   EXPECT_TRUE(load_profile(path_) == server_profile_v3());
+}
+
+TEST_F(Store, VersionFourStaysReadable) {
+  run_sql(contents(fixture("profile-v4.sql")));
+  EXPECT_TRUE(load_profile(path_) == server_profile_v4());
+}
+
+TEST_F(Store, MergeKeepsTheMachinesCosts) {
+  Merger merger;
+  merger.add(server_profile_v3());
+  merger.add(server_profile_v4());
+  const Profile merged = std::move(merger).finish();
+  EXPECT_EQ(merged.cores, 2);
+  EXPECT_EQ(merged.wake_ns, 4500);
+  EXPECT_EQ(merged.merged_runs.at(0).pair_ns, std::nullopt);
+  EXPECT_EQ(merged.merged_runs.at(1).pair_ns, 12.5);
 }
 
 TEST_F(Store, MergeKeepsWhatVersionTwoAddsAndRenumbersIt) {
@@ -139,7 +155,7 @@ TEST_F(Store, EachSortOfWrongFileHasItsOwnMessage) {
   EXPECT_THAT(load_error(), HasSubstr("another program's"));
   write_file(path_, "notes\n");
   EXPECT_THAT(load_error(), HasSubstr("not an SQLite file"));
-  EXPECT_THAT(error_after("PRAGMA user_version = 4"), HasSubstr("newer"));
+  EXPECT_THAT(error_after("PRAGMA user_version = 5"), HasSubstr("newer"));
 }
 
 TEST_F(Store, TruncationIsNoticedAtAnyLength) {

@@ -135,7 +135,7 @@ class PageData {
     json_.field("description", printable(machine.description));
     json_.field("source", printable(machine.source));
     json_.field("threads", machine.threads);
-    json_.field("costsOf", machine.costs ? printable(machine.name) : kDefaultMachine);
+    json_.field("costsOf", machine.costs ? printable(machine.name) : kReferenceMachine);
     json_.field("lower", machine.lower_percent);
     json_.field("upper", machine.upper_percent);
     json_.field("replacement", name_of(machine.replacement));

@@ -36,6 +36,10 @@ std::string heading(const Analysis& analysis) {
 
 std::string thresholds_text(const Analysis& analysis) {
   const Machine& machine = analysis.machine;
+  if (machine.estimated) {
+    return wrap(
+        fmt::format("Machine: the profiled one ({}), {}.", machine.description, machine.source));
+  }
   return wrap(fmt::format("Thresholds for {}: {} and {}", machine.name,
                           threshold_text(machine.lower_percent),
                           threshold_text(machine.upper_percent)));

@@ -9,6 +9,11 @@
 
 namespace rcl::algorithms::loitering {
 
+// The word, above the name of the queue's last node. Only the standby sets these.
+inline constexpr std::uint32_t kWatched = 1U << kTokenBits;   // until the next release
+inline constexpr std::uint32_t kAsleepOnWord = 2 * kWatched;  // until then
+inline constexpr std::uint32_t kDemanded = 4 * kWatched;      // others must leave the mutex to it
+
 /// `Glibc` has `lock(mutex)` and `try_lock(mutex)`, which return as the pthread functions do.
 template <class Glibc>
 class OnMutex {
@@ -40,10 +45,7 @@ class OnMutex {
   }
 
  private:
-  // The word, above the name of the queue's last node. Only the standby sets these.
-  static constexpr std::uint32_t kWatched = 1U << kTokenBits;  // until the next release
-  static constexpr std::uint32_t kAsleep = 2 * kWatched;       // on the word, until then
-  static constexpr std::uint32_t kDemanded = 4 * kWatched;     // others must leave the mutex to it
+  static constexpr std::uint32_t kAsleep = kAsleepOnWord;
 
   bool try_take() { return futex_of(mutex_) == 0 && Glibc::try_lock(mutex_) == 0; }
 

@@ -17,10 +17,21 @@ namespace rcl::algorithms {
 /// The clock is read only from a contended arrival until a few quiet ones have followed.
 class Surplus {
  public:
+  /// If not, arrive() and leave() do nothing.
+  bool is_timing(const void* lock) const { return lock == lock_ && timed_left_ != 0; }
+
+  /// For a caller that would skip arrive() and leave() from now on. The timed lock may never be
+  /// taken again, so asking often enough without an arrival there ends the timing.
+  bool may_be_skipped() {
+    if (timed_left_ != 0 && ++askings_ > kMostAskings) timed_left_ = 0;
+    return timed_left_ == 0;
+  }
+
   /// Call it before anything else on arrival.
   void arrive(const void* lock) {
     if (!is_timing(lock)) return;
     --timed_left_;
+    askings_ = 0;
     const Ticks now = ticks();
     const Ticks outside = elapsed(mark_, now);
     balance_ -= std::min(balance_, outside > grace_ ? kMostPerSection * grace_ : outside);
@@ -37,6 +48,7 @@ class Surplus {
     lock_ = lock;
     grace_ = grace;
     timed_left_ = kQuietArrivals;
+    askings_ = 0;
     if (tenure_ == 0) return balance_ > kThreshold * grace;
     --tenure_;
     return false;
@@ -65,6 +77,7 @@ class Surplus {
 
  private:
   static constexpr std::uint32_t kQuietArrivals = 8;
+  static constexpr std::uint32_t kMostAskings = 8;
   static constexpr std::uint32_t kTenure = 32;
   // In units of the grace. One slow section never reaches the threshold.
   static constexpr Ticks kMostPerSection = 3;
@@ -72,14 +85,13 @@ class Surplus {
   static constexpr Ticks kCeiling = 8;
   static constexpr Ticks kLongSection = 64;  // beside which cache misses do not matter
 
-  bool is_timing(const void* lock) const { return timed_left_ != 0 && lock == lock_; }
-
   const void* lock_;
   Ticks grace_;  // that lock's
   Ticks mark_;
   Ticks balance_;  // what standing aside would have gained lately
   Ticks warm_;
   std::uint32_t timed_left_;
+  std::uint32_t askings_;
   std::uint32_t tenure_;  // contended arrivals for which it stays, whatever its balance
 };
 

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <utility>
 
 #include "in_target/system/clock.hpp"
 #include "runtime/algorithms/parts/node.hpp"
@@ -43,9 +44,9 @@ struct Thread {
     return static_cast<std::uint32_t>(std::uint64_t{next_random(random)} * bound >> 32);
   }
 
-  /// True once in `fairness_period` calls, on average.
+  /// True once in `fairness_period` calls and `passes`, on average.
   bool owes_fairness(const Parameters& parameters) {
-    return random_below(parameters[Parameter::kFairnessPeriod]) == 0;
+    return random_below(parameters[Parameter::kFairnessPeriod]) <= std::exchange(passes, 0);
   }
 
   /// A signal handler that locks in the middle of `change` goes to the shared pool instead.
@@ -62,6 +63,7 @@ struct Thread {
   bool changing_spares;
   std::uint32_t spare_count;
   std::uint32_t random;
+  std::uint32_t passes;  // sections without a release, since the last call of owes_fairness()
   Surplus surplus;
   Node* spares[kMaxSpares];
   Node* record_hints[kRecordHints];  // flat-combining: records used lately, which locks own
