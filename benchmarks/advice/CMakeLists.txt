@@ -1,11 +1,8 @@
 add_executable(advice_load load.cpp)
-target_link_libraries(advice_load PRIVATE Threads::Threads)
+target_link_libraries(advice_load PRIVATE SQLite::SQLite3 Threads::Threads)
 
-add_executable(advice_benchmark main.cpp)
-target_link_libraries(advice_benchmark PRIVATE rclprof_support rclprof_test_support)
-target_compile_definitions(advice_benchmark PRIVATE
-  RCLPROF="$<TARGET_FILE:rclprof>" LOAD="$<TARGET_FILE:advice_load>")
-target_compile_options(advice_benchmark PRIVATE -O0)
+add_executable(advice_benchmark main.cpp trial.cpp workloads.cpp)
+target_link_libraries(advice_benchmark PRIVATE paired_runs rcl_plan CLI11::CLI11)
 add_dependencies(advice_benchmark advice_load rclprof)
 
 set_target_properties(advice_load advice_benchmark PROPERTIES

@@ -1,157 +1,123 @@
-// Whether the advice holds, on unmodified programs that the calibration has not seen.
+// Whether the advice holds, on unmodified programs. docs/internals/advice.md has the method.
 //
-//   advice_benchmark verdicts MACHINE.toml SEED    40 workloads, drawn at random
-//   advice_benchmark tune                          programs in which there is nothing to gain
+//   advice_benchmark verdicts [OPTIONS]   the advice, against the best choice and two baselines
+//   advice_benchmark harm [OPTIONS]       each machine's plan, against the bare program
+//   advice_benchmark tune                 programs in which there is nothing to gain
 
 #include <fmt/format.h>
 
-#include <algorithm>
-#include <cmath>
-#include <random>
+#include <CLI/CLI.hpp>
 
-#include "benchmarks/ping_pong.hpp"
-#include "support/statistics.hpp"
-#include "tests/support/process.hpp"
-#include "tests/support/report.hpp"
-#include "tests/support/temp_dir.hpp"
+#include "benchmarks/advice/trial.hpp"
+#include "support/cpu_quota.hpp"
 
 namespace {
 
-using namespace rclprof::test;
+using namespace rclprof;
+using namespace rclprof::benchmark;
+using test::concat;
 
-constexpr int kWorkloads = 40;
-constexpr int kRounds = 7;
 constexpr int kTries = 20;
 constexpr double kTie = 0.9;
+constexpr double kLeastGain = 0.95;
+/// A fixed algorithm that is this slow in the first two rounds cannot be the best, and is dropped.
+constexpr double kHopeless = 0.6;
 
-std::string printed_by(const Args& argv) {
-  const Outcome outcome = execute({.argv = argv});
-  if (outcome.status == 0) return outcome.out;
-  fmt::print(stderr, "{} failed: {}", fmt::join(argv, " "), outcome.err);
-  std::exit(1);
-}
+Args applying(const Args& what) { return concat(concat({kRclprof, "apply"}, what), {"--"}); }
 
-Args load(const Args& arguments, int milliseconds) {
-  return concat(concat({LOAD}, arguments), {std::to_string(milliseconds)});
-}
-
-struct Workload {
-  Args arguments;
-  Json lock;  // the hottest
-  std::string verdict = "keep";
-  std::map<std::string, Args> launchers;             // by verdict
-  std::map<std::string, std::vector<double>> gains;  // by verdict, over `keep` in the same round
-  double profiled_trip_ns = 0;
-  std::vector<double> trips_ns;  // after each round
-
-  double gain(const std::string& advice) const { return rclprof::median(gains.at(advice)); }
-};
-
-/// A cache line's way to another CPU and back. A host that moves virtual CPUs changes it
-/// severalfold, and the winners with it.
-double trip_ns() {
-  const auto cpus = allowed_cpus();
-  return rcl::benchmark::ping_pong_ns(cpus.front(), cpus.back(), 1600);
-}
-
-std::vector<Workload> draw_workloads(unsigned seed) {
-  struct Shape {
-    const char* name;
-    double least_size;
-    double most_size;
-  };
-  constexpr Shape kShapes[] = {{"list", 40, 300},  {"array", 2, 250},    {"list", 2, 250},
-                               {"map", 10, 5000},  {"list", 40, 300},    {"heap", 10, 5000},
-                               {"log", 1, 30},     {"compute", 5, 1000}, {"list", 2, 40},
-                               {"striped", 5, 300}};
-  constexpr double kThreadsPerCpu[] = {1, 1, 1, 1, 1.5, 2, 4};
-  const auto cpus = static_cast<double>(allowed_cpus().size());
-  std::mt19937 random(seed);
-  const auto between = [&](double least, double most) {
-    const double share = static_cast<double>(random() % 1000) / 1000;
-    return std::to_string(std::lround(least * std::pow(most / least, share)));
-  };
-  std::vector<Workload> workloads;
-  for (int i = 0; i < kWorkloads; ++i) {
-    const Shape& shape = kShapes[i % std::size(kShapes)];
-    const long threads = std::lround(cpus * kThreadsPerCpu[random() % std::size(kThreadsPerCpu)]);
-    workloads.push_back({{shape.name, std::to_string(threads),
-                          between(shape.least_size, shape.most_size), between(15, 3000 * cpus)}});
-  }
-  return workloads;
-}
-
-/// The advised plan is run as the report wrote it. The other verdicts get what theirs would be.
-void take_advice(Workload& workload, const std::string& machine, const std::string& stem) {
-  printed_by(concat({RCLPROF, "run", "-o", stem + ".db", "--"}, load(workload.arguments, 300)));
-  workload.profiled_trip_ns = trip_ns();
-  const Json report = parse_json(printed_by({RCLPROF, "report", stem + ".db", "--machine", machine,
-                                             "--format", "json", "--plan", stem + ".toml"}));
-  workload.lock = report["locks"].at(0);
-  workload.verdict = workload.lock["verdict"];
-  workload.launchers = {
-      {"keep", {}},
-      {"replace", {RCLPROF, "apply", "--all", report["machine"]["replacement"], "--"}},
-      {"rcl", {RCLPROF, "apply", "--all", "rcl", "--"}}};
-  if (workload.verdict != "keep") {
-    workload.launchers[workload.verdict] = {RCLPROF, "apply", stem + ".toml", "--"};
-  }
-}
-
-/// The three run back to back, so that they meet the machine in one state. Each takes its turn
-/// at being first.
-void run_round(Workload& workload, int round) {
-  const Args verdicts = {"keep", "replace", "rcl"};
-  std::map<std::string, double> rates;
-  for (std::size_t i = 0; i < verdicts.size(); ++i) {
-    const std::string& verdict = verdicts[(round + i) % verdicts.size()];
-    rates[verdict] =
-        std::stod(printed_by(concat(workload.launchers[verdict], load(workload.arguments, 60))));
-  }
-  for (const auto& [verdict, rate] : rates) workload.gains[verdict].push_back(rate / rates["keep"]);
-  workload.trips_ns.push_back(trip_ns());
-}
-
-void check_verdicts(const std::string& machine, unsigned seed) {
-  const TempDir dir;
-  std::vector<Workload> workloads = draw_workloads(seed);
-  for (std::size_t i = 0; i < workloads.size(); ++i) {
-    take_advice(workloads[i], machine, dir / std::to_string(i));
-  }
-  for (int round = 0; round < kRounds; ++round) {
-    for (Workload& workload : workloads) run_round(workload, round);
-  }
-  int agreed = 0;
-  int lost = 0;
-  int improvable = 0;
-  std::map<std::string, int> advised;
-  fmt::print("{:22} {:>6} {:>8} {:>6}  {:>7} {:>16}  {}\n", "WORKLOAD", "IN CS", "REPLACE", "RCL",
-             "TRIP NS", "WHILE TIMED", "ADVICE");
+void check_verdicts(const std::vector<Workload>& workloads, const Setting& setting,
+                    const std::string& machine) {
+  const Args fixed = {"loiter", "mcscr", "rcl"};
+  std::map<std::string, std::vector<double>> gains;
+  std::map<std::string, int> ties;
+  fmt::print("{:26}{:>8}{:>8}{:>8}{:>8}\n", "WORKLOAD", "LOITER", "MCSCR", "RCL", "ADVICE");
   for (const Workload& workload : workloads) {
-    const double best = std::max({1.0, workload.gain("replace"), workload.gain("rcl")});
-    const bool agrees = workload.gain(workload.verdict) >= kTie * best;
-    const bool loses = workload.gain(workload.verdict) < kTie;
-    agreed += agrees ? 1 : 0;
-    lost += loses ? 1 : 0;
-    improvable += kTie * best > 1 ? 1 : 0;
-    ++advised[workload.verdict];
-    const auto [least, most] = std::ranges::minmax(workload.trips_ns);
-    fmt::print(
-        "{:22} {:5.0f}% {:7.2f}x {:5.2f}x  {:7.0f} {:>16}  {}{}\n",
-        fmt::format("{}", fmt::join(workload.arguments, " ")), number(workload.lock["cs_percent"]),
-        workload.gain("replace"), workload.gain("rcl"), workload.profiled_trip_ns,
-        fmt::format("{:.0f} ({:.0f}-{:.0f})", rclprof::median(workload.trips_ns), least, most),
-        workload.verdict,
-        loses    ? ", which LOSES"
-        : agrees ? ""
-                 : ", which is NOT THE BEST");
+    Trial trial(workload, setting);
+    const WrittenPlan plan = trial.plan_for(machine);
+    if (!plan.entries.empty()) trial.enter("advice", applying({plan.path}));
+    for (const std::string& algorithm : fixed)
+      trial.enter(algorithm, applying({"--all", algorithm}));
+    for (int round = 1; round <= setting.rounds; ++round) {
+      trial.run_round();
+      if (round == 2 && std::ranges::max(trial.gains("rcl")) < kHopeless) trial.withdraw("rcl");
+    }
+    const double advised = plan.entries.empty() ? 1 : trial.gain("advice");
+    double best = 1;
+    for (const std::string& algorithm : fixed) best = std::max(best, trial.gain(algorithm));
+    for (const auto& [policy, gain] : {std::pair{"the advice", advised},
+                                       {"always loiter", trial.gain("loiter")},
+                                       {"never change", 1.0}}) {
+      gains[policy].push_back(gain);
+      ties[policy] += gain >= kTie * best ? 1 : 0;
+    }
+    fmt::print("{:26}{:8.2f}{:8.2f}{:8.2f}{:8.2f}  {}{}\n", trial.name(), trial.gain("loiter"),
+               trial.gain("mcscr"), trial.gain("rcl"), advised, plan.algorithms,
+               advised < kTie * best ? ", NOT THE BEST" : "");
+    std::fflush(stdout);
   }
-  fmt::print("measured: the POSIX lock is within 10% of the best in {}, and beaten in {}\n",
-             kWorkloads - improvable, improvable);
-  fmt::print("advice: {} keep, {} replace, {} rcl\n", advised["keep"], advised["replace"],
-             advised["rcl"]);
-  fmt::print("within 10% of the best: {} of {}   target: 90%\n", agreed, kWorkloads);
-  fmt::print("plans that lose over 10%: {}   target: 0\n", lost);
+  for (const auto& [policy, all] : gains) {
+    fmt::print("{:14} within 10% of the best in {} of {}; geometric mean {:.3f}, worst {:.2f}\n",
+               policy, ties[policy], all.size(), geometric_mean(all), std::ranges::min(all));
+  }
+}
+
+void print_losses(const char* what, const std::vector<double>& gains) {
+  const auto under = [&](double limit) {
+    return std::ranges::count_if(gains, [=](double gain) { return gain < limit; });
+  };
+  fmt::print("{} {}: {} under {}, {} under {}, worst {:.2f}, geometric mean {:.3f}\n", gains.size(),
+             what, under(kLeastGain), kLeastGain, under(kTie), kTie, std::ranges::min(gains),
+             geometric_mean(gains));
+}
+
+/// Plans that do the same run once. A workload on which some plan falls short gets three times the
+/// rounds, and all of them count.
+void check_harm(const std::vector<Workload>& workloads, const Setting& setting,
+                const Args& machines, bool unguarded) {
+  std::vector<double> gains;
+  std::vector<double> noise;  // of the bare program against itself
+  std::vector<double> kept;   // of a winning plan's speed, under its guard
+  for (const Workload& workload : workloads) {
+    Trial trial(workload, setting);
+    std::map<std::string, std::string> entrants;  // by what their plans do
+    for (const std::string& machine : machines) {
+      const WrittenPlan plan = trial.plan_for(machine);
+      const std::string entrant =
+          std::filesystem::path(machine).stem().string() + " " + plan.algorithms;
+      if (plan.entries.empty() || !entrants.emplace(plan.entries, entrant).second) continue;
+      trial.enter(entrant, applying({plan.path}));
+      if (unguarded && entrants.size() == 1)
+        trial.enter(entrant + " unguarded", applying({plan.unguarded_path}));
+    }
+    trial.enter("bare again", {});
+    const auto falls_short = [&](const auto& entrant) {
+      return trial.gain(entrant.second) < kLeastGain;
+    };
+    for (int round = 1, rounds = entrants.empty() ? 0 : setting.rounds; round <= rounds; ++round) {
+      trial.run_round();
+      if (round == setting.rounds && std::ranges::any_of(entrants, falls_short)) rounds *= 3;
+    }
+    fmt::print("{:26}", trial.name());
+    for (const auto& [entries, entrant] : entrants) {
+      gains.push_back(trial.gain(entrant));
+      fmt::print("  {} {:.2f}", entrant, gains.back());
+      if (!trial.has_run(entrant + " unguarded")) continue;
+      const double alone = trial.gain(entrant + " unguarded");
+      fmt::print(" (unguarded {:.2f})", alone);
+      if (alone * kTie > 1) kept.push_back(gains.back() / alone);
+    }
+    if (!entrants.empty()) noise.push_back(trial.gain("bare again"));
+    fmt::print("  {}\n", entrants.empty() ? "no plan changes anything"
+                                          : fmt::format("bare again {:.2f}", noise.back()));
+    std::fflush(stdout);
+  }
+  if (gains.empty()) return;
+  print_losses("plans", gains);
+  print_losses("bare programs", noise);
+  if (kept.empty()) return;
+  fmt::print(
+      "{} plans win by a tenth, and keep {:.3f} of that speed under the guard (worst {:.2f})\n",
+      kept.size(), geometric_mean(kept), std::ranges::min(kept));
 }
 
 void count_claims(const char* what, const Args& options, const Args& arguments) {
@@ -159,11 +125,11 @@ void count_claims(const char* what, const Args& options, const Args& arguments) 
   int contests = 0;
   int confirmations = 0;
   for (int i = 0; i < kTries; ++i) {
-    const TempDir dir;
-    const Args tune = {RCLPROF,    "tune",    "-o",       dir / "plan.toml",
+    const test::TempDir dir;
+    const Args tune = {kRclprof,   "tune",    "-o",       dir / "plan.toml",
                        "--metric", "\\d+ op", "--better", "higher"};
-    const std::string text =
-        printed_by(concat(concat(tune, options), concat({"--"}, load(arguments, 20))));
+    const std::string text = output_of(
+        concat(concat(tune, options), concat({"--"}, concat(concat({kLoad}, arguments), {"20"}))));
     claims += dir.read("plan.toml").find("[[lock]]") != std::string::npos ? 1 : 0;
     contests += text.starts_with("PLAN") ? 1 : 0;
     confirmations += text.find("confidence") != std::string::npos ? 1 : 0;
@@ -173,21 +139,59 @@ void count_claims(const char* what, const Args& options, const Args& arguments) 
       what, contests, confirmations, kTries - claims, kTries);
 }
 
+void check_claims() {
+  const std::string cpus = std::to_string(test::allowed_cpus().size());
+  const Args striped = {"striped", cpus, "100", "1500"};
+  count_claims("a lock for each thread", {}, {"private", cpus, "100", "1500"});
+  count_claims("64 shared locks", {"--budget", "2"}, striped);
+  count_claims("the same, posix against itself", {"--budget", "1.2", "--algorithm", "posix"},
+               striped);
+}
+
 }  // namespace
 
-int main(int argc, char** argv) {
-  const Args words(argv + 1, argv + argc);
-  if (words.size() == 3 && words[0] == "verdicts") {
-    check_verdicts(words[1], std::stoul(words[2]));
-  } else if (words == Args{"tune"}) {
-    const std::string cpus = std::to_string(allowed_cpus().size());
-    const Args striped = {"striped", cpus, "100", "1500"};
-    count_claims("a lock for each thread", {}, {"private", cpus, "100", "1500"});
-    count_claims("64 shared locks", {"--budget", "2"}, striped);
-    count_claims("the same, posix against itself", {"--budget", "1.2", "--algorithm", "posix"},
-                 striped);
-  } else {
-    std::fputs("usage: advice_benchmark verdicts MACHINE.toml SEED | tune\n", stderr);
-    return 2;
-  }
+int main(int argc, char** argv) try {
+  std::string part;
+  std::string list;
+  std::string only;
+  unsigned seed = 1;
+  int drawn = 24;
+  bool real = false;
+  bool unguarded = false;
+  Args machines = {"profiled"};
+  Setting setting{.log = "advice-runs.csv"};
+  CLI::App app;
+  app.add_option("part", part)->required()->check(CLI::IsMember({"verdicts", "harm", "tune"}));
+  app.add_option("--seed", seed, "of the drawn workloads");
+  app.add_option("--drawn", drawn, "how many workloads to draw");
+  app.add_flag("--real", real, "add the real programs that are installed");
+  app.add_option("--list", list,
+                 "add the commands in this file: NAME, then a command with {} for the launcher");
+  app.add_option("--only", only, "leave out workloads without this in their names");
+  app.add_option("--machine", machines, "whose plans to run; verdicts takes the first");
+  app.add_option("--busy", setting.busy, "busy processes beside the workload");
+  app.add_flag("--midway", setting.midway,
+               "they start halfway, and drawn workloads change their pace then");
+  app.add_flag("--unguarded", unguarded, "harm also runs the first plan without its guard");
+  app.add_option("--rounds", setting.rounds)->check(CLI::PositiveNumber);
+  app.add_option("--seconds", setting.seconds, "of one run");
+  app.add_option("--log", setting.log,
+                 "gains each run: setting, workload, round, entrant, speed, ping-pong in ns");
+  CLI11_PARSE(app, argc, argv);
+  if (part == "tune") return check_claims(), 0;
+
+  setting.label = fmt::format("{} seed {} busy {}{} quota {}", part, seed, setting.busy,
+                              setting.midway ? " midway" : "", own_cpu_quota());
+  const test::TempDir data;
+  std::vector<Workload> workloads = drawn_workloads(seed, drawn, setting.midway);
+  if (real) std::ranges::move(real_workloads(data), std::back_inserter(workloads));
+  if (!list.empty()) std::ranges::move(listed_workloads(list), std::back_inserter(workloads));
+  std::erase_if(workloads,
+                [&](const Workload& one) { return one.name.find(only) == std::string::npos; });
+  if (workloads.empty()) throw std::runtime_error("there is no workload to run");
+  part == "harm" ? check_harm(workloads, setting, machines, unguarded)
+                 : check_verdicts(workloads, setting, machines.front());
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "advice_benchmark: %s\n", error.what());
+  return 1;
 }

@@ -7,8 +7,8 @@
 
 #include <fmt/format.h>
 
-#include <cmath>
 #include <cstdlib>
+#include <functional>
 #include <map>
 
 #include "benchmarks/profiler/benchmark.hpp"
@@ -21,6 +21,7 @@ using namespace rclprof::benchmark;
 
 constexpr double kLeastRatio = 0.9;
 constexpr double kLeastMean = 1.7;
+constexpr double kLeastOfBest = 0.95;
 constexpr double kLeastInACrowd = 0.8;
 
 /// A new process each time, so that the figure includes what `auto` spends on finding its mode.
@@ -67,37 +68,72 @@ bool keeps_up_in_a_crowd(const Args& launcher, int rounds) {
   return met;
 }
 
-/// Prints a row for each point, and returns the medians of the ratios of paired runs.
-std::vector<double> sweep(const Args& launcher, int rounds) {
-  std::vector<double> medians;
-  fmt::print("threads  lines  ticks  glibc M/s  ratio  each round\n");
+struct Point {
+  std::string name;
+  std::function<double(const Args& launcher)> speed;
+  bool in_mean = true;  // one of the 18 on which the geometric mean is taken
+};
+
+std::vector<Point> grid() {
+  std::vector<Point> points;
+  const auto add = [&](const char* threads, const char* lines, const char* delay, bool in_mean) {
+    const Args point = {"--threads", threads, "--lines", lines, "--delay", delay};
+    points.push_back({fmt::format("{} threads, {}/{}", threads, lines, delay),
+                      [=](const Args& launcher) { return per_second(launcher, point); }, in_mean});
+  };
   for (const char* threads : {"2", "8", "32"}) {
     for (const char* lines : {"1", "5", "120"}) {
-      for (const char* delay : {"100", "1000"}) {
-        const Args point = {"--threads", threads, "--lines", lines, "--delay", delay};
-        std::vector<double> bare;
-        std::vector<double> ratios;
-        for (int round = 0; round < rounds; ++round) {
-          bare.push_back(per_second({}, point));
-          ratios.push_back(per_second(launcher, point) / bare.back());
-        }
-        medians.push_back(median(ratios));
-        fmt::print("{:>7}{:>7}{:>7}{:11.3f}{:7.2f}  {:.2f}\n", threads, lines, delay,
-                   median(bare) / 1e6, medians.back(), fmt::join(ratios, " "));
-      }
+      for (const char* delay : {"100", "1000"}) add(threads, lines, delay, true);
     }
   }
-  return medians;
+  add("2", "120", "9000", false);
+  for (const char* size : {"20", "200"}) {
+    const Args shards = {kBuild + "/benchmarks/advice_load", "striped", "2", size, "20", "100"};
+    points.push_back(
+        {fmt::format("64 shards, {} steps", size),
+         [=](const Args& launcher) { return std::stod(output_of(test::concat(launcher, shards))); },
+         false});
+  }
+  return points;
 }
 
-bool meets_targets(const std::vector<double>& ratios) {
-  double logarithms = 0;
-  for (const double ratio : ratios) logarithms += std::log(ratio);
-  const double mean = std::exp(logarithms / static_cast<double>(ratios.size()));
-  const double worst = std::ranges::min(ratios);
-  fmt::print("geometric mean {:.2f} (target {}), worst point {:.2f} (target {})\n", mean,
-             kLeastMean, worst, kLeastRatio);
-  return mean >= kLeastMean && worst >= kLeastRatio;
+/// Each figure is the median of the ratios within a round. The best fixed algorithm is the one with
+/// the highest.
+bool sweep(const Args& launcher, int rounds) {
+  const Args fixed = {"loiter", "mcscr", "rcl"};
+  std::vector<Args> launchers = {{}, launcher};
+  for (const std::string& name : fixed)
+    launchers.push_back({kRclprof, "apply", "--all", name, "--"});
+  std::vector<double> gains;
+  std::vector<double> shares;
+  fmt::print("{:24}{:>10}{:>8}{:>8}  over the best\n", "over glibc", "its M/s", "ours",
+             fmt::join(fixed, ""));
+  for (const Point& point : grid()) {
+    std::vector<std::vector<double>> speeds(launchers.size());
+    for (std::size_t run = 0; run < rounds * launchers.size(); ++run) {
+      const std::size_t turn = (run + run / launchers.size()) % launchers.size();
+      speeds[turn].push_back(point.speed(launchers[turn]));
+    }
+    const auto ratio = [&](std::size_t one, std::size_t other) {
+      std::vector<double> ratios(rounds);
+      std::ranges::transform(speeds[one], speeds[other], ratios.begin(), std::divides());
+      return median(ratios);
+    };
+    std::size_t best = 0;
+    fmt::print("{:24}{:10.3f}", point.name, median(speeds[0]) / 1e6);
+    for (std::size_t one = 1; one < launchers.size(); ++one) {
+      fmt::print("{:8.2f}", ratio(one, 0));
+      if (one > 1 && ratio(one, 0) > ratio(best, 0)) best = one;
+    }
+    fmt::print("{:8.2f}\n", shares.emplace_back(ratio(1, best)));
+    if (point.in_mean) gains.push_back(ratio(1, 0));
+  }
+  fmt::print("over glibc: geometric mean {:.2f} (target {}), worst point {:.2f} (target {})\n",
+             geometric_mean(gains), kLeastMean, std::ranges::min(gains), kLeastRatio);
+  fmt::print("over the best: geometric mean {:.2f}, worst point {:.2f} (target {})\n",
+             geometric_mean(shares), std::ranges::min(shares), kLeastOfBest);
+  return geometric_mean(gains) >= kLeastMean && std::ranges::min(gains) >= kLeastRatio &&
+         std::ranges::min(shares) >= kLeastOfBest;
 }
 
 }  // namespace
@@ -118,7 +154,7 @@ int main(int argc, char** argv) {
   }
   const Args launcher = {kRclprof, "apply", "--all", argc > 3 ? argv[3] : "auto", "--"};
   if (part == "grid") {
-    return meets_targets(sweep(launcher, rounds)) ? 0 : 1;
+    return sweep(launcher, rounds) ? 0 : 1;
   }
   if (part == "crowds") return keeps_up_in_a_crowd(launcher, rounds) ? 0 : 1;
   parts.at(part)(launcher, rounds);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -26,6 +27,12 @@ inline double quantile(std::vector<double> values, double share) {
   const auto below = static_cast<std::size_t>(at);
   const double above = values[std::min(below + 1, values.size() - 1)];
   return values[below] + (above - values[below]) * (at - static_cast<double>(below));
+}
+
+inline double geometric_mean(const std::vector<double>& values) {
+  double logarithms = 0;
+  for (const double value : values) logarithms += std::log(value);
+  return std::exp(logarithms / static_cast<double>(values.size()));
 }
 
 template <class Body>
