@@ -1,3 +1,3 @@
-foreach(part profiler library transparent peers projection rewriter advice auto guard)
+foreach(part profiler library transparent peers projection rewriter advice auto)
   add_subdirectory(${part})
 endforeach()

@@ -52,6 +52,7 @@ void Trial::run_round() {
     const std::vector<int> cpus = test::allowed_cpus();
     const double trip_ns = rcl::benchmark::ping_pong_ns(cpus.front(), cpus.back(), 320);
     speeds[entrant] = run(entrant);
+    if (speeds[entrant] <= 0) throw std::runtime_error(name() + " did no work under " + entrant);
     std::ofstream(setting_.log, std::ios::app)
         << fmt::format("{},\"{}\",{},{},{:.4g},{:.0f}\n", setting_.label, name(), round_, entrant,
                        speeds[entrant], trip_ns);

@@ -48,7 +48,7 @@ Workload db_bench(const test::TempDir& dir, const std::string& shard_bits) {
                       "--threads=" + whole(cpus())});
   return {"db_bench, shard bits " + shard_bits, [=, &dir](const Args& launcher, double seconds) {
             const Args timed = concat(command, {"--duration=" + whole(seconds)});
-            return figure_before(output_of(concat(launcher, timed), dir), " ops/sec");
+            return figure_before(output_of(concat(launcher, timed), dir), " ops/sec ");
           }};
 }
 

@@ -1,9 +1,9 @@
 // One contended mutex. Prints the nanoseconds from one section to the next, over all threads.
 //
-//   hot_lock THREADS LINES TICKS [MILLISECONDS [OTHERS]]
+//   hot_lock THREADS LINES TICKS
 //
 // Each section writes to LINES cache lines. Between its sections, a thread computes for TICKS of
-// the time-stamp counter. OTHERS threads only compute, and their rounds are printed second.
+// the time-stamp counter.
 
 #include <algorithm>
 #include <array>
@@ -40,33 +40,21 @@ long contend(std::size_t lines, std::uint64_t pause) {
   return sections;
 }
 
-long compute() {
-  long rounds = 0;
-  for (; !stop.load(std::memory_order_relaxed); ++rounds) {
-    for (int step = 0; step < 1000; ++step) asm volatile("");
-  }
-  return rounds;
-}
-
 }  // namespace
 
 int main(int argc, char** argv) {
-  if (argc < 4) return std::fputs("usage: hot_lock THREADS LINES TICKS [MS [OTHERS]]\n", stderr), 2;
-  const auto number = [=](int at, unsigned long usual = 0) {
-    return at < argc ? std::stoul(argv[at]) : usual;
-  };
+  if (argc != 4) return std::fputs("usage: hot_lock THREADS LINES TICKS\n", stderr), 2;
+  const auto number = [=](int at) { return std::stoul(argv[at]); };
   const std::size_t lines = std::min(number(2), shared.size());
   std::atomic<long> sections = 0;
-  std::atomic<long> rounds = 0;
   std::vector<std::jthread> threads;
   const auto started = std::chrono::steady_clock::now();
   while (threads.size() < number(1))
     threads.emplace_back([&] { sections += contend(lines, number(3)); });
-  while (threads.size() < number(1) + number(5)) threads.emplace_back([&] { rounds += compute(); });
-  std::this_thread::sleep_for(std::chrono::milliseconds(number(4, 300)));
+  std::this_thread::sleep_for(std::chrono::milliseconds(300));
   stop = true;
   const std::chrono::duration<double, std::nano> length =
       std::chrono::steady_clock::now() - started;
   threads.clear();
-  std::printf("%.2f %ld\n", length.count() / static_cast<double>(sections), rounds.load());
+  std::printf("%.2f\n", length.count() / static_cast<double>(sections));
 }
