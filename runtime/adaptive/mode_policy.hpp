@@ -73,6 +73,10 @@ class ModePolicy {
       case Step::kTrial:
         tried_ = result;
         step_ = Step::kCheck;
+        // A server that has lost its CPU stalls every client, so it gets no second window.
+        if (const int lead = lead_of(rate, before_.rate);
+            is_guard() && chosen_ == Mode::kDelegated && -lead < kRout)
+          take_over(lead);
         return;
       case Step::kCheck:
         return judge(result);
@@ -275,7 +279,10 @@ class ModePolicy {
     choose(challenger_);
     usual_ = tried_.rate;
     if (is_guard() && chosen_ == Mode::kPosix && -lead < kNearMiss) {
-      plans_[index(guarded_)] = phase_ = {now_ + kPauseAfterBadPlan, kPauseAfterBadPlan};
+      // A trial of a server also upsets the scheduler's placement for some windows after it.
+      const std::uint32_t pause =
+          guarded_ == Mode::kDelegated ? 2 * kGuardPause : kPauseAfterBadPlan;
+      plans_[index(guarded_)] = phase_ = {now_ + pause, pause};
     }
   }
 

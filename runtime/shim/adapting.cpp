@@ -177,8 +177,6 @@ int lock_adaptively(Client& client, pthread_mutex_t* mutex, const Site& site,
   }
 }
 
-// The unlock of a quiet mutex does not bring a section home. So a mutex never goes there straight
-// from Stage::kDelegated, when a server may be about to take it.
 void review(pthread_mutex_t* mutex) {
   const Site* site = site_at(Tag(tag_word(mutex).load(std::memory_order_acquire)).site());
   if (site == nullptr || site->entry >= kMaxPlanLocks) return;

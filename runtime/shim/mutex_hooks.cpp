@@ -184,21 +184,20 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   return result;
 }
 
+bool is_away() { return this_client != nullptr && this_client->is_away(); }
+
 /// For `auto` while it compares its modes. The section may have begun in any of them.
 [[gnu::noinline]] int unlock_measured(pthread_mutex_t* mutex) {
   count_section(mutex);
-  const Client* client = this_client;
-  return client != nullptr && client->is_away() ? unlock_here_or_away(mutex)
-                                                : unlock_loitering(mutex);
+  return is_away() ? unlock_here_or_away(mutex) : unlock_loitering(mutex);
 }
 
 [[gnu::noinline]] int unlock_by_stage(pthread_mutex_t* mutex) {
   const Stage stage = without_guard(stage_of(mutex));
-  if (stage == Stage::kLoitering || stage == Stage::kSparse) return unlock_loitering(mutex);
-  // glibc is enough for another mutex that `auto` is not measuring, unless its holder set out while
-  // `auto` was still using LOITER.
-  if (is_unmeasured(stage) && !has_gate_token(mutex)) return Unhooked::unlock(mutex);
-  return is_measured(stage) ? unlock_measured(mutex) : unlock_here_or_away(mutex);
+  if (is_measured(stage)) return unlock_measured(mutex);
+  // Under `auto`, the holder may have set out in any earlier stage: for a server, or by the gate.
+  const bool loiters = stage == Stage::kLoitering || (stage == Stage::kSparse && !is_away());
+  return loiters ? unlock_loitering(mutex) : unlock_here_or_away(mutex);
 }
 
 [[gnu::always_inline]] inline int unlock(pthread_mutex_t* mutex) {

@@ -52,7 +52,7 @@ TEST_F(GuardPolicy, StartsWithThePlanAndSeldomDisturbsOneThatWins) {
 }
 
 TEST_F(GuardPolicy, LeavesAPlanThatLosesAtOnceAndReturnsWhenItWins) {
-  EXPECT_LE(live({100}, {1000}, 125), 3);
+  EXPECT_EQ(live({100}, {1000}, 125), 1);
   EXPECT_LE(live({100}, {1000}, 10'000), 50);
   live({2000}, {1000}, 300);
   EXPECT_EQ(policy_.chosen(), Mode::kDelegated);
