@@ -28,7 +28,9 @@ int lock_directly(Client& client, pthread_mutex_t* mutex, session::Counts* count
 inline std::int32_t run_for(const pthread_mutex_t* mutex, Stage stage) {
   constexpr std::int32_t kRun =
       60;  // one less than a prime, so that a fixed order leaves no mutex out
-  return stage == Stage::kPosix ? std::min<std::int32_t>(mark_of(mutex).left() / 4, kRun) : kRun;
+  return stage == Stage::kPosix
+             ? std::min(static_cast<std::int32_t>(mark_of(mutex).left() / 4), kRun)
+             : kRun;
 }
 
 /// `counts` may be null.
