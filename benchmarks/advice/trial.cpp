@@ -45,7 +45,7 @@ double Trial::run(const std::string& entrant) const {
 void Trial::run_round() {
   Args order;
   for (const auto& [entrant, launcher] : launchers_) order.push_back(entrant);
-  std::ranges::rotate(order, order.begin() + round_++ % std::ssize(order));
+  std::rotate(order.begin(), order.begin() + round_++ % std::ssize(order), order.end());
   std::map<std::string, double> speeds;
   for (const std::string& entrant : order) {
     // A host that moves virtual CPUs changes this severalfold, and the winners with it.
