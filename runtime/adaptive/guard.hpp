@@ -72,7 +72,7 @@ class Guard {
   /// preempted server or holder costs.
   static constexpr Ticks kWindow = 20'000'000;
   static constexpr std::uint64_t kLeastSections = 8;
-  static constexpr std::uint64_t kRout = 2;          // glibc is so many times as fast as the plan
+  static constexpr std::uint64_t kFarBehind = 2;     // glibc is so many times as fast as the plan
   static constexpr std::uint64_t kBusyOthers = 250;  // whose CPU time takes two windows to tell
 
   static constexpr std::int32_t kLongestStride = 255;
@@ -132,7 +132,7 @@ class Guard {
     const std::uint64_t sections = sections_.load(std::memory_order_relaxed);
     const Ticks age = elapsed(began_, now);
     if (age >= wanted_length()) return sections >= kLeastSections;
-    if (last_.sections * age > kRout * (sections + kLeastSections) * last_length_) return true;
+    if (last_.sections * age > kFarBehind * (sections + kLeastSections) * last_length_) return true;
     due_.store(now + std::min(kWindow / 4, wanted_length() - age), std::memory_order_relaxed);
     return false;
   }

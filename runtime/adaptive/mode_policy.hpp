@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <iterator>
+#include <utility>
 
 #include "in_target/system/clock.hpp"
 #include "runtime/adaptive/evidence.hpp"
@@ -105,7 +106,7 @@ class ModePolicy {
     cases_[index(chosen_)] = {Evidence::lost(), {}};
     chosen_ = mode;
     step_ = Step::kSteady;
-    before_ = {};
+    has_before_ = false;
     usual_ = 0;
     strays_ = 0;
     calm_windows_ = 0;
@@ -118,13 +119,26 @@ class ModePolicy {
 
   struct Result {
     Rate rate;
-    std::uint64_t others;  // as in Window, plus kOthersAllowance; 0 if there is no result
+    std::uint64_t others;  // as in Window, plus kOthersAllowance
   };
 
-  /// For one challenger.
+  /// For one challenger. glibc wins if either the lock or the other threads gain by it. Any other
+  /// mode wins only if the lock gains, and the others do not lose.
   struct Case {
     Evidence rate;
     Evidence others;
+
+    bool is_won_by(Mode challenger) const {
+      if (challenger == Mode::kPosix) return rate.is_won() || others.is_won();
+      return rate.is_won() && others.leans_to_challenger();
+    }
+    bool is_lost_by(Mode challenger) const {
+      if (challenger == Mode::kPosix) return rate.is_lost() && others.is_lost();
+      return rate.is_lost() || others.is_lost();
+    }
+    bool leans_to_challenger() const {
+      return rate.leans_to_challenger() || others.leans_to_challenger();
+    }
   };
 
   enum class Step : std::uint8_t { kSteady, kTrial, kCheck };
@@ -241,13 +255,12 @@ class ModePolicy {
   }
 
   void note_noise(Result next) {
-    if (before_.others == 0) return;
+    if (!std::exchange(has_before_, true)) return;
     rate_noise_.note(before_.rate, next.rate);
     others_noise_.note(before_.others, next.others);
   }
 
-  /// glibc wins if either the lock or the other threads gain by it. Any other mode wins only if
-  /// the lock gains, and the others do not lose. A plan that cannot show that it is better goes.
+  /// A contest that stays open goes to the cheaper mode, if the evidence leans that way at all.
   void judge(Result after) {
     note_noise(after);
     const auto lead_in = [&](std::uint64_t Result::*figure) {
@@ -256,22 +269,21 @@ class ModePolicy {
     };
     const int lead = lead_in(&Result::rate);
     const bool to_glibc = challenger_ == Mode::kPosix;
-    auto& [rate, others] = cases_[index(challenger_)];
-    rate.add(lead - kLead - price(challenger_) + price(chosen_), rate_noise_);
-    others.add(lead_in(&Result::others) - (to_glibc ? kOthersLead : kOthersKeep), others_noise_);
-    if (to_glibc && tried_.others < 2 * kOthersAllowance)
-      others = Evidence::lost();  // they are idle
+    Case& contest = cases_[index(challenger_)];
+    contest.rate.add(lead - kLead - price(challenger_) + price(chosen_), rate_noise_);
+    contest.others.add(lead_in(&Result::others) - (to_glibc ? kOthersLead : kOthersKeep),
+                       others_noise_);
+    const bool others_are_idle = tried_.others < 2 * kOthersAllowance;
+    if (to_glibc && others_are_idle) contest.others = Evidence::lost();
     before_ = after;
     leads_ += lead;
     const int mean_lead = leads_ / ++trials_;
-    if (to_glibc ? rate.is_won() || others.is_won() : rate.is_won() && others.leans_to_challenger())
-      return take_over(mean_lead);
-    if (to_glibc ? rate.is_lost() && others.is_lost() : rate.is_lost() || others.is_lost())
-      return dismiss(mean_lead);
+    if (contest.is_won_by(challenger_)) return take_over(mean_lead);
+    if (contest.is_lost_by(challenger_)) return dismiss(mean_lead);
     step_ = Step::kTrial;
     if (trials_ < kMostTrials) return;
-    const bool leans = rate.leans_to_challenger() || others.leans_to_challenger();
-    challenger_ < chosen_&& leans ? take_over(mean_lead) : dismiss(mean_lead);
+    const bool is_cheaper = index(challenger_) < index(chosen_);
+    is_cheaper&& contest.leans_to_challenger() ? take_over(mean_lead) : dismiss(mean_lead);
   }
 
   void take_over(int lead) {
@@ -320,6 +332,7 @@ class ModePolicy {
   int trials_;  // in this contest
   int leads_;   // their sum
   bool dense_;  // a large share of the sections waited, in the last window under glibc
+  bool has_before_;
   bool restriction_loses_;
   Mode chosen_;
   Mode challenger_;

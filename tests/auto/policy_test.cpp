@@ -78,8 +78,8 @@ TEST_F(Policy, KeepsAModeAtAGainThatWouldNotHaveWonIt) {
 
 TEST_F(Policy, SeldomSwitchesUnderNoiseEvenWhereTheModesAreWorthTheSame) {
   const History history = live({.sections = {500, 515, 590}, .noise_percent = 20}, 100'000);
-  EXPECT_LE(history.switches, 10);
-  EXPECT_LT(history.trials, 500);
+  EXPECT_LE(history.switches, 5);
+  EXPECT_LT(history.trials, 250);
 }
 
 TEST_F(Policy, IsNotMisledByOneStalledWindow) {

@@ -1,6 +1,5 @@
 // Uses a pthread mutex or, if LINKED, a lock of librcl, and checks that it excludes.
 
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -9,6 +8,7 @@
 #include <fstream>
 #include <mutex>
 
+#include "tests/programs/harness/children.hpp"
 #include "tests/programs/harness/threads.hpp"
 
 #ifdef LINKED
@@ -79,8 +79,7 @@ void mix_across_a_fork() {
   const pid_t child = fork();
   mix();
   if (child == 0) _exit(0);
-  int status = -1;
-  CHECK(waitpid(child, &status, 0) == child && status == 0);
+  expect_success(child);
 }
 
 void contend() {
@@ -122,8 +121,7 @@ void check_owner_across_a_fork() {
   const pid_t child = fork();
   check();
   if (child == 0) _exit(0);
-  int status = -1;
-  CHECK(waitpid(child, &status, 0) == child && status == 0);
+  expect_success(child);
 }
 #endif
 

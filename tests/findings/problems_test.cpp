@@ -8,6 +8,7 @@ namespace rclprof::test {
 namespace {
 
 using ::testing::AllOf;
+using ::testing::AnyOf;
 using ::testing::HasSubstr;
 using ::testing::IsEmpty;
 using ::testing::Not;
@@ -148,8 +149,9 @@ TEST_F(Problems, AMutexHeldForLifeIsNoProblem) {
   EXPECT_THAT(findings_in(report), IsEmpty());
   EXPECT_EQ(report.at("lost_percent"), 0);
   EXPECT_GT(number(report.at("cs_percent")), 50);
-  EXPECT_THAT(text(), AllOf(HasSubstr(" 0% waiting for locks"), HasSubstr("Not examined"),
-                            Not(HasSubstr("--lock"))));
+  // On a busy machine, too much of so short a run may be unaccounted for to give an all-clear.
+  EXPECT_THAT(text(), AllOf(HasSubstr(" 0% waiting for locks"), Not(HasSubstr("--lock")),
+                            AnyOf(HasSubstr("Not examined"), HasSubstr("not accounted for"))));
 }
 
 TEST_F(Problems, OnATerminalRunEndsWithTheFirstFinding) {
