@@ -5,6 +5,7 @@ add_library(rclprof_analyzer STATIC
   selection.cpp
   symbols.cpp
   warnings.cpp
+  advice/cures.cpp
   advice/placement.cpp
   advice/plan_builder.cpp
   advice/plan_sources.cpp

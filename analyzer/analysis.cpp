@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <tuple>
 
+#include "analyzer/advice/cures.hpp"
 #include "analyzer/advice/profiled_machine.hpp"
 #include "analyzer/advice/servers.hpp"
 #include "analyzer/findings/hidden_locks.hpp"
@@ -92,6 +93,30 @@ Findings findings_of(const Analysis& analysis) {
   return find_problems(analysis.profile, std::move(costs));
 }
 
+Advice advice_for(const Assessment& assessment, const Analysis& analysis,
+                  std::optional<int> threads) {
+  const Lock& lock = *assessment.lock;
+  const Profile& profile = analysis.profile;
+  if (assessment.loss.is_parking())
+    return {.reason = "It is held to park threads, which is not contention."};
+  if (lock.kind != "mutex" && (lock.shared || is_hidden(lock)) && kind_in_plans(lock)) {
+    const std::optional<std::string> obstacle = obstacle_to_plans(lock, profile);
+    if (!obstacle) return advise_cure(assessment, analysis);
+    if (!is_hidden(lock))
+      return {.hot = analysis.findings.about(lock) != nullptr, .reason = *obstacle + "."};
+  }
+  if (is_hidden(lock)) {
+    return {.reason = std::string(precision_sentence(lock, assessment.metrics.totals)) +
+                      " `rclprof apply` cannot change it."};
+  }
+  const auto gain = [&] {
+    return server_gain(lock, assessment.metrics, profile, analysis.workforce, analysis.machine,
+                       threads);
+  };
+  return advise(lock, assessment.metrics, analysis.machine, profile.peak_threads,
+                assessment.projection ? &assessment.projection->pressure : nullptr, gain);
+}
+
 void link_nestings(Analysis& analysis) {
   std::vector<Nesting> nestings = analysis.profile.nestings;
   std::ranges::sort(nestings, [](const Nesting& a, const Nesting& b) {
@@ -135,27 +160,14 @@ Analysis analyse(const Profile& profile, const Machine& machine, std::optional<i
   }
   link_nestings(analysis);
   if (threads) project(analysis, *threads);
+  analysis.findings = findings_of(analysis);
   for (Assessment& assessment : analysis.assessments) {
-    const auto gain = [&] {
-      return server_gain(*assessment.lock, assessment.metrics, profile, analysis.workforce, machine,
-                         threads);
-    };
-    assessment.advice =
-        advise(*assessment.lock, assessment.metrics, machine, profile.peak_threads,
-               assessment.projection ? &assessment.projection->pressure : nullptr, gain);
-    if (is_hidden(*assessment.lock)) {
-      assessment.advice = {
-          .reason = std::string(precision_sentence(*assessment.lock, assessment.metrics.totals)) +
-                    " `rclprof apply` cannot change it."};
-    } else if (assessment.loss.is_parking()) {
-      assessment.advice = {.reason = "It is held to park threads, which is not contention."};
-    }
+    assessment.advice = advice_for(assessment, analysis, threads);
     if (assessment.advice.verdict == Verdict::kRcl && !analysis.costs)
       analysis.costs = costs_for(machine);
   }
   keep_what_no_plan_holds(analysis.assessments);
   assign_servers(analysis);
-  analysis.findings = findings_of(analysis);
   judge_plans(analysis);
   const std::vector<std::string> warnings = warnings_for(analysis);
   analysis.warnings.insert(analysis.warnings.begin(), warnings.begin(), warnings.end());

@@ -37,6 +37,10 @@ struct Assessment {
 
   bool is_hidden() const { return rclprof::is_hidden(*lock); }
   bool changes() const { return advice.verdict != Verdict::kKeep; }
+  /// What the advice gives it.
+  rcl::Algorithm algorithm(const Machine& machine) const {
+    return changes() && advice.cure ? *advice.cure : algorithm_for(advice.verdict, *lock, machine);
+  }
 };
 
 /// Everything that a report or a plan says. It points into the profile, which must outlive it.

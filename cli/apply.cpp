@@ -2,6 +2,7 @@
 
 #include "cli/verb.hpp"
 #include "support/files/file_kind.hpp"
+#include "runtime/algorithm.hpp"
 
 namespace rclprof::cli {
 
@@ -16,7 +17,7 @@ Verb apply_verb() {
             "ALGORITHM",
             "Instead of a plan: use this for every eligible mutex, as in mcs or mcs:wait=yield",
             {},
-            applicable_algorithms()},
+            applicable_algorithms(rcl::kMutexAlgorithmNames)},
            {"--stats", "OUT.json", "Write what each lock and server did"}},
           [](const Arguments& arguments) {
             // After --all, the name of a plan has been taken for the command.

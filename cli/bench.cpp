@@ -7,7 +7,8 @@
 namespace rclprof::cli {
 
 Verb bench_verb() {
-  std::vector<std::string> algorithms(rcl::kAlgorithmNames.begin(), rcl::kAlgorithmNames.end());
+  std::vector<std::string> algorithms(rcl::kAlgorithmNames.begin(),
+                                      rcl::kAlgorithmNames.end());
   algorithms.emplace_back(bench::kPlainPthread);
   return {"bench",
           "Measure the lock algorithms on this machine",
@@ -15,7 +16,7 @@ Verb bench_verb() {
           false,
           {{"--algorithm",
             "LIST",
-            "Those to measure (default: all), or pthread for a plain mutex",
+            "Those to measure (default: all), or pthread for glibc's lock",
             {},
             algorithms},
            {"--workload", "NAME", "What the threads do (default: micro)", bench::workload_names()},
@@ -23,6 +24,7 @@ Verb bench_verb() {
            {"--delay", "LIST", "For micro: ticks between a thread's sections (default: 1000)"},
            {"--lines", "LIST", "For micro: shared cache lines in a section (default: 1)"},
            {"--private-lines", "LIST", "For micro: the thread's own lines in it (default: 0)"},
+           {"--writes", "LIST", "For read-write: the percentage that write (default: 10)"},
            {"--time-ms", "N", "The length of one run (default: 100)"},
            {"--repeat", "N", "Runs of each point; the median one is shown (default: 3)"},
            {"--format", "FORMAT", "The output (default: text)", {"text", "json"}}},

@@ -73,7 +73,7 @@ Verb tune_verb() {
         "LIST",
         "Try only these, as in loiter,mcs:wait=yield,rcl",
         {},
-        applicable_algorithms()},
+        applicable_algorithms(rcl::kAlgorithmNames)},
        {"--machine", "NAME|FILE", "Whose advice to try first (see: rclprof machines)"}},
       perform_tune,
       false};

@@ -16,9 +16,9 @@ std::vector<Verb> all_verbs() {
           symbolize_verb(), machines_verb(), doctor_verb(), rewrite_verb()};
 }
 
-std::vector<std::string> applicable_algorithms() {
+std::vector<std::string> applicable_algorithms(std::span<const char* const> among) {
   std::vector<std::string> names;
-  for (std::size_t index = 0; index < rcl::kAlgorithmNames.size(); ++index) {
+  for (std::size_t index = 0; index < among.size(); ++index) {
     const auto algorithm = static_cast<rcl::Algorithm>(index);
     if (rcl::can_be_applied(algorithm)) names.emplace_back(rcl::name_of(algorithm));
   }

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "support/error.hpp"
+#include <span>
 
 namespace rclprof::cli {
 
@@ -59,8 +60,8 @@ struct Verb {
 /// In the order that help lists them.
 std::vector<Verb> all_verbs();
 
-/// The algorithms that an unmodified program can be given.
-std::vector<std::string> applicable_algorithms();
+/// Those of kAlgorithmNames, or of its first part, that an unmodified program can be given.
+std::vector<std::string> applicable_algorithms(std::span<const char* const> among);
 
 Verb run_verb();
 Verb top_verb();

@@ -43,6 +43,9 @@
 //                   loiter, auto    bit 22 the standby demands the mutex, bit 21 it is asleep,
 //                                   bit 20 it is watching, and the name of the queue's last node
 //
+// spare_word() of a reader-writer lock under `apply`: an rwlocks::State, whose bits are listed in
+// runtime/algorithms/rwlocks/bravo.hpp and phase_fair.hpp.
+//
 // spare_bits(), 16 bits, under `apply` with `auto` (adaptive::Mark). A section "stirs" its lock if
 // it has to wait, or follows one on another CPU.
 //   While the lock is quiet:               While it is measured:

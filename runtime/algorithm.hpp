@@ -6,6 +6,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 #include "runtime/algorithms/parts/descriptor.hpp"
 
@@ -28,7 +29,12 @@
   X(kDsmSynch, "dsm-synch")               \
   X(kSanl, "sanl")                        \
   X(kRcl, "rcl")                          \
-  X(kAuto, "auto")
+  X(kAuto, "auto")                        \
+  /* The rest are not for mutexes. */     \
+  X(kBravo, "bravo")                      \
+  X(kPhaseFair, "phase-fair")             \
+  X(kPark, "park")                        \
+  X(kRestrict, "restrict")
 // clang-format on
 
 namespace rcl {
@@ -44,6 +50,24 @@ enum class Algorithm : std::uint8_t { RCL_ALGORITHMS(RCL_ENUMERATOR) };
 
 /// Indexed by Algorithm.
 inline constexpr std::array kAlgorithmNames = {RCL_ALGORITHMS(RCL_NAME)};
+
+/// The first of them.
+inline constexpr std::span kMutexAlgorithmNames{kAlgorithmNames.data(),
+                                                static_cast<std::size_t>(Algorithm::kBravo)};
+
+/// kGlibc stands for the locks that glibc takes inside its own functions.
+enum class LockKind : std::uint8_t { kMutex, kRwlock, kSpinlock, kGlibc };
+
+constexpr LockKind kind_for(Algorithm algorithm) {
+  if (algorithm < Algorithm::kBravo) return LockKind::kMutex;
+  if (algorithm == Algorithm::kPark) return LockKind::kSpinlock;
+  return algorithm == Algorithm::kRestrict ? LockKind::kGlibc : LockKind::kRwlock;
+}
+
+/// `posix` leaves a lock of any kind as it is.
+constexpr bool suits(Algorithm algorithm, LockKind kind) {
+  return algorithm == Algorithm::kPosix || kind_for(algorithm) == kind;
+}
 
 namespace algorithms {
 RCL_ALGORITHMS(RCL_DECLARATION)

@@ -11,6 +11,7 @@
 #include "in_target/system/cpu_layout.hpp"
 #include "runtime/adaptive/guard_record.hpp"
 #include "runtime/algorithm.hpp"
+#include "runtime/glibc_locks.hpp"
 #include "runtime/places.hpp"
 #include "runtime/server/load.hpp"
 #include "runtime/server/miss_meter.hpp"
@@ -18,7 +19,7 @@
 namespace rcl::session {
 
 /// "rclses" and a version. The file is temporary, so only this version is ever read.
-inline constexpr std::uint64_t kMagic = 0x0004'7365'736c'6372;
+inline constexpr std::uint64_t kMagic = 0x0005'7365'736c'6372;
 inline constexpr const char* kPathVariable = "RCL_SESSION";
 inline constexpr const char* kPlanVariable = "RCL_PLAN";
 
@@ -39,6 +40,14 @@ struct FlatPlan {
     std::uint8_t callers;
     std::uint32_t block_offset;
     std::uint32_t block_size;  // 0 if any block will do
+    std::uint32_t span_start;  // see Plan::Span
+    std::uint32_t span_lock;
+    std::uint32_t span_end;  // 0 if it has none
+  };
+  struct Glibc {
+    bool restricted;
+    bool guarded;
+    Parameters parameters;
   };
   /// A build that the ids come from.
   struct Module {
@@ -54,6 +63,7 @@ struct FlatPlan {
   bool places_calls;    // so heap blocks must be followed, whatever the ids say
   std::uint32_t quota;  // of CPU time, in thousandths of a CPU; 0 if there is none or it is unknown
   CpuLayout layout;     // known only if a lock may use a server
+  Glibc glibc[kGlibcLockNames.size()];
   std::uint32_t module_count;
   Module modules[kMaxModules];
   std::uint32_t server_count;
@@ -83,6 +93,8 @@ enum class Notice : unsigned {
   kNoRealtime,
   kFilterForbidsServers,
   kFilterForbidsAlgorithms,
+  kNoPatching,
+  kUncountedCalls,
   kRobust,  // these four are in the order of Exemption
   kPriorityInheriting,
   kPriorityProtected,
@@ -112,12 +124,23 @@ inline constexpr const char* kNoticeTexts[] = {
     "server needs: RCL locks run in place.",
     "locks stay with glibc in the program's sandbox, which forbids what the other algorithms need "
     "in order to wait: yielding, timed sleeps or the CPU's timer.",
+    "glibc's own locks were left alone, because its code could not be changed: the system forbids "
+    "that, another tool has done so, or this glibc is not known.",
+    "some waits for glibc's own locks were left alone, because the guard cannot count the calls "
+    "that "
+    "make them. `guard = false` in the [[glibc]] entry includes them.",
     "robust mutexes were left alone: no other algorithm keeps their behaviour.",
     "priority-inheriting mutexes were left alone: no other algorithm keeps their behaviour.",
     "priority-protected mutexes were left alone: no other algorithm keeps their behaviour.",
-    "process-shared mutexes were left alone: no other algorithm keeps their behaviour.",
+    "process-shared locks were left alone: no other algorithm keeps their behaviour.",
 };
 static_assert(std::size(kNoticeTexts) == static_cast<unsigned>(Notice::kCount));
+
+/// Of one GlibcLock, with statistics.
+struct alignas(kCacheLine) GlibcCounts {
+  std::atomic<std::uint64_t> waits;
+  std::atomic<std::uint64_t> stood_aside;
+};
 
 struct Header {
   ArenaHeader arena;
@@ -134,6 +157,7 @@ struct Header {
   std::atomic<std::uint64_t> first_fit[kMaxPlanLocks];  // stands for one of those locks, or is 0
   Places places;
   adaptive::GuardRecord guards[kAlgorithmNames.size()];
+  GlibcCounts glibc[kGlibcLockNames.size()];
 };
 
 /// Why a section that began on a server finished on its own thread.

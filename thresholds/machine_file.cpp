@@ -79,7 +79,7 @@ rcl::Algorithm parse_replacement(const TomlTable& root) {
   const std::string name = root.string("replacement");
   rcl::Algorithm algorithm{};
   try {
-    algorithm = rcl::parse_algorithm(name);
+    algorithm = rcl::parse_algorithm(name, rcl::LockKind::kMutex);
   } catch (const Error& error) {
     root.fail("replacement", error.what());
   }

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "analyzer/advice/cures.hpp"
 #include "analyzer/advice/plan_sources.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "support/terminal/layout.hpp"
@@ -16,7 +17,7 @@ namespace {
 std::string introduction(const Analysis& analysis) {
   const Machine& machine = analysis.machine;
   std::string algorithms;
-  for (const char* name : rcl::kAlgorithmNames) {
+  for (const char* name : rcl::kMutexAlgorithmNames) {
     algorithms.append(algorithms.empty() ? "" : ", ").append(name);
   }
   const std::string basis = machine.estimated
@@ -27,7 +28,9 @@ std::string introduction(const Analysis& analysis) {
   return fmt::format(
       "A plan for: {}\n{}.\n"
       "Use it with `rclprof apply PLAN -- COMMAND`, and edit it freely.\n"
-      "Algorithms: {}. A lock that is not listed stays as it is.",
+      "Algorithms for mutexes: {}. For reader-writer locks: bravo, phase-fair. For spinlocks: "
+      "park. "
+      "A lock that is not listed stays as it is.",
       fit(shell_join(analysis.profile.command), 2 * kPageWidth), basis, algorithms);
 }
 
@@ -41,6 +44,15 @@ std::string explanation(const Assessment& assessment) {
     text += "\nThis id comes from the stack of the first acquisition, and may differ between runs.";
   }
   return text;
+}
+
+/// One entry may stand for several of the profile's locks, such as two streams.
+void add_glibc_entries(const Assessment& assessment, const Profile& profile,
+                       std::vector<rcl::Plan::Glibc>& entries) {
+  for (const rcl::GlibcLock lock : glibc_locks_of(*assessment.lock, profile)) {
+    if (std::ranges::count(entries, std::optional(lock), &rcl::Plan::Glibc::lock) == 0)
+      entries.push_back({.lock = lock, .comment = explanation(assessment)});
+  }
 }
 
 /// In a plan 0 means always, even for a lone thread, and 100 means never.
@@ -81,17 +93,20 @@ rcl::Plan build_plan(const Analysis& analysis) {
   const PlanSources sources(analysis.profile);
   for (const Assessment& assessment : analysis.assessments) {
     if (!assessment.changes()) continue;
-    rcl::Plan::Lock choice{
-        .algorithm = algorithm_for(assessment.advice.verdict, *assessment.lock, analysis.machine),
-        .server = assessment.servers.empty() ? 0 : assessment.servers[0],
-        .comment = explanation(assessment)};
+    if (assessment.is_hidden()) {
+      add_glibc_entries(assessment, analysis.profile, plan.glibc);
+      continue;
+    }
+    rcl::Plan::Lock choice{.algorithm = assessment.algorithm(analysis.machine),
+                           .server = assessment.servers.empty() ? 0 : assessment.servers[0],
+                           .comment = explanation(assessment)};
     if (assessment.servers.size() > 1) choice.servers = assessment.servers;
     sources.add_entries(*assessment.lock, choice, plan.locks);
   }
   // Arrays can fill it, and the locks come hottest first.
   plan.locks.resize(std::min(plan.locks.size(), rcl::kMaxPlanLocks));
   equip_adaptive_locks(plan, analysis.machine);
-  if (plan.locks.empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
+  if (plan.is_empty()) plan.comment += "\nNo lock in the profile would gain from a change.";
   if (!plan.locks.empty()) plan.modules = sources.modules();
   return plan;
 }

@@ -53,8 +53,8 @@ struct Descriptions {
     const LockSite site = site_of(lock);
     const std::string place =
         fmt::format("{}:{}", file_name(site.file.value_or("")), site.line.value_or(0));
-    variable = "variable " + site.name.value_or("") + '\n' + place;
-    calls = fmt::format("call {}\n{}\n{}", site.function.value_or(""), place,
+    variable = lock.kind + " variable " + site.name.value_or("") + '\n' + place;
+    calls = fmt::format("{} call {}\n{}\n{}", lock.kind, site.function.value_or(""), place,
                         fmt::join(callers_of(lock, profile), "\n"));
     with_block = fmt::format("block {} {} {}", lock.block_offset.value_or(0),
                              lock.block_size.value_or(0), calls);
@@ -78,7 +78,26 @@ Lock element_of(const Lock& array, const LockPart& part) {
 
 /// Nothing in the code marks the making of a local, and a pool has no symbol to be found by.
 bool has_source(const Lock& lock) {
-  return lock.kind == "mutex" && lock.origin != "stack" && lock.group != "pool";
+  return !is_hidden(lock) && lock.kind != "custom" && lock.origin != "stack" &&
+         lock.group != "pool";
+}
+
+/// Of the array that the lock is, or may be an element of. See Lock::block_offset.
+std::optional<rcl::Plan::Span> span_of(const Lock& lock) {
+  const std::uint64_t start = lock.block_offset.value_or(0);
+  const std::uint64_t end = saturating_add(start, lock.block_size.value_or(0));
+  if (lock.origin != "global" || lock.parts.empty() || end > INT_MAX) return {};
+  const std::uint64_t own = lock.parts.front().offset;
+  if (own < start || own >= end) return {};
+  return rcl::Plan::Span{static_cast<std::uint32_t>(start), static_cast<std::uint32_t>(own),
+                         static_cast<std::uint32_t>(end)};
+}
+
+/// From the name of an element, such as "pool[3]" or "pool+0x78", for finding all after a rebuild.
+/// An offset in a module stays as it is.
+std::string name_of_array(const std::string& element, const Lock& lock) {
+  const std::string name = element.substr(0, std::min(element.find('['), element.find("+0x")));
+  return name == file_name(lock.parts.front().module) ? element : name;
 }
 
 }  // namespace
@@ -106,6 +125,20 @@ void PlanSources::add_entries(const Lock& lock, const rcl::Plan::Lock& choice,
     describe(one, entry);
     return entry;
   };
+  // The runtime gives servers in turn only to instances that share an id.
+  if (const auto span = span_of(lock); span && choice.servers.empty()) {
+    const Lock first = lock.group ? element_of(lock, lock.parts.front()) : lock;
+    const std::string name = name_of_array(short_name(site_of(first).name.value_or("")), lock);
+    const auto covers_it = [&](const rcl::Plan::Lock& entry) {
+      return entry.span && entry.span->start == span->start && entry.span->end == span->end &&
+             rcl::kind_for(entry.algorithm) == rcl::kind_for(choice.algorithm);
+    };
+    if (std::ranges::any_of(entries, covers_it)) return;
+    rcl::Plan::Lock& entry = add(first);
+    entry.name = name;
+    entry.span = span;
+    return;
+  }
   if (lock.group != "array") {
     add(lock);
     return;

@@ -17,7 +17,7 @@ class PlanSources {
   /// Gives all that the profile knows, since a later run may make twins that this one did not.
   void describe(const Lock& lock, rcl::Plan::Lock& entry) const;
   /// Adds copies of `choice` that stand for `lock`, with their ids and descriptions. That is one,
-  /// but an array has one for each element, since the runtime knows nothing of the whole.
+  /// but an array whose bounds are not known has one for each element.
   void add_entries(const Lock& lock, const rcl::Plan::Lock& choice,
                    std::vector<rcl::Plan::Lock>& entries) const;
   std::vector<rcl::Plan::Module> modules() const;

@@ -116,16 +116,6 @@ std::string blocking_sentence(const Lock& lock) {
                      sections.empty() || time.empty() ? "" : ", ", time);
 }
 
-/// Why `apply` must leave the lock alone.
-std::optional<std::string> obstacle(const Lock& lock) {
-  if (replaceable(lock)) return std::nullopt;
-  const std::string sort = lock.kind == "rwlock"     ? "reader-writer lock (rwlock)"
-                           : lock.kind == "spinlock" ? "spinlock"
-                           : lock.exemption          ? printable(*lock.exemption) + " mutex"
-                                                     : printable(lock.kind) + " lock";
-  return fmt::format("It is hot, but `rclprof apply` cannot change a {}.", sort);
-}
-
 /// Why a high share is no ground for a change, as the end of a sentence.
 std::optional<std::string> lack_of_evidence(const Facts& facts) {
   const Totals& totals = facts.metrics.totals;
@@ -164,7 +154,12 @@ Ruling rule_on(const Facts& facts, const ServerGain& server_gain) {
   if (const auto lack = lack_of_evidence(facts)) {
     return {Verdict::kKeep, ", but " + *lack + blocking};
   }
-  if (const auto sentences = obstacle(lock)) return {Verdict::kKeep, ". " + *sentences + blocking};
+  if (!replaceable(lock)) {
+    const std::string sort =
+        lock.exemption ? *lock.exemption + " " + lock.kind : lock.kind + " lock";
+    return {Verdict::kKeep,
+            ". It is hot, but `rclprof apply` cannot change a " + printable(sort) + "." + blocking};
+  }
   if (const auto share = facts.handover_percent(); share && *share < kWorthSavingPercent) {
     return {Verdict::kKeep,
             fmt::format(

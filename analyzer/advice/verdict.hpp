@@ -15,13 +15,15 @@ namespace rclprof {
 enum class Verdict : std::uint8_t { kKeep, kReplace, kRcl };
 
 const char* name_of(Verdict verdict);
+/// For a mutex.
 rcl::Algorithm algorithm_for(Verdict verdict, const Lock& lock, const Machine& machine);
 
 struct Advice {
   Verdict verdict = Verdict::kKeep;
   /// It reaches a threshold, so its reason is worth reading even if the verdict is to keep it.
   bool hot = false;
-  std::string reason;  // whole sentences, printable
+  std::string reason;                       // whole sentences, printable
+  std::optional<rcl::Algorithm> cure = {};  // the replacement for a lock that is not a mutex
 };
 
 /// What the model puts in the place of a lock's measured figures, for another number of threads.
@@ -41,7 +43,7 @@ Advice advise(const Lock& lock, const LockMetrics& metrics, const Machine& machi
               std::uint64_t peak_threads, const Pressure* projected = nullptr,
               const ServerGain& server_gain = {});
 
-/// Whether `rclprof apply` can give it another algorithm.
+/// Whether `rclprof apply` can give it the algorithms for mutexes.
 inline bool replaceable(const Lock& lock) { return lock.kind == "mutex" && !lock.exemption; }
 
 /// Cache misses over all sections, as counters give them. The estimate from timing is for those

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "analyzer/advice/cures.hpp"
+
 namespace rclprof {
 namespace {
 
@@ -44,18 +46,26 @@ double greatest_gain(Cause cause, const Assessment& assessment, const Profile& p
                   1.0);
 }
 
-/// Why no algorithm is the cure. Null if one may be.
-const char* reason_against(const Finding& finding) {
+/// Why no algorithm is the cure. Absent if one may be.
+std::optional<std::string> reason_against(const Finding& finding, const Profile& profile) {
   if (finding.cause == Cause::kDeadlock || finding.cause == Cause::kNeverReleased)
     return "it would hang under any algorithm";
-  if (!replaceable(*finding.lock)) return "`rclprof apply` changes only ordinary mutexes";
+  if (auto obstacle = obstacle_to_plans(*finding.lock, profile)) return obstacle;
   if (finding.cause == Cause::kRetries) return "try-locks go round any algorithm";
-  return nullptr;
+  return std::nullopt;
+}
+
+/// For a lock that is not a mutex. What these gain depends on more than a profile shows.
+std::string cure_sentence(const Advice& advice) {
+  if (!advice.cure) return "No plan is advised: no algorithm would save enough of that.";
+  if (advice.cure == rcl::Algorithm::kPhaseFair)
+    return "Without a rebuild: phase-fair, which lets the writer in, but gains no throughput.";
+  return fmt::format("Without a rebuild: {}. Time it before you rely on it.",
+                     name_of(*advice.cure));
 }
 
 std::string gain_sentence(const Analysis& analysis, const Assessment& assessment, double most) {
-  const char* algorithm =
-      name_of(algorithm_for(assessment.advice.verdict, *assessment.lock, analysis.machine));
+  const char* algorithm = name_of(assessment.algorithm(analysis.machine));
   if (const auto& projection = assessment.projection; projection && assessment.changes()) {
     const auto& gain = assessment.advice.verdict == Verdict::kRcl ? projection->rcl_gain
                                                                   : projection->replace_gain;
@@ -87,8 +97,10 @@ void judge_plans(Analysis& analysis) {
   const ThreadTime& time = analysis.thread_time;
   for (Finding& finding : analysis.findings.list) {
     if (finding.cause > Cause::kHiddenLock) continue;  // no lock is to blame
-    if (const char* reason = reason_against(finding)) {
-      finding.plan = fmt::format("No plan helps: {}.", reason);
+    if (const auto reason = reason_against(finding, analysis.profile)) {
+      finding.plan = fmt::format("No plan helps: {}.", *reason);
+    } else if (!replaceable(*finding.lock)) {
+      finding.plan = cure_sentence(analysis.of(*finding.lock).advice);
     } else if (finding.cause == Cause::kStarvedThread) {
       finding.plan =
           "Without a rebuild: a plan that gives it `ticket` or `loiter` bounds the wait, but gains "
@@ -102,7 +114,9 @@ void judge_plans(Analysis& analysis) {
 }
 
 bool plan_is_promising(const Analysis& analysis, const Finding& finding) {
-  return finding.most_gain >= kWorthwhileGain && analysis.of(*finding.lock).changes();
+  if (finding.lock == nullptr || !analysis.of(*finding.lock).changes()) return false;
+  return finding.most_gain >= kWorthwhileGain ||
+         (analysis.of(*finding.lock).advice.cure && !reason_against(finding, analysis.profile));
 }
 
 }  // namespace rclprof

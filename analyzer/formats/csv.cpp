@@ -84,7 +84,7 @@ void describe(Row& row, const Assessment& assessment, const Analysis& analysis) 
   row.cell("misses_per_cs", lock.misses_per_cs);
   row.cell("misses_source", lock.misses_source);
   row.word("verdict", name_of(assessment.advice.verdict));
-  row.word("algorithm", name_of(algorithm_for(assessment.advice.verdict, lock, analysis.machine)));
+  row.word("algorithm", name_of(assessment.algorithm(analysis.machine)));
   row.cell("server",
            assessment.servers.empty() ? std::nullopt : std::optional(assessment.servers[0]));
   row.cell("reason", assessment.advice.reason);

@@ -156,6 +156,7 @@ class JsonReport {
     json_.field("wait_precision", precision_of(lock, assessment.metrics.totals));
     json_.field("lost_ns", assessment.loss.total_ns());
     distribution("wait", lock.wait_histogram);
+    advice(assessment);
     threads(assessment, thread_uses(lock));
     explanation(assessment);
   }
@@ -186,8 +187,7 @@ class JsonReport {
 
   void advice(const Assessment& assessment) {
     json_.field("verdict", name_of(assessment.advice.verdict));
-    json_.field("algorithm", name_of(algorithm_for(assessment.advice.verdict, *assessment.lock,
-                                                   view_.analysis.machine)));
+    json_.field("algorithm", name_of(assessment.algorithm(view_.analysis.machine)));
     json_.field("server",
                 assessment.servers.empty() ? std::nullopt : std::optional(assessment.servers[0]));
     json_.key("servers").array(assessment.servers);

@@ -2,6 +2,7 @@
 //
 //   advice_benchmark verdicts [OPTIONS]   the advice, against the best choice and two baselines
 //   advice_benchmark harm [OPTIONS]       each machine's plan, against the bare program
+//   advice_benchmark cures [OPTIONS]      the plans for locks that are not mutexes, beside peers
 //   advice_benchmark tune                 programs in which there is nothing to gain
 
 #include <fmt/format.h>
@@ -120,6 +121,28 @@ void check_harm(const std::vector<Workload>& workloads, const Setting& setting,
       kept.size(), geometric_mean(kept), std::ranges::min(kept));
 }
 
+void check_cures(const std::vector<Workload>& workloads, const Setting& setting, bool unguarded) {
+  for (const Workload& workload : workloads) {
+    Trial trial(workload, setting);
+    const WrittenPlan plan = trial.plan_for("profiled");
+    Args entrants = {plan.algorithms};
+    trial.enter(plan.algorithms, applying({plan.path}));
+    if (unguarded) trial.enter(entrants.emplace_back("unguarded"), applying({plan.unguarded_path}));
+    for (const std::string peer : {"abseil", "tbb"}) {
+      if (workload.name.starts_with("writes"))
+        trial.enter(entrants.emplace_back(peer), {"env", "CURE_LOAD_PEER=" + peer});
+    }
+    for (int round = 0; round < setting.rounds; ++round) trial.run_round();
+    fmt::print("{:18}", trial.name());
+    for (const std::string& entrant : entrants) {
+      const auto [least, most] = std::ranges::minmax(trial.gains(entrant));
+      fmt::print("  {} {:.2f} ({:.2f} to {:.2f})", entrant, trial.gain(entrant), least, most);
+    }
+    fmt::print("\n");
+    std::fflush(stdout);
+  }
+}
+
 void count_claims(const char* what, const Args& options, const Args& arguments) {
   int claims = 0;
   int contests = 0;
@@ -161,7 +184,9 @@ int main(int argc, char** argv) try {
   Args machines = {"profiled"};
   Setting setting{.log = "advice-runs.csv"};
   CLI::App app;
-  app.add_option("part", part)->required()->check(CLI::IsMember({"verdicts", "harm", "tune"}));
+  app.add_option("part", part)
+      ->required()
+      ->check(CLI::IsMember({"verdicts", "harm", "cures", "tune"}));
   app.add_option("--seed", seed, "of the drawn workloads");
   app.add_option("--drawn", drawn, "how many workloads to draw");
   app.add_flag("--real", real, "add the real programs that are installed");
@@ -183,12 +208,14 @@ int main(int argc, char** argv) try {
   setting.label = fmt::format("{} seed {} busy {}{} quota {}", part, seed, setting.busy,
                               setting.midway ? " midway" : "", own_cpu_quota());
   const test::TempDir data;
-  std::vector<Workload> workloads = drawn_workloads(seed, drawn, setting.midway);
+  std::vector<Workload> workloads =
+      part == "cures" ? cure_workloads() : drawn_workloads(seed, drawn, setting.midway);
   if (real) std::ranges::move(real_workloads(data), std::back_inserter(workloads));
   if (!list.empty()) std::ranges::move(listed_workloads(list), std::back_inserter(workloads));
   std::erase_if(workloads,
                 [&](const Workload& one) { return one.name.find(only) == std::string::npos; });
   if (workloads.empty()) throw std::runtime_error("there is no workload to run");
+  if (part == "cures") return check_cures(workloads, setting, unguarded), 0;
   part == "harm" ? check_harm(workloads, setting, machines, unguarded)
                  : check_verdicts(workloads, setting, machines.front());
 } catch (const std::exception& error) {

@@ -30,6 +30,10 @@ WrittenPlan Trial::plan_for(const std::string& machine) const {
     algorithms.insert(name_of(lock.algorithm));
     written.entries += format_id(lock.id) + name_of(lock.algorithm);
   }
+  for (const rcl::Plan::Glibc& entry : plan.glibc) {
+    algorithms.insert(name_of(entry.algorithm));
+    written.entries += entry.lock ? name_of(*entry.lock) : "all";
+  }
   written.algorithms = algorithms.empty() ? "keep" : fmt::format("{}", fmt::join(algorithms, "+"));
   return written;
 }

@@ -18,9 +18,10 @@ using test::concat;
 std::string whole(double value) { return std::to_string(std::max(std::lround(value), 1L)); }
 double cpus() { return static_cast<double>(test::allowed_cpus().size()); }
 
-Workload load(const Args& arguments, const Args& after_time = {}) {
+Workload load(const Args& arguments, const Args& after_time = {},
+              const std::string& program = kLoad) {
   return {fmt::format("{}", fmt::join(arguments, " ")), [=](const Args& launcher, double seconds) {
-            const Args command = concat(concat({kLoad}, arguments), {whole(1000 * seconds)});
+            const Args command = concat(concat({program}, arguments), {whole(1000 * seconds)});
             return std::stod(output_of(concat(launcher, concat(command, after_time))));
           }};
 }
@@ -120,6 +121,16 @@ std::vector<Workload> drawn_workloads(unsigned seed, int count, bool shifting) {
                             between(shape.least_size, shape.most_size), between(15, 3000 * cpus())};
     const std::string later = between(15, 3000 * cpus());
     workloads.push_back(load(arguments, shifting ? Args{later} : Args{}));
+  }
+  return workloads;
+}
+
+std::vector<Workload> cure_workloads() {
+  std::vector<Workload> workloads;
+  for (const char* shape : {"rand", "time", "stdio", "regex", "malloc", "spinlock", "writes-0",
+                            "writes-1", "writes-10", "writes-50", "digest"}) {
+    for (const auto& [threads, pause] : {std::pair{"2", "0"}, {"8", "0"}, {"2", "400"}})
+      workloads.push_back(load({shape, threads, pause}, {}, kBuild + "/benchmarks/cure_load"));
   }
   return workloads;
 }

@@ -22,6 +22,9 @@ struct Workload {
 /// Settings of `advice_load`, at random. With `shifting`, each changes its pace halfway.
 std::vector<Workload> drawn_workloads(unsigned seed, int count, bool shifting);
 
+/// Each shape of `cure_load`, saturated with 2 and 8 threads, and with pauses.
+std::vector<Workload> cure_workloads();
+
 /// Those of db_bench, kccachetest, memcached, SQLite and MariaDB that are installed. They keep
 /// their data in `dir`.
 std::vector<Workload> real_workloads(const test::TempDir& dir);

@@ -10,6 +10,7 @@ namespace {
 
 /// Empty if the plan guards no lock with that algorithm.
 std::string guarded_locks(const rcl::Plan& plan, rcl::Algorithm algorithm) {
+  if (algorithm == rcl::Algorithm::kRestrict) return "glibc's own locks";
   std::string first;
   int count = 0;
   for (const rcl::Plan::Lock& lock : plan.locks) {
@@ -34,6 +35,8 @@ std::vector<std::string> describe_backing_out(const rcl::Plan& plan,
     if (guard.others_cpu < 1) {
       text += fmt::format(", and left other threads {:.2g}x their CPU time", guard.others_cpu);
     }
+    if (guard.algorithm == rcl::Algorithm::kPhaseFair)
+      text += ". Writers that waited long were still let in";
     messages.push_back(text + ".");
   }
   return messages;

@@ -119,10 +119,11 @@ Sighting EntrySearch::find_variable(const Entry& entry) {
   if (found.size() != 1) return {found.size()};
   // Without types, a lock further into the symbol has "+0x" in its name, unless one call made all.
   AddressRange range = found.front().range;
-  if (!found.front().typed && !initialised) range.end = range.start + 1;
+  const bool is_single = !initialised && !entry.span;
+  if (!found.front().typed && is_single) range.end = range.start + 1;
   // The one mutex that had this name may have become a structure or an array of them.
   const std::size_t room = (range.end - range.start) / sizeof(pthread_mutex_t);
-  if (entry.id != 0 && !initialised && room > 1) return {room};
+  if (entry.id != 0 && is_single && room > 1) return {room};
   return {1, true, {{range}}, initialised || !same_file(found.front())};
 }
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <set>
 
+#include "analyzer/advice/cures.hpp"
 #include "analyzer/advice/plan_sources.hpp"
 #include "profiler/store/store.hpp"
 #include "support/error.hpp"
@@ -36,7 +37,7 @@ std::optional<Profile> profile_at(const std::filesystem::path& path) {
 std::vector<const Lock*> locks_meant_by(const PlanEntry& entry, const Profile& profile) {
   std::vector<const Lock*> meant;
   for (const Lock& lock : profile.locks) {
-    if (lock.kind != "mutex") continue;
+    if (kind_in_plans(lock) != rcl::kind_for(entry.algorithm)) continue;
     if (entry.id != 0 && entry.id != lock.id) continue;
     const bool renamed = lock.group || site_of(lock).name != lock.name;
     // A last word alone, such as "mutex", is likelier to be a variable than every class's member.

@@ -59,7 +59,7 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     const session::Site& site = *snapshot.find<session::Site>(references[i]);
     const std::uint64_t planned = plan.locks[site.entry].id;
     LockTotals& lock = totals[plan.for_all || planned == 0 ? ids[i] : planned];
-    if (planned != 0 && planned != site.key.own && planned != site.key.family)
+    if (planned != 0 && plan.locks[site.entry].span_end == 0 && planned != site.key.own && planned != site.key.family)
       lock.current_id = ids[i];
     lock.algorithm = plan.locks[site.entry].algorithm;
     lock.exemption = std::max(lock.exemption, site.exemption);
@@ -151,6 +151,12 @@ std::string format_stats(const ArenaSnapshot& session, const session::FlatPlan& 
   for (const auto& [id, totals] : lock_totals(session, plan)) {
     if (!plan.for_all || totals.instances != 0)
       statistics.locks.push_back(lock_statistics(id, totals));
+  }
+  for (std::size_t lock = 0; lock < std::size(plan.glibc); ++lock) {
+    const session::GlibcCounts& counts = header.glibc[lock];
+    if (plan.glibc[lock].restricted)
+      statistics.glibc.push_back(
+          {static_cast<rcl::GlibcLock>(lock), counts.waits, counts.stood_aside});
   }
   return rcl::format_json(statistics);
 }

@@ -34,9 +34,9 @@ Settings joined(Settings first, const Settings& second) {
 
 /// The algorithms take turns, so that a change in the machine's mood falls on all alike.
 void sweep_all(Probe& probe, const Schedule& schedule) {
-  Progress progress("1/3 sweeping the delay", schedule.runs * rcl::kAlgorithmNames.size());
+  Progress progress("1/3 sweeping the delay", schedule.runs * rcl::kMutexAlgorithmNames.size());
   for (int run = 0; run < schedule.runs; ++run) {
-    for (const char* name : rcl::kAlgorithmNames) {
+    for (const char* name : rcl::kMutexAlgorithmNames) {
       using rcl::algorithms::Family;
       const Family family = describe(rcl::parse_algorithm(name)).family;
       const bool tried = family == Family::kPosix || family == Family::kInPlace;

@@ -33,9 +33,9 @@ const Runs* pace_of(const Measurements& measured, const std::string& name, const
 
 Names in_place_algorithms() {
   Names names;
-  for (std::size_t i = 0; i < rcl::kAlgorithmNames.size(); ++i) {
+  for (std::size_t i = 0; i < rcl::kMutexAlgorithmNames.size(); ++i) {
     if (describe(static_cast<rcl::Algorithm>(i)).family == rcl::algorithms::Family::kInPlace) {
-      names.emplace_back(rcl::kAlgorithmNames[i]);
+      names.emplace_back(rcl::kMutexAlgorithmNames[i]);
     }
   }
   return names;
@@ -240,7 +240,8 @@ Machine conclude(const Measurements& measured, const Schedule& schedule,
                          .upper_percent = upper,
                          .misses_per_cs = misses};
   for (const Settings* settings : {&schedule.sweep, &schedule.locality}) {
-    for (const char* name : rcl::kAlgorithmNames) add_curves(machine, measured, *settings, name);
+    for (const char* name : rcl::kMutexAlgorithmNames)
+      add_curves(machine, measured, *settings, name);
   }
   return machine;
 }

@@ -17,7 +17,7 @@ struct Candidate {
 /// Choices with commas between them. Throws Error unless `apply` can give each.
 std::vector<rcl::AlgorithmChoice> parse_algorithms(const std::string& list);
 
-/// Distinct plans for the shared mutexes, if they have kLeastPercent, the likeliest first. Without
+/// Distinct plans for the shared locks, if they have kLeastPercent, the likeliest first. Without
 /// `algorithms` they are the machine's advice and every algorithm that `apply` can give.
 std::vector<Candidate> make_candidates(const Profile& profile, const Machine& machine,
                                        std::vector<rcl::AlgorithmChoice> algorithms = {});

@@ -130,7 +130,7 @@ std::string conclusion_of(const Trials& findings, const Subject& subject) {
   const Result& result = findings.result;
   if (findings.candidates.empty()) {
     return fmt::format(
-        "No change is recommended: the shared mutexes that a plan could change take under {:g}% of "
+        "No change is recommended: the shared locks that a plan could change take under {:g}% of "
         "thread time.",
         kLeastPercent);
   }

@@ -21,6 +21,9 @@ constexpr bool stores_address(std::uint64_t type) {
   return type == R_X86_64_JUMP_SLOT || type == R_X86_64_GLOB_DAT;
 }
 
+/// Whether the address is only ever called, so that no code can tell if it is another.
+constexpr bool is_only_called(std::uint64_t type) { return type == R_X86_64_JUMP_SLOT; }
+
 /// Whether it copies a library's variable into the executable.
 constexpr bool copies_variable(std::uint64_t type) { return type == R_X86_64_COPY; }
 

@@ -10,27 +10,10 @@
 #include <sys/single_threaded.h>
 
 #include "in_target/arch/patching.hpp"
+#include "in_target/glibc/lock_word.hpp"
 #include "in_target/system/kernel.hpp"
 
 namespace rcl::glibc {
-
-/// The values of such a lock's word. Any mutex that is not robust has them too.
-inline constexpr std::uint32_t kFree = 0;
-inline constexpr std::uint32_t kHeldWithSleepers = 2;
-
-/// glibc's own loop, for a thread that has just stored kHeldWithSleepers over another value than
-/// kFree. It returns with the lock.
-inline void sleep_until_taken(FutexWord& word) {
-  do {
-    futex_wait(word, kHeldWithSleepers);
-  } while (word.exchange(kHeldWithSleepers, std::memory_order_acquire) != kFree);
-}
-
-/// glibc's own first step after a failed attempt. True if it happened to take the lock.
-inline bool mark_or_take(FutexWord& word) {
-  return word.load(std::memory_order_relaxed) != kHeldWithSleepers &&
-         word.exchange(kHeldWithSleepers, std::memory_order_acquire) == kFree;
-}
 
 /// Empty unless the C library itself defines the function. Take the loader's lock only where that
 /// is safe.

@@ -17,10 +17,6 @@ std::uint64_t make_id(Origin origin, std::uint64_t first, std::uint64_t second) 
   return (hash & ~std::uint64_t{1}) | (heap ? 1 : 0);
 }
 
-std::uint64_t id_of_global(Location variable) {
-  return make_id(Origin::kGlobal, module_at(variable.module).name_hash, variable.offset);
-}
-
 SiteKey single_key(Origin origin, std::uint64_t id) { return {id, id, 0, 0, origin}; }
 
 Identity identify_on_stack(std::uintptr_t address, const StackPlace& place) {
@@ -61,6 +57,10 @@ Identity identify_in_block(std::uintptr_t address, const HeapBlock& block) {
 }
 
 }  // namespace
+
+std::uint64_t id_of_global(Location variable) {
+  return make_id(Origin::kGlobal, module_at(variable.module).name_hash, variable.offset);
+}
 
 std::optional<Identity> identify_on_heap(const void* word) {
   const auto block = peek_at_heap_block(address_of(word));

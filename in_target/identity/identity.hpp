@@ -15,6 +15,8 @@ struct Identity {
   Location variable;     // of a global
 };
 
+std::uint64_t id_of_global(Location variable);
+
 // Call these Inside. They give nothing when a table is full.
 
 /// For a lock that `caller` is initialising.

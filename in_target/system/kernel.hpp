@@ -50,8 +50,9 @@ inline long futex_wait(FutexWord& word, std::uint32_t expected, const timespec* 
              : unchecked_system_call(SYS_futex, &word, FUTEX_WAIT_PRIVATE, expected, nullptr);
 }
 
-inline void futex_wake(FutexWord& word, int count = 1) {
-  unchecked_system_call(SYS_futex, &word, FUTEX_WAKE_PRIVATE, count);
+/// Returns how many woke.
+inline long futex_wake(FutexWord& word, int count = 1) {
+  return unchecked_system_call(SYS_futex, &word, FUTEX_WAKE_PRIVATE, count);
 }
 
 constexpr std::size_t round_up(std::size_t value, std::size_t unit) {

@@ -40,7 +40,7 @@ int visit_module(dl_phdr_info* module, std::size_t /*size*/, void* visit) {
       const std::uintptr_t address = base + relocation.r_offset;
       reinterpret_cast<void (*)(const Import&)>(visit)(
           {names + symbols[ELF64_R_SYM(relocation.r_info)].st_name, address, is_slot,
-           address >= protected_start && address < protected_end});
+           address >= protected_start && address < protected_end, arch::is_only_called(type)});
     }
   }
   return 0;

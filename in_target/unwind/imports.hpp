@@ -10,6 +10,7 @@ struct Import {
   std::uintptr_t address;
   bool is_slot;    // it holds the symbol's address; otherwise it is a copy of the variable
   bool read_only;  // the loader has protected its page
+  bool only_called;
 
   /// For a slot. Does nothing if its page cannot be made writable.
   void redirect_to(void* function) const;

@@ -21,6 +21,7 @@ add_library(rclprof_collector STATIC
   members.cpp
   miss_estimate.cpp
   modules.cpp
+  nameless_variables.cpp
   other_waits.cpp
   owners.cpp
   sandboxes.cpp

@@ -18,20 +18,33 @@ constexpr std::size_t kLeastElements = 4;
 
 bool can_be_element(const Lock& lock) { return !lock.group && lock.parts.size() == 1; }
 
+std::optional<AddressRange> variable_around(std::uint64_t offset, ModuleFile& module) {
+  if (const DebugInfo::Symbol* symbol = module.info.symbol_at(offset))
+    return AddressRange{symbol->start, symbol->start + symbol->size};
+  return module.system ? std::nullopt : module.nameless_variables.around(offset);
+}
+
 }  // namespace
 
-void ArraySearch::add_global(std::size_t index, const Variable& variable, Modules& modules) {
+void ArraySearch::add_global(std::size_t index, const std::optional<Variable>& variable,
+                             Modules& modules) {
   const Lock& lock = profile_.locks[index];
   ModuleFile* module = can_be_element(lock) ? modules.find(lock.parts.front().module) : nullptr;
-  const auto* symbol =
-      module != nullptr ? module->info.symbol_at(lock.parts.front().offset) : nullptr;
-  const bool typed = variable.declared_at.line.has_value();
-  if (symbol == nullptr || (typed && variable.path.find('[') == std::string::npos)) return;
-  const std::string name = variable.symbol + (typed ? without_indices(variable.path) : "[]");
+  if (module == nullptr || (!variable && lock.origin != "global")) return;
+  const std::optional<AddressRange> bounds = variable_around(lock.parts.front().offset, *module);
+  if (!bounds) return;
+  const std::uint64_t size = bounds->end - bounds->start;
+  const bool typed = variable && variable->declared_at.line;
+  if (typed ? variable->path.find('[') == std::string::npos
+            : size < kLeastElements * sizeof(pthread_mutex_t))
+    return;
+  if (lock.origin == "global") globals_[{lock.kind, module->path, *bounds}].push_back(index);
+  const std::string name =
+      variable ? variable->symbol + (typed ? without_indices(variable->path) : "[]") : "";
   Candidate& candidate = candidates_[fmt::format("{} {} {} {}", lock.kind, file_name(module->path),
-                                                 symbol->start, name)];
-  candidate.name = name;
-  candidate.untyped_size = typed ? 0 : symbol->size;
+                                                 bounds->start, name)];
+  candidate.name = variable ? name : lock.name;
+  candidate.untyped_size = typed ? 0 : size;
   candidate.members.push_back(index);
 }
 
@@ -67,9 +80,9 @@ bool ArraySearch::is_evenly_filled(const Candidate& candidate) const {
 }
 
 /// An array may also be a table of locks for different purposes, which different code then takes.
-bool ArraySearch::is_used_alike(const Candidate& candidate) const {
+std::size_t ArraySearch::count_takers(const std::vector<std::size_t>& members) const {
   std::set<std::pair<std::string, std::uint64_t>> takers;
-  for (const std::size_t index : candidate.members) {
+  for (const std::size_t index : members) {
     for (const std::uint32_t at : profile_.locks[index].taken_at) {
       const Frame& frame = profile_.frames[at];
       if (frame.system || takes_for_others(frame)) continue;
@@ -77,7 +90,18 @@ bool ArraySearch::is_used_alike(const Candidate& candidate) const {
       break;
     }
   }
-  return takers.size() * 2 <= candidate.members.size();
+  return takers.size();
+}
+
+void ArraySearch::mark_bounds() {
+  for (const auto& [key, members] : globals_) {
+    if (count_takers(members) > std::max<std::size_t>(members.size() / 2, 1)) continue;
+    const auto& bounds = std::get<AddressRange>(key);
+    for (const std::size_t index : members) {
+      profile_.locks[index].block_offset = bounds.start;
+      profile_.locks[index].block_size = bounds.end - bounds.start;
+    }
+  }
 }
 
 std::vector<Gathering> ArraySearch::gatherings() const {
@@ -88,8 +112,9 @@ std::vector<Gathering> ArraySearch::gatherings() const {
       return profile_.locks[index].id == profile_.focus;
     };
     if (std::ranges::any_of(candidate.members, in_focus)) continue;
-    if (candidate.members.size() < kLeastElements || !is_used_alike(candidate) ||
-        (candidate.untyped_size != 0 && !is_evenly_filled(candidate))) {
+    const std::size_t takers = count_takers(candidate.members);
+    if (candidate.members.size() < kLeastElements || 2 * takers > candidate.members.size() ||
+        (candidate.untyped_size != 0 && takers != 1 && !is_evenly_filled(candidate))) {
       continue;
     }
     const std::uint64_t id = rcl::hash_bytes(key.data(), key.size()) & ~std::uint64_t{1};

@@ -6,29 +6,35 @@
 
 #include "profiler/collector/modules.hpp"
 #include "profiler/store/groups.hpp"
+#include <tuple>
 
 namespace rclprof {
 
 class ArraySearch {
  public:
-  explicit ArraySearch(const Profile& profile) : profile_(profile) {}
+  explicit ArraySearch(Profile& profile) : profile_(profile) {}
 
   // Each takes the index of a lock that has its name.
-  void add_global(std::size_t index, const Variable& variable, Modules& modules);
+  void add_global(std::size_t index, const std::optional<Variable>& variable, Modules& modules);
   void add_member(std::size_t index, const Member& member);
 
   std::vector<Gathering> gatherings() const;
+  /// Gives globals the bounds of their array, where few functions took all that was used of it.
+  /// Another run may use other elements, as when addresses hash to them.
+  void mark_bounds();
 
  private:
   struct Candidate {
     std::string name;
-    std::uint64_t untyped_size = 0;  // of a symbol that nothing but its locks shows to be an array
+    std::uint64_t untyped_size = 0;  // of a variable that nothing but its locks shows to be an array
     std::vector<std::size_t> members;
   };
   bool is_evenly_filled(const Candidate& candidate) const;
-  bool is_used_alike(const Candidate& candidate) const;
+  std::size_t count_takers(const std::vector<std::size_t>& members) const;
 
-  const Profile& profile_;
+  Profile& profile_;
+  /// The locks of each kind in each variable that may be an array, by kind, module and bounds.
+  std::map<std::tuple<std::string, std::string, AddressRange>, std::vector<std::size_t>> globals_;
   std::map<std::string, Candidate> candidates_;  // by a text that is the same in every run
 };
 

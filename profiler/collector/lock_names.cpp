@@ -91,6 +91,7 @@ class Naming {
   std::vector<Gathering> name_all() {
     for (std::size_t index = 0; index < profile_.locks.size(); ++index) name(index);
     tell_apart();
+    arrays_.mark_bounds();
     return arrays_.gatherings();
   }
 
@@ -140,10 +141,11 @@ class Naming {
       site = {};
     } else if (variable) {
       if (lock.group) lock.name = name_of_array(lock, *variable);
-      arrays_.add_global(index, *variable, modules_);
+      arrays_.add_global(index, variable, modules_);
     } else {
       name_by_code(lock);
       name_by_type(index);
+      if (lock.home == "global") arrays_.add_global(index, variable, modules_);
     }
     lock.site =
         site != LockSite{lock.name, lock.function, lock.file, lock.line} ? site : LockSite();

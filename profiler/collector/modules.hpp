@@ -7,6 +7,7 @@
 #include "profiler/collector/members.hpp"
 #include "profiler/collector/variables.hpp"
 #include "profiler/store/profile.hpp"
+#include "profiler/collector/nameless_variables.hpp"
 
 namespace rclprof {
 
@@ -19,6 +20,7 @@ struct ModuleFile {
         system(is_system),
         info(file, build_id, !is_system, finder),
         variables(info),
+        nameless_variables(info),
         members(info) {}
 
   /// The frames of one address, which are added to `all` the first time.
@@ -28,6 +30,7 @@ struct ModuleFile {
   bool system;
   DebugInfo info;
   Variables variables;
+  NamelessVariables nameless_variables;
   Members members;
   std::unordered_map<std::uint64_t, Stack> frames;  // by offset
 };

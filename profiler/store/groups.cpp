@@ -57,7 +57,7 @@ void gather(Profile& profile, const std::vector<Gathering>& gatherings) {
     total.id = gathering.id;
     total.name = gathering.name;
     total.group = gathering.group;
-    total.block_offset = total.block_size = std::nullopt;
+    if (total.origin != "global") total.block_offset = total.block_size = std::nullopt;
   }
   std::vector<bool> absorbed(profile.locks.size());
   for (const Gathering& gathering : gatherings) {

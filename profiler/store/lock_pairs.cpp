@@ -63,6 +63,7 @@ std::string by_position(const Lock& lock, const Profile& profile) {
         fmt::format("{} ", std::int64_t{frame.line.value_or(0)} - frame.function_line.value_or(0));
   }
   if (key.empty()) key = std::to_string(site_of(lock).line.value_or(0));
+  if (lock.origin == "global") return key;
   return fmt::format("{}@{}/{}", key, lock.block_offset.value_or(0), lock.block_size.value_or(0));
 }
 

@@ -198,7 +198,8 @@ struct Lock {
   std::vector<WeightedStack> readers;   // sampled: `count` is an estimate, and `wait_ns` is 0
   std::vector<TracedWait> traced_waits;
 
-  /// Where in its heap block the lock lies, and the block's size. Absent for an array.
+  /// Where in its heap block the lock lies, and the block's size. Absent for an array there. For a
+  /// global: the offset in its module, and the size, of an array whose locks are all used like it.
   std::optional<std::uint64_t> block_offset;
   std::optional<std::uint64_t> block_size;
 

@@ -46,6 +46,17 @@ class Guard {
     return true;
   }
 
+  /// For a thread whose sections are counted elsewhere, and which comes by only at times. If this
+  /// returns true it has taken `sections` over, and the thread should look().
+  bool take_batch_if_due(Tally& tally, std::uint32_t sections) const {
+    constexpr std::uint32_t kLargestBatch = INT32_MAX / 4;
+    if (tally.changes == changes_.load(std::memory_order_relaxed) &&
+        elapsed(tally.last_look, ticks()) < kWindow / kMostLooks)
+      return false;
+    tally.stride = static_cast<std::int32_t>(std::min(sections, kLargestBatch));
+    return true;
+  }
+
   /// `enlist_servers(accounts)` is called before each window, and may name the servers' threads.
   template <class EnlistServers>
   void look(Tally& tally, const Setting& setting, const EnlistServers& enlist_servers) {

@@ -44,13 +44,12 @@ bool spin_on_outer(FutexWord& word, const Parameters& parameters, Thread& thread
 
 /// The spinlock, as stand_by() sees it.
 struct OuterSpinlock {
-  static constexpr std::uint32_t kAsleep = algorithms::kAsleep;
-
   std::uint32_t watch() { return word.load(std::memory_order_relaxed); }
   static bool was_released(std::uint32_t before, std::uint32_t seen) {
     return ((seen ^ before) & ~kNameMask) != 0;
   }
   bool take_idle(std::uint32_t seen) { return try_take(word, seen); }
+  void sleep(std::uint32_t seen) { sleep_until_release(word, seen, kAsleep, &kLongSection); }
 
   void demand(const Parameters& parameters) {
     word.fetch_add(kClaim);

@@ -10,12 +10,14 @@ add_library(rcl_objects OBJECT
   pool.cpp
   posix_engine.cpp
   rcl_engine.cpp
+  reader_writer_engine.cpp
   registry.cpp
   sanl_engine.cpp
   semaphore.cpp
   server.cpp
   servers.cpp
   settings.cpp
+  standing_aside_engine.cpp
   stats.cpp
   ${RCL_FIBER_SWITCH})
 target_include_directories(rcl_objects PUBLIC ${PROJECT_SOURCE_DIR}/runtime/include)

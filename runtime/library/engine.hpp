@@ -49,6 +49,11 @@ class Engine {
   /// never throw. They may block, and may execute sections of other locks.
   virtual void* execute(rcl_section_t section, void* context, std::size_t size) noexcept = 0;
 
+  /// The same for a section that only reads.
+  virtual void* execute_shared(rcl_section_t section, void* context) noexcept {
+    return execute(section, context, 0);
+  }
+
   /// Called by a section of this lock: releases the lock, calls `sleeper.sleep()` once on this
   /// thread, and takes the lock again. Other sections must be able to run meanwhile.
   virtual void release_and_wait(Sleeper& sleeper) noexcept = 0;
@@ -71,10 +76,9 @@ class Engine {
 
 /// The engine for the algorithm and parameters of `entry`, which need not outlive the call.
 /// `server` is the index of the server to use, if it uses one. Throws std::bad_alloc.
-std::unique_ptr<Engine> make_engine(const Plan::Lock& entry, std::uint32_t server);
+std::unique_ptr<Engine> make_engine(const Plan::Lock& entry, std::uint32_t server,
+                                    bool guarded = false);
 
-/// `planned`, which is of that algorithm, or a mutex while the algorithm's guard has stepped down.
-std::unique_ptr<Engine> make_guarded_engine(std::unique_ptr<Engine> planned, Algorithm algorithm);
 /// By algorithm.
 std::span<const adaptive::GuardRecord> guard_records();
 

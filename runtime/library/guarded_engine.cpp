@@ -19,19 +19,24 @@ adaptive::Guard guards[kAlgorithmNames.size()];
 adaptive::GuardRecord records[kAlgorithmNames.size()];
 constinit thread_local adaptive::Guard::Tally tallies[kAlgorithmNames.size()]{};
 
+[[gnu::noinline]] void let_guard_look(std::size_t algorithm, bool delegates) {
+  const adaptive::Mode mode = delegates ? adaptive::Mode::kDelegated : adaptive::Mode::kRestricted;
+  guards[algorithm].look(tallies[algorithm], {mode, settings().quota, records[algorithm]},
+                         [](adaptive::CpuAccounts& /*servers_enlist_themselves*/) {});
+}
+
 char not_run;  // its address is a result that no section can return
 
 class GuardedEngine final : public Engine {
  public:
   GuardedEngine(std::unique_ptr<Engine> planned, Algorithm algorithm)
       : planned_(std::move(planned)), algorithm_(static_cast<std::size_t>(algorithm)) {
-    lifo_period = planned_->lifo_period;
   }
 
   ~GuardedEngine() override { pthread_mutex_destroy(&mutex_); }
 
   void* execute(rcl_section_t section, void* context, std::size_t) noexcept override {
-    if (!guard().count_unless_due(tallies[algorithm_])) look();
+    if (!guard().count_unless_due(tallies[algorithm_])) let_guard_look(algorithm_, server().has_value());
     for (;;) {
       Errand errand{this, section, context};
       void* result = mutex_in_charge() ? run_under_mutex(errand)
@@ -82,12 +87,6 @@ class GuardedEngine final : public Engine {
 
   adaptive::Guard& guard() const { return guards[algorithm_]; }
   bool mutex_in_charge() const { return mutex_in_charge_.load(std::memory_order_acquire); }
-
-  [[gnu::noinline]] void look() const {
-    const adaptive::Mode mode = server() ? adaptive::Mode::kDelegated : adaptive::Mode::kRestricted;
-    guard().look(tallies[algorithm_], {mode, settings().quota, records[algorithm_]},
-                 [](adaptive::CpuAccounts& /*servers_enlist_themselves*/) {});
-  }
 
   static void* put_mutex_in_charge(void* engine) {
     auto& self = *static_cast<GuardedEngine*>(engine);
@@ -145,6 +144,16 @@ class GuardedEngine final : public Engine {
 
 std::unique_ptr<Engine> make_guarded_engine(std::unique_ptr<Engine> planned, Algorithm algorithm) {
   return std::make_unique<GuardedEngine>(std::move(planned), algorithm);
+}
+
+bool guard_allows(Algorithm algorithm) {
+  const auto index = static_cast<std::size_t>(algorithm);
+  if (!guards[index].count_unless_due(tallies[index])) let_guard_look(index, false);
+  return !guards[index].has_stepped_down();
+}
+
+void reset_guard_after_fork(Algorithm algorithm) {
+  guards[static_cast<std::size_t>(algorithm)].after_fork();
 }
 
 std::span<const adaptive::GuardRecord> guard_records() { return records; }

@@ -53,8 +53,7 @@ Engine& bind_engine(rcl_lock_t* lock, const char* given_name,
   const std::lock_guard guard(registry_lock);
   if (lock->state_ != nullptr) return *static_cast<Engine*>(lock->state_);
   const Settings::Choice choice = settings().choose(lock->id_, name, own);
-  std::unique_ptr<Engine> engine = make_engine(choice.entry, choice.server);
-  if (choice.guarded) engine = make_guarded_engine(std::move(engine), choice.entry.algorithm);
+  std::unique_ptr<Engine> engine = make_engine(choice.entry, choice.server, choice.guarded);
   LockFamily& family = registry().family(lock->id_, name, choice.entry.algorithm);
   registry().live.emplace(engine.get(), &family);
   ++family.instances;
@@ -162,6 +161,10 @@ void* rcl_execute(rcl_lock_t* lock, rcl_section_t section, void* context) noexce
 void* rcl_execute_copy(rcl_lock_t* lock, rcl_section_t section, void* context,
                        size_t size) noexcept {
   return engine_of(lock).execute(section, context, size);
+}
+
+void* rcl_execute_shared(rcl_lock_t* lock, rcl_section_t section, void* context) noexcept {
+  return engine_of(lock).execute_shared(section, context);
 }
 
 int rcl_lock_move(rcl_lock_t* lock, int server) noexcept {

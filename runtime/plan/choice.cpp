@@ -33,6 +33,12 @@ std::size_t position(const Names& names, std::string_view name) {
   return static_cast<std::size_t>(found - std::begin(names));
 }
 
+const char* plural_of(LockKind kind) {
+  constexpr const char* kPlurals[] = {"mutexes", "reader-writer locks", "spinlocks",
+                                      "glibc's own locks"};
+  return kPlurals[static_cast<std::size_t>(kind)];
+}
+
 /// Removes and returns what comes before the first `separator`.
 std::string_view take_until(std::string_view& text, char separator) {
   const std::string_view part = text.substr(0, text.find(separator));
@@ -42,11 +48,28 @@ std::string_view take_until(std::string_view& text, char separator) {
 
 }  // namespace
 
-Algorithm parse_algorithm(std::string_view name) {
+Algorithm parse_algorithm(std::string_view name, std::optional<LockKind> kind) {
+  std::array<const char*, kAlgorithmNames.size()> suitable{};
+  for (std::size_t index = 0; index < suitable.size(); ++index) {
+    if (!kind || suits(static_cast<Algorithm>(index), *kind))
+      suitable[index] = kAlgorithmNames[index];
+  }
   const std::size_t index = position(kAlgorithmNames, name);
-  if (index < kAlgorithmNames.size()) return static_cast<Algorithm>(index);
-  throw Error("unknown algorithm " + quoted(name) + ". The algorithms are " +
-              listed(kAlgorithmNames) + ".");
+  const std::string valid = "The algorithms are " + listed(suitable) + ".";
+  if (index == kAlgorithmNames.size())
+    throw Error("unknown algorithm " + quoted(name) + ". " + valid);
+  const auto algorithm = static_cast<Algorithm>(index);
+  if (!kind || suits(algorithm, *kind)) return algorithm;
+  throw Error(std::string(name_of(algorithm)) + " is for " + plural_of(kind_for(algorithm)) +
+              ", and not for " + plural_of(*kind) + ". " + valid);
+}
+
+std::optional<GlibcLock> parse_glibc_lock(std::string_view name) {
+  const std::size_t index = position(kGlibcLockNames, name);
+  if (index < kGlibcLockNames.size()) return static_cast<GlibcLock>(index);
+  if (rclprof::lower_case(name) == "all") return std::nullopt;
+  throw Error("glibc has no lock " + quoted(name) + ". Its locks are " + listed(kGlibcLockNames) +
+              ", and all stands for every one.");
 }
 
 Parameter parse_parameter(Algorithm algorithm, std::string_view name) {
@@ -58,8 +81,9 @@ Parameter parse_parameter(Algorithm algorithm, std::string_view name) {
   if (const std::size_t index = position(taken, name); index < taken.size()) {
     return kAllParameters[index];
   }
+  const std::string list = listed(taken);
   throw Error(std::string(name_of(algorithm)) + " has no parameter " + quoted(name) +
-              ". Its parameters are " + listed(taken) + ".");
+              (list.empty() ? ", nor any other." : ". Its parameters are " + list + "."));
 }
 
 std::uint32_t parse_value(Parameter parameter, std::string_view text) {
@@ -85,8 +109,8 @@ std::string format_value(Parameter parameter, std::uint32_t value) {
   return info.takes_words() ? info.words[value] : std::to_string(value);
 }
 
-AlgorithmChoice parse_choice(std::string_view text) {
-  AlgorithmChoice choice{parse_algorithm(take_until(text, ':'))};
+AlgorithmChoice parse_choice(std::string_view text, std::optional<LockKind> kind) {
+  AlgorithmChoice choice{parse_algorithm(take_until(text, ':'), kind)};
   while (!text.empty()) {
     std::string_view setting = take_until(text, ':');
     const Parameter parameter = parse_parameter(choice.algorithm, take_until(setting, '='));

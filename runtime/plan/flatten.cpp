@@ -40,6 +40,19 @@ session::FlatPlan::Module flat_module(const Plan::Module& module) {
   return {name_hash, session::build_key(build_id, name_hash)};
 }
 
+void flatten_glibc(const Plan& plan, session::FlatPlan& flat) {
+  const auto flat_entry = [&](const Plan::Glibc& entry) {
+    return session::FlatPlan::Glibc{entry.algorithm == Algorithm::kRestrict, plan.guards(entry),
+                                    entry.parameters};
+  };
+  const auto all = std::ranges::find(plan.glibc, std::optional<GlibcLock>(), &Plan::Glibc::lock);
+  std::ranges::fill(flat.glibc,
+                    all != plan.glibc.end() ? flat_entry(*all) : session::FlatPlan::Glibc{});
+  for (const Plan::Glibc& entry : plan.glibc) {
+    if (entry.lock) flat.glibc[static_cast<std::size_t>(*entry.lock)] = flat_entry(entry);
+  }
+}
+
 }  // namespace
 
 void flatten(const Plan& plan, session::FlatPlan& flat) {
@@ -48,6 +61,7 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
   flat.rebalance = plan.rebalance;
   flat.server_count = flat.lock_count = flat.module_count = flat.quota = 0;
   flat.layout = {};
+  flatten_glibc(plan, flat);
   static_assert(kMaxPlanModules == session::FlatPlan::kMaxModules);
   for (const Plan::Module& module : plan.modules) {
     if (!module.build_id.empty()) flat.modules[flat.module_count++] = flat_module(module);
@@ -77,6 +91,10 @@ void flatten(const Plan& plan, session::FlatPlan& flat) {
     entry.more_callers = allows_more_callers(lock);
     entry.block_offset = lock.block_offset;
     entry.block_size = lock.block_size;
+    const Plan::Span span = lock.span.value_or(Plan::Span());
+    entry.span_start = span.start;
+    entry.span_lock = span.lock;
+    entry.span_end = span.end;
     entry.list_size = static_cast<std::uint8_t>(lock.servers.size());
     entry.list_start = listed;
     for (const int server : lock.servers) flat.lists[listed++] = positions[server];

@@ -55,6 +55,9 @@ std::string source_keys(const Plan::Lock& lock) {
     text += "block = [" + std::to_string(lock.block_offset) + ", " +
             std::to_string(lock.block_size) + "]\n";
   }
+  if (const std::optional<Plan::Span>& span = lock.span) {
+    text += "span = [" + std::to_string(span->start) + ", " + std::to_string(span->lock) + ", " + std::to_string(span->end) + "]\n";
+  }
   return lock.by_source ? text : text + "by_source = false\n";
 }
 
@@ -74,6 +77,14 @@ std::string parameter_line(const Parameters& parameters) {
     list.append(quote).append(format_value(parameter, parameters[parameter])).append(quote);
   }
   return list.empty() ? "" : "parameters = { " + list + " }\n";
+}
+
+std::string algorithm_line(Algorithm algorithm) {
+  return "algorithm = " + in_quotes(name_of(algorithm)) + "\n";
+}
+
+std::string guard_line(std::optional<bool> guard) {
+  return !guard ? "" : *guard ? "guard = true\n" : "guard = false\n";
 }
 
 }  // namespace
@@ -96,10 +107,15 @@ std::string format_plan(const Plan& plan) {
     }
     if (!lock.name.empty()) text += "name = " + quoted_name(lock.name) + "\n";
     text += source_keys(lock);
-    text += std::string("algorithm = \"") + name_of(lock.algorithm) + "\"\n";
+    text += algorithm_line(lock.algorithm);
     if (uses_server(lock.algorithm)) text += placement(lock);
-    text += parameter_line(lock.parameters);
-    if (lock.guard) text += *lock.guard ? "guard = true\n" : "guard = false\n";
+    text += parameter_line(lock.parameters) + guard_line(lock.guard);
+  }
+  for (const Plan::Glibc& entry : plan.glibc) {
+    text += "\n" + comment(entry.comment) + "[[glibc]]\n";
+    text += "lock = " + in_quotes(entry.lock ? name_of(*entry.lock) : "all") + "\n";
+    text += algorithm_line(entry.algorithm) + parameter_line(entry.parameters) +
+            guard_line(entry.guard);
   }
   for (const Plan::Module& module : plan.modules) {
     const std::string path = exact_key("path", module.path);

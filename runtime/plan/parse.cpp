@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <climits>
 #include <map>
 
@@ -103,6 +104,14 @@ void parse_source(const TomlTable& entry, Plan::Lock& lock) {
     lock.block_offset = block.front();
     lock.block_size = block.back();
   }
+  if (entry.has("span")) {
+    const std::vector<int> listed = entry.integers("span", 0, INT_MAX, 3);
+    const std::vector<std::uint32_t> span(listed.begin(), listed.end());
+    if (span.size() != 3 || span[0] > span[1] || span[1] >= span[2] || lock.id == 0) {
+      entry.fail("span", "`span` must be three offsets in a module: an array's start, the lock in it that has the entry's `id`, and the array's end.");
+    }
+    lock.span = {span[0], span[1], span[2]};
+  }
   lock.by_source = entry.boolean("by_source", true);
 }
 
@@ -115,15 +124,27 @@ Plan::Module parse_module(const TomlTable& entry) {
   return module;
 }
 
+/// What is to be done with a Plan::Lock or a Plan::Glibc.
+template <class Entry>
+void parse_treatment(const TomlTable& table, std::optional<LockKind> kind, Entry& entry) {
+  const std::string algorithm = table.string("algorithm");
+  entry.algorithm = at_key(table, "algorithm", [&] { return parse_algorithm(algorithm, kind); });
+  if (const std::optional<TomlTable> parameters = table.table("parameters")) {
+    entry.parameters = parse_parameters(*parameters, entry.algorithm);
+  }
+  if (table.has("guard")) entry.guard = table.boolean("guard", false);
+}
+
 Plan::Lock parse_lock(const TomlTable& entry) {
   entry.allow_only({"id", "algorithm", "server", "servers", "name", "function", "file", "line",
-                    "parameters", "function_line", "callers", "block", "by_source", "guard"});
+                    "parameters", "function_line", "callers", "block", "span", "by_source", "guard"});
   Plan::Lock lock;
   if (entry.has("id") || entry.optional_string("name").empty()) lock.id = parse_lock_id(entry);
-  const std::string algorithm = entry.string("algorithm");
-  lock.algorithm = at_key(entry, "algorithm", [&] { return parse_algorithm(algorithm); });
-  if (const std::optional<TomlTable> parameters = entry.table("parameters")) {
-    lock.parameters = parse_parameters(*parameters, lock.algorithm);
+  parse_treatment(entry, std::nullopt, lock);
+  if (lock.algorithm == Algorithm::kRestrict) {
+    entry.fail("algorithm",
+               "restrict is for glibc's own locks. Name them in a [[glibc]] entry, as "
+               "in `lock = \"rand\"`.");
   }
   if (entry.has("server")) lock.server = entry.integer("server", 0, kMaxNumber);
   if (entry.has("servers")) {
@@ -131,9 +152,18 @@ Plan::Lock parse_lock(const TomlTable& entry) {
     lock.servers = entry.integers("servers", 0, kMaxNumber, kMaxServers);
     lock.server = lock.servers.front();
   }
-  if (entry.has("guard")) lock.guard = entry.boolean("guard", false);
   parse_source(entry, lock);
   return lock;
+}
+
+void add_glibc_entry(const TomlTable& entry, std::vector<Plan::Glibc>& entries) {
+  entry.allow_only({"lock", "algorithm", "parameters", "guard"});
+  const std::string name = entry.string("lock");
+  Plan::Glibc glibc{at_key(entry, "lock", [&] { return parse_glibc_lock(name); })};
+  if (std::ranges::count(entries, glibc.lock, &Plan::Glibc::lock) != 0)
+    entry.fail("lock", "an earlier [[glibc]] entry is for the same locks. Remove one of the two.");
+  parse_treatment(entry, LockKind::kGlibc, glibc);
+  entries.push_back(glibc);
 }
 
 }  // namespace
@@ -141,7 +171,8 @@ Plan::Lock parse_lock(const TomlTable& entry) {
 Plan parse_plan(std::string_view text, const std::string& source) {
   const TomlTable root = TomlTable::parse(text, source);
   root.require_version(kPlanVersion);
-  root.allow_only({"version", "guard", "rebalance", "semaphore_order", "server", "lock", "module"});
+  root.allow_only(
+      {"version", "guard", "rebalance", "semaphore_order", "server", "lock", "glibc", "module"});
 
   Plan plan;
   plan.guard = root.boolean("guard", false);
@@ -152,6 +183,8 @@ Plan parse_plan(std::string_view text, const std::string& source) {
   for (const TomlTable& entry : root.tables("module", kMaxPlanModules)) {
     plan.modules.push_back(parse_module(entry));
   }
+  for (const TomlTable& entry : root.tables("glibc", kMaxPlanLocks))
+    add_glibc_entry(entry, plan.glibc);
   Declarations servers;
   for (const TomlTable& entry : root.tables("server", kMaxServers)) {
     const Plan::Server& server = plan.servers.emplace_back(parse_server(entry));

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "runtime/glibc_locks.hpp"
 #include "runtime/plan/choice.hpp"
 
 namespace rcl {
@@ -22,6 +23,12 @@ struct Plan {
     std::optional<int> cpu;  // absent for "auto"
     std::string comment;     // written above the entry, never read back
     bool realtime = false;   // asks for real-time scheduling
+  };
+  /// Offsets in a module: where an array of globals starts and ends, and one lock in it.
+  struct Span {
+    std::uint32_t start = 0;
+    std::uint32_t lock = 0;
+    std::uint32_t end = 0;
   };
   struct Lock {
     std::uint64_t id = 0;
@@ -48,6 +55,16 @@ struct Plan {
     int block_size = 0;              // which is 0 if they do not matter
     bool by_source = true;           // false if nothing but the id tells the lock from others
     std::optional<bool> guard = {};  // if it differs from the plan's
+    /// If it is given, the entry also stands for the locks around the one with its id.
+    std::optional<Span> span = {};
+  };
+  /// An entry for locks inside glibc.
+  struct Glibc {
+    std::optional<GlibcLock> lock;  // absent for all that have no entry of their own
+    Algorithm algorithm = Algorithm::kRestrict;
+    Parameters parameters = {};
+    std::optional<bool> guard = {};
+    std::string comment = {};
   };
   /// A build that the ids come from.
   struct Module {
@@ -62,9 +79,13 @@ struct Plan {
   WakeOrder semaphore_order = WakeOrder::kFifo;
   std::vector<Module> modules = {};
   bool guard = false;  // its locks go back to glibc while that is faster
+  std::vector<Glibc> glibc = {};
 
-  /// `auto` makes its own comparisons.
-  bool guards(const Lock& lock) const {
+  bool is_empty() const { return locks.empty() && glibc.empty(); }
+
+  /// For a Lock or a Glibc. `auto` makes its own comparisons.
+  template <class Entry>
+  bool guards(const Entry& lock) const {
     return lock.guard.value_or(guard) && lock.algorithm != Algorithm::kPosix &&
            lock.algorithm != Algorithm::kAuto;
   }

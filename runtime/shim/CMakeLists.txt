@@ -5,17 +5,21 @@ add_library(rcl_preload SHARED
   credential_hooks.cpp
   delegation.cpp
   gate.cpp
+  glibc_calls.cpp
+  glibc_hooks.cpp
   guarding.cpp
   lifo_waits.cpp
   matching.cpp
   mutex_hooks.cpp
   policy.cpp
   retreat.cpp
+  rwlock_hooks.cpp
   safety.cpp
   sanl.cpp
   server.cpp
   serving.cpp
   signal_hooks.cpp
+  spinlock_hooks.cpp
   startup.cpp
   traps.cpp
   waiting.cpp

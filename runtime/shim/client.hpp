@@ -142,6 +142,9 @@ extern constinit thread_local Client* this_client;
 
 Client* attach_client();
 
+/// Whether the calling thread's section is running on a server.
+inline bool is_away() { return this_client != nullptr && this_client->is_away(); }
+
 inline bool is_ready(const Client& client) {
   return !inside_library && client.generation == generation.value.load(std::memory_order_relaxed);
 }

@@ -15,7 +15,7 @@ constinit thread_local adaptive::Guard::Tally tallies[kAlgorithmNames.size()]{};
 
 void let_guard_look(Algorithm algorithm) {
   // Its system calls would send a delegated section home.
-  if (this_client != nullptr && this_client->is_away()) return;
+  if (is_away()) return;
   const auto index = static_cast<std::size_t>(algorithm);
   const bool delegates = uses_server(algorithm);
   const adaptive::Guard::Setting setting{

@@ -28,7 +28,7 @@ inline adaptive::Guard::Tally& tally_of(Algorithm algorithm) {
 
 void let_guard_look(Algorithm algorithm);
 
-/// Counts a section if its mutex is guarded. Returns whether it is to go to glibc.
+/// Counts a section if its lock is guarded. Returns whether it is to go to glibc.
 inline bool is_turned_away(Stage stage) {
   if (!is_guarded(stage)) return false;
   const Algorithm algorithm = algorithm_in(stage);

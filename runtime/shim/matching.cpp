@@ -101,6 +101,12 @@ bool fits_block(const FlatPlan::Lock& entry, const SiteKey& key) {
          (entry.block_size == key.block_size && entry.block_offset == key.block_offset);
 }
 
+/// One variable or call may stand for a mutex and for a lock of another kind. Each entry is for one
+/// of them, and `posix` is taken for the mutex.
+bool is_for_kind_of(const Site& site, std::uint32_t entry) {
+  return kind_for(policy.plan.locks[entry].algorithm) == site.kind;
+}
+
 /// Calls `visit(entry, fits)`, perhaps repeatedly, for each entry that names the site's variable,
 /// or else its call. It fits unless the callers or the block differ. Returns a number that stands
 /// for the lock.
@@ -108,7 +114,9 @@ template <class Visit>
 std::uint64_t for_each_candidate(const Site& site, Visit visit) {
   bool found = false;
   for_each_range(site.variable, [&](Places::Range range) {
-    if (range.role != Places::kVariable || !policy.plan.locks[range.entry].placed) return;
+    if (range.role != Places::kVariable || !policy.plan.locks[range.entry].placed ||
+        !is_for_kind_of(site, range.entry))
+      return;
     found = true;
     visit(range.entry, true);
   });
@@ -118,7 +126,7 @@ std::uint64_t for_each_candidate(const Site& site, Visit visit) {
   if (site.key.origin == Origin::kStack) return site.key.family;
   for (auto frames = frames_of(site); !frames.empty() && !found; frames = frames.subspan(1)) {
     for_each_range(frames.front(), [&](Places::Range range) {
-      if (range.role != Places::kCall) return;
+      if (range.role != Places::kCall || !is_for_kind_of(site, range.entry)) return;
       found = true;
       const FlatPlan::Lock& entry = policy.plan.locks[range.entry];
       if (entry.id != 0 && needs_heap(entry.id) != needs_heap(site.key.own)) return;
@@ -133,7 +141,7 @@ std::uint64_t for_each_candidate(const Site& site, Visit visit) {
 /// What a lock follows never depends on which is used first. But the user is told if an entry that
 /// was made for one lock fits more.
 void note_fit(std::uint32_t entry, std::uint64_t lock) {
-  if (policy.plan.locks[entry].id == 0) return;
+  if (policy.plan.locks[entry].id == 0 || policy.plan.locks[entry].span_end != 0) return;
   std::uint64_t first = 0;
   if (!policy.session->first_fit[entry].compare_exchange_strong(first, lock) && first != lock)
     policy.session->several[entry] = true;
@@ -142,7 +150,8 @@ void note_fit(std::uint32_t entry, std::uint64_t lock) {
 std::uint32_t entry_by_id(const Site& site, std::uint64_t id) {
   const std::span entries(policy.plan.locks, policy.plan.lock_count);
   const auto found = std::ranges::lower_bound(entries, id, {}, &FlatPlan::Lock::id);
-  if (found == entries.end() || found->id != id) return kNone;
+  if (found == entries.end() || found->id != id || !suits(found->algorithm, site.kind))
+    return kNone;
   const auto index = static_cast<std::uint32_t>(found - entries.begin());
   const Age age = age_of(site, id);
   if (!found->described || age == Age::kSame) return index;
@@ -158,6 +167,20 @@ std::uint32_t entry_by_id(const Site& site, std::uint64_t id) {
   if (!confirmed) return kNone;
   note_fit(index, lock);
   return index;
+}
+
+/// The entry's id shows which module its span is in.
+std::uint32_t entry_by_span(const Site& site) {
+  const std::uint64_t offset = site.variable.offset;
+  const std::uint16_t module = site.variable.module;
+  if (module == 0 || age_of(module_at(module)) == Age::kRebuilt) return kNone;
+  for (std::uint32_t index = 0; index < policy.plan.lock_count; ++index) {
+    const FlatPlan::Lock& entry = policy.plan.locks[index];
+    if (offset >= entry.span_start && offset < entry.span_end && is_for_kind_of(site, index) &&
+        id_of_global({entry.span_lock, module}) == entry.id)
+      return index;
+  }
+  return kNone;
 }
 
 std::uint32_t entry_by_source(const Site& site) {
@@ -189,11 +212,12 @@ std::uint32_t entry_by_source(const Site& site) {
 }  // namespace
 
 std::uint32_t entry_for(const Site& site) {
-  if (policy.plan.for_all) return 0;
+  if (policy.plan.for_all) return site.kind == LockKind::kMutex ? 0 : kNone;
   for (const std::uint64_t id : {site.key.own, site.key.family}) {
     if (const std::uint32_t entry = entry_by_id(site, id); entry != kNone) return entry;
   }
-  return entry_by_source(site);
+  const std::uint32_t entry = entry_by_source(site);
+  return entry != kNone ? entry : entry_by_span(site);
 }
 
 }  // namespace rcl::shim

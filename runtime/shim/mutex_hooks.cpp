@@ -10,6 +10,7 @@
 #include "in_target/glibc/real.hpp"
 #include "runtime/shim/adapting.hpp"
 #include "runtime/shim/affinity_hooks.hpp"
+#include "runtime/shim/counting.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/gate.hpp"
 #include "runtime/shim/guarding.hpp"
@@ -24,13 +25,6 @@ namespace rcl::shim {
 constinit thread_local ShortCut short_cut{};
 
 namespace {
-
-session::Counts* counts_of(Client& client, std::uint32_t site) {
-  if (!policy.wants_stats) return nullptr;
-  return site < client.counts_capacity && client.counts[site] != nullptr
-             ? client.counts[site]
-             : make_counts(client, site);
-}
 
 /// The general path. It finds the mutex's entry in the plan, tags the mutex if this is its first
 /// use, counts the acquisition, and calls the algorithm. Every other path is a short cut past it.
@@ -136,11 +130,7 @@ inline bool may_read_first(const pthread_mutex_t* mutex) {
 /// Try-locks and timed locks run where the thread is, and are only counted.
 int count_if_taken(int result, pthread_mutex_t* mutex, Caller caller) {
   if (result != 0 || is_unplanned(mutex) || stage_of(mutex) == Stage::kQuiet) return result;
-  const std::uint32_t index = planned_site(mutex, caller);
-  Client* client = index != 0 && policy.wants_stats ? current_client() : nullptr;
-  if (session::Counts* counts = client != nullptr ? counts_of(*client, index) : nullptr) {
-    counts->acquisitions += 1;
-  }
+  count_acquisition(planned_site(mutex, caller), false);
   return 0;
 }
 
@@ -183,8 +173,6 @@ int lock_until(pthread_mutex_t* mutex, clockid_t clock, const timespec* time, Ca
   loitering::note_departure(mutex);
   return result;
 }
-
-bool is_away() { return this_client != nullptr && this_client->is_away(); }
 
 /// For `auto` while it compares its modes. The section may have begun in any of them.
 [[gnu::noinline]] int unlock_measured(pthread_mutex_t* mutex) {

@@ -27,9 +27,10 @@ std::span<const FlatPlan::Lock> entries() { return {policy.plan.locks, policy.pl
 /// Without statistics, `--all` has no need to tell mutexes apart.
 bool ignores_identity() { return policy.ready && policy.plan.for_all && !policy.wants_stats; }
 
-/// Whether a mutex of this site needs nothing from us.
+/// Whether a lock of this site needs nothing from us.
 bool is_left_alone(const Site& site) {
   if (site.entry == Site::kUnplanned) return true;
+  if (site.kind != LockKind::kMutex) return site.algorithm == Algorithm::kPosix;
   return site.algorithm == Algorithm::kPosix && !policy.wants_stats &&
          entries()[site.entry].parameters.wake_order() == WakeOrder::kFifo;
 }
@@ -66,8 +67,8 @@ Site* decided_site(std::uint32_t index) {
   return site;
 }
 
-/// Gives a planned mutex its server, unless another thread has just done so.
-void place(pthread_mutex_t* mutex, Tag unused, Site& site) {
+/// Gives a planned lock its stage and server, unless another thread has just done so.
+void place(const void* lock, LockWord& word, Tag unused, Site& site) {
   const FlatPlan::Lock& entry = entries()[site.entry];
   const bool spreads = entry.list_size > 0;
   const std::uint8_t planned =
@@ -75,9 +76,8 @@ void place(pthread_mutex_t* mutex, Tag unused, Site& site) {
   std::uint64_t seen = unused.bits();
   const Stage stage = first_stage(site.algorithm, site.guarded);
   const unsigned server = policy.fitting.fitted[planned % kMaxServers];
-  const Tag placed(mutex, unused.site(),
-                   Placement{static_cast<unsigned>(stage), server}.instance());
-  if (!tag_word(mutex).compare_exchange_strong(seen, placed.bits())) {
+  const Tag placed(lock, unused.site(), Placement{static_cast<unsigned>(stage), server}.instance());
+  if (!word.compare_exchange_strong(seen, placed.bits())) {
     if (spreads) --site.turns;
   } else if (site.record != nullptr) {
     site.record->instances.fetch_add(1, std::memory_order_relaxed);
@@ -97,6 +97,8 @@ bool adopt_plan() {
     if (entry.list_start + entry.list_size > std::ssize(plan.lists)) return false;
     if (static_cast<std::size_t>(entry.algorithm) >= kAlgorithmNames.size()) return false;
     policy.votes |= entry.algorithm == Algorithm::kSanl;
+    policy.rwlocks |= kind_for(entry.algorithm) == LockKind::kRwlock;
+    policy.spinlocks |= kind_for(entry.algorithm) == LockKind::kSpinlock;
     policy.guards |= entry.guarded;
     policy.lifo_conditions |= entry.parameters.wake_order() == WakeOrder::kLifo;
     heap = heap || needs_heap(entry.id);
@@ -127,21 +129,25 @@ void give_notice(Notice notice) {
 }
 
 std::uint32_t find_planned_site(pthread_mutex_t* mutex, Caller caller) {
-  if (!is_ordinary(mutex) || !may_intercept()) return 0;
+  return is_ordinary(mutex) ? find_planned_site(mutex, tag_word(mutex), LockKind::kMutex, caller)
+                            : 0;
+}
+
+std::uint32_t find_planned_site(const void* lock, LockWord& word, LockKind kind, Caller caller) {
+  if (!may_intercept()) return 0;
   const Inside inside;
-  LockWord& word = tag_word(mutex);
   if (std::uint64_t untagged = 0; ignores_identity()) {
     word.compare_exchange_strong(untagged,
-                                 Tag(mutex, site_index(Identity{}, {}), Tag::kUnused).bits());
+                                 Tag(lock, site_index(Identity{}, {}), Tag::kUnused).bits());
   }
-  const Tag tag = ensure_tag(mutex, word, {}, caller);
+  const Tag tag = ensure_tag(lock, word, {static_cast<std::uint8_t>(kind)}, caller);
   Site* site = decided_site(tag.site());
   if (site == nullptr) return 0;
   if (is_left_alone(*site)) {
-    word.store(Tag(mutex, kLostSite, Tag::kUnused).bits(), std::memory_order_relaxed);
+    word.store(Tag(lock, kLostSite, Tag::kUnused).bits(), std::memory_order_relaxed);
     return 0;
   }
-  if (tag.instance() == Tag::kUnused) place(mutex, tag, *site);
+  if (tag.instance() == Tag::kUnused) place(lock, word, tag, *site);
   return tag.site();
 }
 
@@ -159,13 +165,25 @@ void move_to_server(pthread_mutex_t* mutex, std::uint32_t server) {
 void note_initialised(pthread_mutex_t* mutex, Caller caller) {
   if (!may_intercept() || (ignores_identity() && is_ordinary(mutex))) return;
   const Inside inside;
+  const std::optional<Tag> tag =
+      tag_initialised(mutex, LockKind::kMutex, exemption_of(mutex), caller);
+  if (tag) tag_word(mutex).store(tag->bits(), std::memory_order_release);
+}
+
+std::optional<Tag> tag_initialised(const void* lock, LockKind kind, Exemption exemption,
+                                   Caller caller) {
   const std::uint32_t index =
-      site_index(identify_initialised(mutex, caller), {0, exemption_of(mutex), nullptr});
-  if (is_ordinary(mutex)) {
-    tag_word(mutex).store(Tag(mutex, index, Tag::kUnused).bits(), std::memory_order_release);
-  } else if (const Site* site = decided_site(index); site != nullptr && site->record != nullptr) {
+      site_index(identify_initialised(lock, caller), {static_cast<std::uint8_t>(kind), exemption});
+  // A spinlock's tag would take a place in a table, so it is looked up at once.
+  if (exemption == Exemption::kNone && kind != LockKind::kSpinlock)
+    return Tag(lock, index, Tag::kUnused);
+  const Site* site = decided_site(index);
+  if (exemption == Exemption::kNone)
+    return site != nullptr && is_left_alone(*site) ? std::nullopt
+                                                   : std::optional(Tag(lock, index, Tag::kUnused));
+  if (site != nullptr && site->record != nullptr)
     site->record->instances.fetch_add(1, std::memory_order_relaxed);
-  }
+  return std::nullopt;
 }
 
 }  // namespace shim
@@ -176,6 +194,7 @@ Site* on_new_site(const Identity& identity, const SiteTraits& traits) {
   site->key = identity.key;
   site->made_at = identity.made_at;
   site->variable = identity.variable;
+  site->kind = LockKind{traits.kind};
   site->exemption = traits.exemption;
   site->entry = Site::kUndecided;
   return site;

@@ -1,6 +1,6 @@
 #pragma once
 
-// The plan in force, and what it means for each mutex.
+// The plan in force, and what it means for each lock.
 
 #include "in_target/identity/sites.hpp"
 #include "runtime/server/cpus.hpp"
@@ -15,6 +15,7 @@ struct Site {
   SiteKey key;
   const Trace* made_at;  // may be null
   Location variable;     // of a global
+  LockKind kind;
   Exemption exemption;
   /// Its release store publishes the fields below. A site made before the plan is read waits.
   std::atomic<std::uint32_t> entry;
@@ -34,6 +35,8 @@ struct Policy {
   bool short_cuts;       // are allowed. They count nothing, and cast no votes
   bool guards;           // some lock is guarded
   bool delegates;        // some lock may use a server
+  bool rwlocks;          // some entry is for those
+  bool spinlocks;
   std::atomic<bool> ready;
   std::atomic<bool> keeps_glibc;  // whatever the plan says: see retreat.hpp
   session::FlatPlan plan;         // a private copy
@@ -80,6 +83,14 @@ inline const session::FlatPlan::Lock* entry_of_held(pthread_mutex_t* mutex) {
 }
 
 void note_initialised(pthread_mutex_t* mutex, Caller caller);
+
+/// As find_planned_site(), for a lock of any kind whose tag is in `word`.
+std::uint32_t find_planned_site(const void* lock, LockWord& word, LockKind kind, Caller caller);
+
+/// The tag for a lock that `caller` has just initialised. Absent if it is to be left alone. Call it
+/// Inside.
+std::optional<Tag> tag_initialised(const void* lock, LockKind kind, Exemption exemption,
+                                   Caller caller);
 
 }  // namespace shim
 }  // namespace rcl

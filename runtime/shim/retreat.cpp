@@ -17,6 +17,7 @@ using session::Notice;
 constexpr Ticks kRetreatTicks = 3'000'000'000;
 
 bool replaces_glibc() {
+  if (std::ranges::any_of(policy.plan.glibc, &session::FlatPlan::Glibc::restricted)) return true;
   return std::any_of(
       policy.plan.locks, policy.plan.locks + policy.plan.lock_count, [](const auto& entry) {
         return entry.algorithm != Algorithm::kPosix && entry.algorithm != Algorithm::kRcl;

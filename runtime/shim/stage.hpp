@@ -1,6 +1,6 @@
 #pragma once
 
-// Which path the hooks take for a mutex. It is kept in the Placement of the mutex's tag.
+// Which path the hooks take for a lock. It is kept in the Placement of the lock's tag.
 
 #include "in_target/lock_bits.hpp"
 #include "runtime/algorithm.hpp"
@@ -12,6 +12,7 @@ enum class Stage : std::uint8_t {
   kLoitering,    // LOITER's, for good
   kRestricting,  // MCSCR's or MCSCRN's
   kQuietButCounted,  // `auto`'s kQuiet, with statistics
+  kBiasing,          // BRAVO's
 
   kGuarded = 0x10,  // plus the number of the planned algorithm
 
@@ -44,6 +45,7 @@ constexpr Stage first_stage(Algorithm algorithm, bool guarded) {
                               static_cast<unsigned>(algorithm));
   }
   if (algorithm == Algorithm::kLoiter) return Stage::kLoitering;
+  if (algorithm == Algorithm::kBravo) return Stage::kBiasing;
   const bool restricts = algorithm == Algorithm::kMcscr || algorithm == Algorithm::kMcscrn;
   return restricts ? Stage::kRestricting : Stage::kNone;
 }

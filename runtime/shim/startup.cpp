@@ -15,10 +15,13 @@
 #include "runtime/shim/affinity_hooks.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/delegation.hpp"
+#include "runtime/shim/glibc_hooks.hpp"
 #include "runtime/shim/guarding.hpp"
 #include "runtime/shim/lifo_waits.hpp"
 #include "runtime/shim/policy.hpp"
 #include "runtime/shim/retreat.hpp"
+#include "runtime/shim/rooms.hpp"
+#include "runtime/shim/rwlock_hooks.hpp"
 #include "runtime/shim/safety.hpp"
 #include "runtime/shim/server.hpp"
 
@@ -80,6 +83,17 @@ bool read_plan(const char* path) {
   return done && adopt_plan();
 }
 
+void start_without_launcher() {
+  if (read_plan(std::getenv(session::kPlanVariable))) {
+    reporting_pid = kernel_pid();
+    start_algorithms();
+  } else {
+    policy.plan.lock_count = policy.plan.server_count = 0;
+    std::ranges::fill(policy.plan.glibc, session::FlatPlan::Glibc{});
+    adopt_plan();
+  }
+}
+
 [[gnu::destructor]] void report_unmatched() {
   if (reporting_pid != kernel_pid()) return;
   for (std::uint32_t entry = 0; entry < policy.plan.lock_count; ++entry) {
@@ -103,20 +117,14 @@ constinit const char* const kSharedFileVariable = session::kPathVariable;
 
 bool on_start() {
   if (!arm_clients() || !arm_servers() || !arm_affinity_hooks() || !arm_lifo_waits()) return false;
-  if (!arm_tuners() || !guards.arm()) return false;
+  if (!arm_tuners() || !guards.arm() || !rooms.arm()) return false;
   if (const char* path = std::getenv(session::kPathVariable)) return join_session(path);
   return std::getenv(session::kPlanVariable) != nullptr;
 }
 
 void on_load() {
-  if (policy.ready) return;
-  if (read_plan(std::getenv(session::kPlanVariable))) {
-    reporting_pid = kernel_pid();
-    start_algorithms();
-  } else {
-    policy.plan.lock_count = policy.plan.server_count = 0;
-    adopt_plan();
-  }
+  if (!policy.ready) start_without_launcher();
+  restrict_glibc_locks();
 }
 
 // A server is stopped even for a filter that it could live with, so that none is left outside the
@@ -131,12 +139,18 @@ void sandbox::after_filter() {
   if (allows<kDelegation>()) stop_servers();  // another thread may have started one in between
 }
 
-void on_thread_create(Caller /*caller*/) { check_new_modules(); }
+void on_thread_create(Caller /*caller*/) {
+  check_new_modules();
+  restrict_glibc_locks();
+}
 
 long on_futex_call(const long (&arguments)[6], Caller /*caller*/) { return real::futex(arguments); }
 
 void on_thread_start() {}
 
-void on_thread_exit() { retire_client(); }
+void on_thread_exit() {
+  retire_client();
+  retire_reader();
+}
 
 }  // namespace rcl

@@ -88,6 +88,11 @@ std::string format_json(const Statistics& statistics) {
                                 [&](const auto& server) { write_server(json, server); });
     json.key("guards").objects(statistics.guards,
                                [&](const auto& guard) { write_guard(json, guard); });
+    json.key("glibc").objects(statistics.glibc, [&](const GlibcStatistics& lock) {
+      json.field("lock", name_of(lock.lock));
+      json.field("waits", lock.waits);
+      json.field("stood_aside", lock.stood_aside);
+    });
   });
   json.finish();
   return text.str();

@@ -11,6 +11,7 @@
 
 #include "runtime/adaptive/guard_record.hpp"
 #include "runtime/algorithm.hpp"
+#include "runtime/glibc_locks.hpp"
 #include "support/text/json_writer.hpp"
 
 namespace rcl {
@@ -21,7 +22,7 @@ using OwnFields = std::function<void(rclprof::JsonWriter&)>;
 struct LockCounts {
   std::uint64_t acquisitions = 0;  // sections begun; the end of a condition wait is not one
   std::uint64_t delegated = 0;     // those that began on a server or combiner
-  std::uint64_t gated = 0;  // those that came through an in-place algorithm in front of a mutex
+  std::uint64_t gated = 0;         // those that came through an algorithm in front of glibc's lock
   // Of `auto`:
   std::uint64_t switches = 0;
   std::uint64_t trials = 0;
@@ -42,6 +43,13 @@ struct LockStatistics {
   LockCounts counts;
   bool counted = true;  // otherwise its acquisitions are unknown
   OwnFields own_fields;
+};
+
+/// Only the waits for these are seen.
+struct GlibcStatistics {
+  GlibcLock lock;
+  std::uint64_t waits;
+  std::uint64_t stood_aside;  // the others ended in a short spin, or were left to glibc
 };
 
 /// A rate that was not measured is NaN.
@@ -78,6 +86,7 @@ struct Statistics {
   std::vector<LockStatistics> locks;
   std::vector<ServerStatistics> servers;
   std::vector<GuardStatistics> guards;
+  std::vector<GlibcStatistics> glibc;
 };
 
 std::string format_json(const Statistics& statistics);

@@ -45,7 +45,7 @@ class MadeUpMachine : public ::testing::Test {
         percent = i > 0 && settings[i - 1].lines == at.lines ? percent - 10 : 95;
         measured_.percent[at] = {percent};
         measured_.misses[at] = {static_cast<double>(at.lines)};
-        for (const char* name : rcl::kAlgorithmNames) {
+        for (const char* name : rcl::kMutexAlgorithmNames) {
           const double ns = (200.0 + at.delay_ticks) /
                             (name == std::string("posix") ? 1 : speed(name, at, percent));
           for (int run = 0; run < schedule_.runs; ++run) {
@@ -152,7 +152,7 @@ TEST_F(MadeUpMachine, FileIsReadBackWithEveryCurveHoweverWildTheRuns) {
   for (unsigned seed = 0; seed < 5; ++seed) {
     Machine machine = calibrate(server, 1, seed);
     machine.name = "made-up";
-    EXPECT_EQ(machine.curves.size(), 6 * rcl::kAlgorithmNames.size());
+    EXPECT_EQ(machine.curves.size(), 6 * rcl::kMutexAlgorithmNames.size());
     EXPECT_TRUE(machine.costs.has_value());
     EXPECT_TRUE(machine.calibration.value().noisy);
     EXPECT_TRUE(parse_machine(format_machine(machine), "made-up") == machine);

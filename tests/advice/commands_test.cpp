@@ -59,7 +59,7 @@ TEST_F(Commands, CalibrationBecomesTheDefaultAndKeepsTheEarlierFile) {
 
   const Machine machine = find_machine(dir_ / "config/rclprof/machine.toml");
   EXPECT_EQ(machine.threads, allowed_cpus().size());
-  for (const std::string name : rcl::kAlgorithmNames) {
+  for (const std::string name : rcl::kMutexAlgorithmNames) {
     for (const int lines : {1, 5}) {
       const auto wanted = [&](const auto& at) { return at.algorithm == name && at.lines == lines; };
       EXPECT_EQ(std::ranges::count_if(machine.curves, wanted), 1) << name;

@@ -1,7 +1,7 @@
 pkg_check_modules(hwloc REQUIRED IMPORTED_TARGET hwloc)
 
 # The validator runs each algorithm of the registry through librcl, and then under ThreadSanitizer.
-set(sources broken_locks.cpp promises.cpp safety.cpp validator.cpp)
+set(sources broken_locks.cpp promises.cpp readers.cpp safety.cpp validator.cpp)
 add_executable(validator ${sources})
 target_link_libraries(validator PRIVATE rcl::static PkgConfig::hwloc)
 add_executable(validator_tsan ${sources})

@@ -62,7 +62,7 @@ TEST_F(Unmodified, LifoWaitsKeepCancellationErrorsAndSharing) {
 
 TEST_F(Unmodified, AnotherThreadOrAChildMayUnlockUnderEachAlgorithmThatApplyAccepts) {
   int refused = 0;
-  for (const char* name : rcl::kAlgorithmNames) {
+  for (const char* name : rcl::kMutexAlgorithmNames) {
     const Outcome outcome = rclprof({"apply", "--all", name, "--", "true"});
     if (outcome.status == 0) {
       output({"--all", name}, "strange-unlocks");
@@ -132,6 +132,15 @@ TEST_F(Bench, EachWorkloadLosesNothingUnderEachFamily) {
     EXPECT_EQ(rows[3]["workload"], workload);
     EXPECT_TRUE(rows[3]["lines"].is_null());
   }
+}
+
+TEST_F(Bench, ComparesReaderWriterLocksAtEachShareOfWrites) {
+  const Json rows = results({"--workload", "read-write", "--writes", "0,50", "--threads", "4"});
+  ASSERT_EQ(rows.size(), 6);
+  EXPECT_EQ(rows[0]["algorithm"], "pthread");
+  EXPECT_EQ(rows[4]["algorithm"], "bravo");
+  EXPECT_EQ(rows[4]["write_percent"], 50);
+  EXPECT_TRUE(rows[4]["fairness"]["lwss"].is_null());
 }
 
 TEST_F(Bench, PlainPthreadRunCanBeProfiledAndGivenAPlan) {

@@ -15,7 +15,8 @@
 #include "runtime/library/engines.hpp"
 
 // By default the sanitizer watches a process's remaining threads for a whole second at its exit.
-extern "C" const char* __tsan_default_options() { return "halt_on_error=1:atexit_sleep_ms=30"; }
+// Its search for deadlocks cannot follow a read lock that BRAVO takes for another thread.
+extern "C" const char* __tsan_default_options() { return "halt_on_error=1:atexit_sleep_ms=30:detect_deadlocks=0"; }
 
 namespace validator {
 namespace {
@@ -30,6 +31,7 @@ int complaints = -1;  // a pipe to the parent
 
 std::vector<Check> all_checks() {
   std::vector<Check> checks = safety_checks();
+  for (const Check& check : reader_checks()) checks.push_back(check);
   for (const Check& check : promise_checks()) {
     // Only this one reaches code that the checks of safety do not.
     if (!kSanitized || check.promise == rcl::algorithms::kStaysOnNode) checks.push_back(check);

@@ -46,6 +46,7 @@ struct Check {
 
 std::vector<Check> safety_checks();
 std::vector<Check> promise_checks();
+std::vector<Check> reader_checks();
 
 /// A lock that must fail a check, with a message that contains `complaint`.
 struct BrokenLock {

@@ -8,7 +8,8 @@ find_library(JEMALLOC_LIBRARY libjemalloc.so.2 REQUIRED)
 find_library(TCMALLOC_LIBRARY libtcmalloc_minimal.so.4 REQUIRED)
 set(keep_unused LINKER:--no-as-needed)
 
-add_library(program_harness STATIC harness/counted.cpp harness/scenario.cpp harness/threads.cpp)
+add_library(program_harness STATIC harness/counted.cpp harness/other_locks.cpp
+  harness/scenario.cpp harness/threads.cpp)
 target_link_libraries(program_harness PUBLIC Threads::Threads)
 
 add_custom_target(test_programs)

@@ -236,6 +236,29 @@ TEST_P(Hazardous, IsUnchangedUnderTheGuardAndTheShortCuts) {
   EXPECT_GT(share(lock_with_id(parse_json(dir_.read("stats.json")), id_), "gated"), 0);
 }
 
+TEST_P(Hazardous, IsUnchangedUnderTheAlgorithmsForOtherLocks) {
+  env_["OTHER_LOCKS"] = env_["MALLOC_ARENA_MAX"] = "1";
+  const auto write_plan = [&](const std::string& top, const std::string& for_rwlocks) {
+    std::string plan = "version = 1\n" + top + "[[glibc]]\nlock = 'all'\nalgorithm = 'restrict'\n";
+    for (const std::string name : {"other_rwlock", "only_read_rwlock", "other_spinlock"}) {
+      plan += "[[lock]]\nname = '" + name + "'\nalgorithm = '" +
+              (name.ends_with("rwlock") ? for_rwlocks : "park") + "'\n";
+    }
+    dir_.write("plan.toml", plan);
+  };
+  for (const char* algorithm : {"phase-fair", "bravo"}) {
+    write_plan("guard = true\n", algorithm);
+    if (!stopped()) expect_usual_behaviour({rclprof_, "apply", "plan.toml", "--"});
+  }
+  write_plan("", "bravo");
+  if (!stopped())
+    expect_usual_behaviour({rclprof_, "apply", "--stats", "stats.json", "plan.toml", "--"});
+  if (stopped()) return;
+  const Json locks = parse_json(dir_.read("stats.json")).at("locks");
+  EXPECT_GT(total(all_with(locks, "algorithm", "bravo"), "gated"), 0) << locks << err_;
+  EXPECT_GT(total(all_with(locks, "algorithm", "park"), "acquisitions"), 0) << locks << err_;
+}
+
 TEST_P(Hazardous, IsUnchangedWithMostlyLifoWaits) {
   apply_uncounted("posix:wake_order=lifo");
   expect_gated("mcs:wake_order=lifo:wait=yield");

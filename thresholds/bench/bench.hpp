@@ -11,12 +11,12 @@
 
 namespace rclprof::bench {
 
-/// The thesis's microbenchmark (section 5.2), and three of "Malthusian Locks" (section 6).
-enum class Workload : std::uint8_t { kMicro, kRandArray, kProducerConsumer, kBufferPool };
+/// The thesis's microbenchmark (section 5.2), three of "Malthusian Locks" (section 6), and one with readers.
+enum class Workload : std::uint8_t { kMicro, kRandArray, kProducerConsumer, kBufferPool, kReadWrite };
 inline constexpr const char* kWorkloadNames[] = {"micro", "rand-array", "producer-consumer",
-                                                 "buffer-pool"};
+                                                 "buffer-pool", "read-write"};
 
-/// In place of an algorithm: a pthread mutex, used as any program does. `rclprof run` can profile
+/// In place of an algorithm: a pthread mutex, or for kReadWrite a reader-writer lock, used as any program does. `rclprof run` can profile
 /// it, and `rclprof apply` can replace it.
 inline constexpr const char* kPlainPthread = "pthread";
 
@@ -32,6 +32,7 @@ struct Point {
   /// For kMicro: each delay is a half to three halves of delay_ticks. With equal delays, threads
   /// fall into step and meet at the lock far less often than a program's do.
   bool uneven = false;
+  int write_percent = 10;  // for kReadWrite
 };
 
 /// What is unknown because no operation finished in time is absent.
@@ -56,6 +57,7 @@ class Lock {
 
   virtual ~Lock() = default;
   virtual void* execute(Section section, void* context) = 0;
+  virtual void* execute_shared(Section section, void* context) { return execute(section, context); }
   virtual std::optional<double> delegated_share() { return std::nullopt; }
 };
 

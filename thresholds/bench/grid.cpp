@@ -59,8 +59,9 @@ void vary(std::vector<Point>& points, Value Point::*field, const std::vector<Val
   points = std::move(varied);
 }
 
-std::vector<std::string> algorithms(const Options& options) {
+std::vector<std::string> algorithms(const Options& options, Workload workload) {
   if (!options.contains("--algorithm")) {
+    if (workload == Workload::kReadWrite) return {kPlainPthread, "bravo", "phase-fair"};
     return {rcl::kAlgorithmNames.begin(), rcl::kAlgorithmNames.end()};
   }
   std::vector<std::string> names = split(options.at("--algorithm"));
@@ -93,8 +94,9 @@ Grid parse_grid(const Options& options) {
   Grid grid{{base}, number(options, "--repeat", 3, 1000)};
   const auto vary_by = [&](const std::string& option, int Point::*field, int least, int most) {
     if (!options.contains(option)) return;
-    if (field != &Point::threads && base.workload != Workload::kMicro) {
-      throw Error(option + " is only for the micro workload.");
+    const Workload owner = field == &Point::write_percent ? Workload::kReadWrite : Workload::kMicro;
+    if (field != &Point::threads && base.workload != owner) {
+      throw Error(fmt::format("{} is only for the {} workload.", option, kWorkloadNames[static_cast<int>(owner)]));
     }
     std::vector<int> values;
     for (const std::string& item : split(options.at(option))) {
@@ -105,8 +107,9 @@ Grid parse_grid(const Options& options) {
   vary_by("--lines", &Point::lines, 1, kMaxLines);
   vary_by("--private-lines", &Point::private_lines, 0, kMaxPrivateLines);
   vary_by("--delay", &Point::delay_ticks, 0, 1'000'000'000);
+  vary_by("--writes", &Point::write_percent, 0, 100);
   vary_by("--threads", &Point::threads, 1, kMaxThreads);
-  vary(grid.points, &Point::algorithm, algorithms(options));
+  vary(grid.points, &Point::algorithm, algorithms(options, base.workload));
   return grid;
 }
 

@@ -37,6 +37,29 @@ class PthreadMonitor final : public Monitor {
                                                                 PTHREAD_COND_INITIALIZER};
 };
 
+class PthreadRwlock final : public Lock {
+ public:
+  PthreadRwlock() { pthread_rwlock_init(&lock_, nullptr); }
+  ~PthreadRwlock() override { pthread_rwlock_destroy(&lock_); }
+
+  void* execute(Section section, void* context) override {
+    pthread_rwlock_wrlock(&lock_);
+    return finish(section(context));
+  }
+  void* execute_shared(Section section, void* context) override {
+    pthread_rwlock_rdlock(&lock_);
+    return finish(section(context));
+  }
+
+ private:
+  void* finish(void* result) {
+    pthread_rwlock_unlock(&lock_);
+    return result;
+  }
+
+  alignas(2 * rcl::kCacheLine) pthread_rwlock_t lock_;
+};
+
 /// Loaded when it is needed. Linked in, it would act on RCL_PLAN and RCL_STATS in every rclprof
 /// command, though they are meant for the user's program.
 class Librcl {
@@ -64,6 +87,7 @@ class Librcl {
   RCL_FUNCTION(lock_destroy);
   RCL_FUNCTION(lock_get_stats);
   RCL_FUNCTION(execute);
+  RCL_FUNCTION(execute_shared);
   RCL_FUNCTION(cond_wait);
   RCL_FUNCTION(cond_signal);
   RCL_FUNCTION(cond_broadcast);
@@ -81,6 +105,9 @@ class LibraryMonitor final : public Monitor {
 
   void* execute(Section section, void* context) override {
     return rcl_.execute(&lock_, section, context);
+  }
+  void* execute_shared(Section section, void* context) override {
+    return rcl_.execute_shared(&lock_, section, context);
   }
   void wait(Condition condition) override { rcl_.cond_wait(&conditions_[condition], &lock_); }
   void wake(Condition condition, bool all) override {
@@ -104,6 +131,11 @@ std::unique_ptr<Monitor> make_monitor(const std::string& algorithm) {
   if (algorithm == kPlainPthread) return std::make_unique<PthreadMonitor>();
   static const Librcl librcl;
   return std::make_unique<LibraryMonitor>(librcl, rcl::format_choice(rcl::parse_choice(algorithm)));
+}
+
+std::unique_ptr<Lock> make_reader_writer_lock(const std::string& algorithm) {
+  if (algorithm == kPlainPthread) return std::make_unique<PthreadRwlock>();
+  return make_monitor(algorithm);
 }
 
 }  // namespace rclprof::bench

@@ -17,5 +17,6 @@ class Monitor : public Lock {
 
 /// For Point::algorithm. Throws Error.
 std::unique_ptr<Monitor> make_monitor(const std::string& algorithm);
+std::unique_ptr<Lock> make_reader_writer_lock(const std::string& algorithm);
 
 }  // namespace rclprof::bench

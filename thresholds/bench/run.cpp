@@ -161,6 +161,7 @@ class Run {
     result.latency_ns =
         all.latency.scaled_by(result.seconds * 1e9 / static_cast<double>(end.ticks - start.ticks));
     result.fairness = long_term_fairness(turns);
+    if (!load_.is_ordered()) return result;
     result.fairness.mttr = quantile(all.reacquire.scaled_by(1), 0.5);
     if (all.operations >= kWindow) {
       const std::uint64_t windows = all.last_place / kWindow - all.first_place / kWindow + 1;
@@ -186,6 +187,10 @@ Result run_load(const Point& point, Load& load, Lock& lock) {
 }  // namespace
 
 Result run(const Point& point) {
+  if (point.workload == Workload::kReadWrite) {
+    const std::unique_ptr<Lock> lock = make_reader_writer_lock(point.algorithm);
+    return run_load(point, *make_read_write_load(point, *lock), *lock);
+  }
   const std::unique_ptr<Monitor> monitor = make_monitor(point.algorithm);
   return run_load(point, *make_load(point, *monitor), *monitor);
 }

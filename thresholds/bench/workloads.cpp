@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "in_target/system/kernel.hpp"
+#include <array>
 
 namespace rclprof::bench {
 namespace {
@@ -238,7 +239,58 @@ class BufferPool final : public Load {
   std::uint64_t operations_ = 0;
 };
 
+/// A writer adds to two words, and a reader counts only if it finds them equal.
+class ReadWrite final : public Load {
+ public:
+  ReadWrite(const Point& point, Lock& lock)
+      : lock_(lock), write_percent_(point.write_percent), own_(point.threads) {
+    for (std::uint32_t seed = 0; Own & own : own_) own.random = ++seed * 2654435761U;
+  }
+
+  std::uint64_t operate(int thread) override {
+    const auto write = [](void* address) -> void* {
+      for (std::uint64_t& word : *static_cast<Words*>(address)) ++word;
+      return nullptr;
+    };
+    const auto read = [](void* address) {
+      const Words& words = *static_cast<Words*>(address);
+      return words[0] == words[1] ? address : nullptr;
+    };
+    Own& own = own_[thread];
+    if (rcl::next_random(own.random) % 100 < write_percent_) {
+      lock_.execute(write, &words_);
+    } else if (lock_.execute_shared(read, &words_) != nullptr) {
+      ++own.reads;
+    }
+    return 1;
+  }
+  void rest(int, rcl::Ticks) override {}
+
+  std::uint64_t operations() const override {
+    std::uint64_t sum = words_[0];
+    for (const Own& own : own_) sum += own.reads;
+    return sum;
+  }
+  bool is_ordered() const override { return false; }
+
+ private:
+  using Words = std::array<std::uint64_t, 2>;
+  struct alignas(kApart) Own {
+    std::uint32_t random = 1;
+    std::uint64_t reads = 0;
+  };
+
+  Lock& lock_;
+  std::uint32_t write_percent_;
+  std::vector<Own> own_;
+  alignas(kApart) Words words_{};
+};
+
 }  // namespace
+
+std::unique_ptr<Load> make_read_write_load(const Point& point, Lock& lock) {
+  return std::make_unique<ReadWrite>(point, lock);
+}
 
 std::unique_ptr<Load> make_micro_load(const Point& point, Lock& lock) {
   return std::make_unique<Micro>(point, lock);
@@ -252,10 +304,9 @@ std::unique_ptr<Load> make_load(const Point& point, Monitor& monitor) {
       return std::make_unique<ProducerConsumer>(monitor);
     case Workload::kBufferPool:
       return std::make_unique<BufferPool>(point, monitor);
-    case Workload::kMicro:
-      break;
+    default:
+      return make_micro_load(point, monitor);
   }
-  return make_micro_load(point, monitor);
 }
 
 }  // namespace rclprof::bench

@@ -20,6 +20,9 @@ class Load {
   /// How many operations the shared data has seen, once the threads have ended.
   virtual std::uint64_t operations() const = 0;
 
+  /// False if operations overlap. Their places then say nothing.
+  virtual bool is_ordered() const { return true; }
+
   /// Further threads, which are not measured. Each calls help() once, which lasts until stop().
   virtual int helpers() const { return 0; }
   virtual void help() {}
@@ -27,6 +30,8 @@ class Load {
 };
 
 std::unique_ptr<Load> make_micro_load(const Point& point, Lock& lock);
+std::unique_ptr<Load> make_read_write_load(const Point& point, Lock& lock);
+/// For the other workloads.
 std::unique_ptr<Load> make_load(const Point& point, Monitor& monitor);
 
 }  // namespace rclprof::bench

@@ -45,7 +45,8 @@ class LockPage {
     return section(title_of(lock_.id)) + identity() +
            fact("Waiting", hidden_wait_text(finding_) +
                                (sampled ? "" : " in " + count_of(totals.contended, "wait"))) +
-           fact("Measured", finding_.advice.reason) +
+           (finding_.changes() ? advice() : "") +
+           fact(finding_.changes() ? "Reason" : "Measured", finding_.advice.reason) +
            stacks("Waiters, by the time they waited:", sampled ? "sample" : "wait", lock_.waiters) +
            stacks("Holders, by the waiting they ended:", "wait", lock_.holders) +
            (lock_.wait_histogram.buckets.empty() ? ""
@@ -55,8 +56,7 @@ class LockPage {
 
   std::string text() const {
     return section(title_of(lock_.id)) +
-           fact("Advice",
-                styled(advice_text(finding_, analysis_.machine), advice_style(finding_))) +
+           advice() +
            fact("Reason", reason_text(finding_, profile_)) + identity() + figures() + behaviour() +
            projection_text(analysis_, {&finding_}) + scaling_text(analysis_, finding_) +
            stacks("Waiters, by the time they waited:", "wait", lock_.waiters) +
@@ -69,6 +69,10 @@ class LockPage {
   }
 
  private:
+  std::string advice() const {
+    return fact("Advice", styled(advice_text(finding_, analysis_.machine), advice_style(finding_)));
+  }
+
   std::string title_of(std::uint64_t id) const {
     const auto rank = analysis_.rank_of.find(id);
     if (rank == analysis_.rank_of.end()) return format_id(id);

@@ -46,7 +46,7 @@ std::string answer(const Analysis& analysis) {
   std::map<rcl::Algorithm, std::uint64_t> replaced;
   for (const Assessment& assessment : analysis.assessments) {
     if (assessment.advice.verdict != Verdict::kReplace) continue;
-    ++replaced[algorithm_for(Verdict::kReplace, *assessment.lock, analysis.machine)];
+    ++replaced[assessment.algorithm(analysis.machine)];
   }
   for (const auto& [algorithm, count] : replaced) {
     changes += fmt::format("replace {} with {}, ", count_of(count, "lock"), name_of(algorithm));
@@ -57,8 +57,9 @@ std::string answer(const Analysis& analysis) {
                                 : "Advice:";
   const std::string lead = styled(title, TextStyle::kBold) + " ";
   if (changes.empty()) return wrap(lead + "keep every lock's algorithm.");
-  const std::uint64_t kept =
-      with(Verdict::kKeep) - (analysis.assessments.size() - analysis.counted_locks());
+  const std::uint64_t kept = std::ranges::count_if(analysis.assessments, [](const Assessment& one) {
+    return !one.changes() && !one.is_hidden();
+  });
   if (kept > 0) changes += fmt::format("keep {}, ", count_of(kept, "other"));
   return wrap(lead + changes.substr(0, changes.size() - 2) + ".");
 }

@@ -52,8 +52,7 @@ std::string advice_text(const Assessment& assessment, const Machine& machine) {
     return fmt::format("RCL on {} servers", assessment.servers.size());
   if (!assessment.servers.empty()) return fmt::format("RCL on server {}", assessment.servers[0]);
   if (!assessment.changes()) return assessment.is_hidden() ? "no plan" : "keep";
-  return fmt::format("replace: {}",
-                     name_of(algorithm_for(Verdict::kReplace, *assessment.lock, machine)));
+  return fmt::format("replace: {}", name_of(assessment.algorithm(machine)));
 }
 
 TextStyle advice_style(const Assessment& assessment) {

@@ -52,10 +52,19 @@ class Performer {
   ~Performer() = default;
 };
 
-enum class Family : std::uint8_t { kPosix, kInPlace, kCombining, kSanl, kServer, kAdaptive };
+enum class Family : std::uint8_t {
+  kPosix,
+  kInPlace,
+  kCombining,
+  kSanl,
+  kServer,
+  kAdaptive,
+  kReaderWriter,   // see rwlocks/
+  kStandingAside,  // see parts/standing_aside.hpp
+};
 
 /// What an algorithm promises beyond mutual exclusion and progress. The validator checks each.
-enum Promise : unsigned {
+enum Promise : std::uint16_t {
   kFifo = 1,          // sections run in the order of arrival
   kNoStarvation = 2,  // a waiter is passed over a bounded number of times, on average
   kRestricts = 4,     // under saturation, fewer threads circulate than under MCS
@@ -63,6 +72,8 @@ enum Promise : unsigned {
   kStaysOnNode = 16,  // the lock seldom moves between NUMA nodes
   kDelegates = 32,    // a waiter's section runs on another thread
   kHandsOver = 64,    // a waiter whose patience has run out is the next to get the lock
+  kShares = 128,      // readers overlap, and one may read again while a writer waits
+  kSidesTakeTurns = 256,  // readers cannot keep a writer out, nor writers a reader
 };
 
 struct Descriptor {
@@ -83,8 +94,9 @@ struct Descriptor {
   bool (*combine)(CombiningState&, Work&, Performer&, const Parameters&, Thread&) = nullptr;
   void (*retire)(CombiningState&, Thread&) = nullptr;
 
-  /// Every lock has a say in how its condition variables wake their waiters.
+  /// Every mutex has a say in how its condition variables wake their waiters.
   bool takes(Parameter parameter) const {
+    if (family >= Family::kReaderWriter) return parameters.contains(parameter);
     return parameters.contains(parameter) || parameter == Parameter::kWakeOrder ||
            parameter == Parameter::kFairnessPeriod;
   }

@@ -44,7 +44,7 @@ inline void sleep_until_release(FutexWord& word, std::uint32_t seen, std::uint32
 ///   was_released(before, seen)  whether the word shows a release since then
 ///   take_idle(seen)             takes the outer lock if it is free
 ///   demand(parameters)          keeps other threads from the outer lock, and takes it
-///   kAsleep                     the bit for sleep_until_release()
+///   sleep(seen)                 sleeps through the section, for at most kLongSection
 template <class Outer>
 void stand_by(Outer& outer, FutexWord& word, Ticks grace, const Parameters& parameters) {
   int still = 0;  // looks in a row that found one section running
@@ -60,7 +60,7 @@ void stand_by(Outer& outer, FutexWord& word, Ticks grace, const Parameters& para
     } else if (outer.take_idle(seen)) {
       return;
     } else if (++still >= kLooksAtOneSection) {
-      sleep_until_release(word, seen, Outer::kAsleep, &kLongSection);
+      outer.sleep(seen);
     }
   }
   outer.demand(parameters);

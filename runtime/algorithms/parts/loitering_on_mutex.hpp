@@ -10,9 +10,9 @@
 namespace rcl::algorithms::loitering {
 
 // The word, above the name of the queue's last node. Only the standby sets these.
-inline constexpr std::uint32_t kWatched = 1U << kTokenBits;   // until the next release
-inline constexpr std::uint32_t kAsleepOnWord = 2 * kWatched;  // until then
-inline constexpr std::uint32_t kDemanded = 4 * kWatched;      // others must leave the mutex to it
+inline constexpr std::uint32_t kWatched = 1U << kTokenBits;  // until the next release
+inline constexpr std::uint32_t kAsleep = 2 * kWatched;       // until then
+inline constexpr std::uint32_t kDemanded = 4 * kWatched;     // others must leave the mutex to it
 
 /// `Glibc` has `lock(mutex)` and `try_lock(mutex)`, which return as the pthread functions do.
 template <class Glibc>
@@ -45,8 +45,6 @@ class OnMutex {
   }
 
  private:
-  static constexpr std::uint32_t kAsleep = kAsleepOnWord;
-
   bool try_take() { return futex_of(mutex_) == 0 && Glibc::try_lock(mutex_) == 0; }
 
   Token acquire_slowly(bool surplus, const Parameters& parameters, Thread& thread) {
@@ -59,17 +57,11 @@ class OnMutex {
     return wait_in_queue(*this, word_, *node, surplus, parameters);
   }
 
-  /// Each look takes the mutex's line from its holder. So looks are few, and fetch it for writing.
   bool spin(const Parameters& parameters, Thread& thread) {
-    constexpr std::uint32_t kLongestPause = 256;
-    const Ticks started = ticks();
-    for (std::uint32_t pause = 128; ticks() - started < parameters[Parameter::kSpinTicks];) {
-      spin_for(pause + thread.random_below(pause));
+    return try_for(parameters[Parameter::kSpinTicks], thread.random, [&] {
       prefetch_to_write(mutex_);
-      if (barge()) return true;
-      pause = kLongestPause;
-    }
-    return false;
+      return barge();
+    });
   }
 
   // The mutex, as stand_by() sees it. A holder that looked at the word just before kWatched was set
@@ -84,6 +76,7 @@ class OnMutex {
     return (seen & before) == 0;
   }
   bool take_idle(std::uint32_t /*seen*/) { return try_take(); }
+  void sleep(std::uint32_t seen) { sleep_until_release(word_, seen, kAsleep, &kLongSection); }
 
   void demand(const Parameters& parameters) {
     word_.fetch_or(kDemanded);

@@ -7,6 +7,7 @@
 #include "in_target/system/clock.hpp"
 #include "runtime/algorithms/parts/node.hpp"
 #include "runtime/algorithms/parts/surplus.hpp"
+#include "runtime/algorithms/parts/waiting.hpp"
 
 namespace rcl::algorithms {
 
@@ -38,10 +39,8 @@ struct Thread {
     while (spare_count != 0) give_back_shared(*spares[--spare_count]);
   }
 
-  /// From 0 to `bound` - 1.
   std::uint32_t random_below(std::uint32_t bound) {
-    if (random == 0) random = static_cast<std::uint32_t>(scramble(ticks()) >> 32) | 1;
-    return static_cast<std::uint32_t>(std::uint64_t{next_random(random)} * bound >> 32);
+    return algorithms::random_below(random, bound);
   }
 
   /// True once in `fairness_period` calls and `passes`, on average.

@@ -14,8 +14,27 @@ inline constexpr timespec kNap{0, 50'000};
 
 inline void nap() { system_call(SYS_nanosleep, &kNap, nullptr); }
 
+/// From 0 to `bound` - 1. A `state` of 0 is seeded from the timer.
+inline std::uint32_t random_below(std::uint32_t& state, std::uint32_t bound) {
+  if (state == 0) state = static_cast<std::uint32_t>(scramble(ticks()) >> 32) | 1;
+  return static_cast<std::uint32_t>(std::uint64_t{next_random(state)} * bound >> 32);
+}
+
 inline void spin_for(Ticks duration) {
   for (const Ticks started = ticks(); ticks() - started < duration;) relax_cpu();
+}
+
+/// Calls `attempt()` until it succeeds or `duration` is up. Each attempt takes the lock's line from
+/// its holder, so they are few. `random` is the thread's state for random_below().
+template <class Attempt>
+bool try_for(Ticks duration, std::uint32_t& random, const Attempt& attempt) {
+  constexpr std::uint32_t kLongestPause = 256;
+  const Ticks started = ticks();
+  for (std::uint32_t pause = 128; ticks() - started < duration; pause = kLongestPause) {
+    spin_for(pause + random_below(random, pause));
+    if (attempt()) return true;
+  }
+  return false;
 }
 
 /// Yields at first, and later sleeps, which also lets a thread of lower priority run.

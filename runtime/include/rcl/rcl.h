@@ -76,6 +76,11 @@ RCL_API void* rcl_execute(rcl_lock_t* lock, rcl_section_t section, void* context
 RCL_API void* rcl_execute_copy(rcl_lock_t* lock, rcl_section_t section, void* context,
                                size_t size) RCL_NOEXCEPT;
 
+/* For a section that only reads. Under "bravo" and "phase-fair" such sections run side by side, on
+ * their own threads, and may nest. Under any other algorithm this is rcl_execute(). */
+RCL_API void* rcl_execute_shared(rcl_lock_t* lock, rcl_section_t section,
+                                 void* context) RCL_NOEXCEPT;
+
 /* Condition variables */
 
 /* The fields are private. All-zero bytes are a valid condition variable. */

@@ -104,13 +104,14 @@ Result execute_in_line(rcl_lock_t* lock, Function& function) {
 
 /// Both stay on the caller's stack.
 template <class Result, class Function>
-Result execute_by_address(rcl_lock_t* lock, Function&& function) {
+Result execute_by_address(rcl_lock_t* lock, Function&& function, bool shared = false) {
   Returned<Result> returned;
   auto body = [&] { returned.fill(std::forward<Function>(function)); };
   const rcl_section_t section = [](void* address) {
     return capture(*static_cast<decltype(body)*>(address));
   };
-  rethrow(rcl_execute_copy(lock, section, &body, sizeof(body)));
+  rethrow(shared ? rcl_execute_shared(lock, section, &body)
+                 : rcl_execute_copy(lock, section, &body, sizeof(body)));
   return returned.take();
 }
 
@@ -149,6 +150,13 @@ class Lock {
   template <class Function>
   std::invoke_result_t<Function> execute(Function&& function) {
     return rcl::execute(&lock_, std::forward<Function>(function));
+  }
+
+  /// The same for a function that only reads: see rcl_execute_shared().
+  template <class Function>
+  std::invoke_result_t<Function> execute_shared(Function&& function) {
+    using Result = std::remove_cv_t<std::invoke_result_t<Function>>;
+    return detail::execute_by_address<Result>(&lock_, std::forward<Function>(function), true);
   }
 
   /// False if there is no such server, or the lock uses none.

@@ -15,7 +15,9 @@ long tally;
 
 OWN_FRAME void count_sections(int rounds) {
   for (int round = 0; round < rounds; ++round) {
+    other_locks::allocate();
     lock(counted_mutex());
+    other_locks::take_and_release();
     const long before = tally;
     std::atomic_signal_fence(std::memory_order_seq_cst);
     work_for_ticks(200);
@@ -46,6 +48,7 @@ void print_tally() {
 }
 
 int run_counted(int argc, char** argv, std::initializer_list<Scenario> scenarios) {
+  other_locks::start();
   if (argc > 1 && std::string_view(argv[1]) == "count") {
     run_scenario(argc, argv, {{"count", count_in_threads}});
   } else {

@@ -6,6 +6,7 @@
 
 #include "tests/programs/harness/scenario.hpp"
 #include "tests/programs/harness/threads.hpp"
+#include "tests/programs/harness/other_locks.hpp"
 
 extern std::mutex counted_lock;
 
@@ -27,6 +28,8 @@ struct Section {
   Section(const Section&) = delete;
   Section& operator=(const Section&) = delete;
   [[gnu::always_inline]] ~Section() { unlock(counted_mutex()); }
+
+  other_locks::Reading reading;
 };
 
 /// Plain sections, which lose counts unless they exclude each other.
