@@ -17,7 +17,12 @@ using rcl::GlibcLock;
 /// Of its threads' time. Waits are only a part of what contention costs, and a library may spread
 /// the cost of reading over many locks.
 constexpr double kLeastWaitingPercent = 5;
-constexpr double kLeastReadingPercent = 1;
+constexpr double kLeastReadingPercent = 0.5;
+/// With more writes a bias seldom lasts, and BRAVO gains only where it spares much waiting.
+constexpr double kMostWritesPercent = 2;
+constexpr double kLeastWaitingWithWritesPercent = 15;
+/// Threads for each CPU, beyond which they are a crowd.
+constexpr double kCrowd = 1.5;
 /// Fewer waits than this are long ones, which no algorithm shortens. A spinlock's still burn a CPU.
 constexpr std::uint64_t kLeastWaits = 100;
 constexpr double kLongestShortSectionNs = 3000;
@@ -34,27 +39,36 @@ class CureRules {
         totals_(assessment.metrics.totals),
         loss_(assessment.loss),
         finding_(analysis.findings.about(lock_)),
-        users_ns_(users_time_ns(lock_, analysis.profile, analysis.thread_time)) {}
+        users_ns_(users_time_ns(lock_, analysis.profile, analysis.thread_time)),
+        cpus_ns_(analysis.profile.duration_ns *
+                 static_cast<std::uint64_t>(std::max(analysis.profile.cpus, 1))) {}
 
   Advice for_rwlock() const {
     if (finding_ != nullptr && finding_->cause == Cause::kStarvedWriter) {
       return cure_with(Algorithm::kPhaseFair,
                        "Readers keep a writer out, and phase-fair has the two sides take turns.");
     }
-    if (costs({.reading_ns = loss_.reading_ns}, kLeastReadingPercent) &&
-        loss_.reading_ns >= loss_.wait_ns) {
+    if (is_noticeable({.reading_ns = loss_.reading_ns}, std::min(users_ns_, cpus_ns_),
+                      kLeastReadingPercent) &&
+        loss_.reading_ns >= loss_.wait_ns && is_seldom_written()) {
       return cure_with(Algorithm::kBravo, cost_clause() +
                                               ", mostly as readers write to the lock, "
                                               "which under bravo they do not.");
     }
-    if (!is_contended()) return too_cheap();
+    if (!costs({.wait_ns = loss_.wait_ns}, kLeastWaitingWithWritesPercent)) return too_cheap();
     if (totals_.contended < kLeastWaits ||
         per(totals_.hold_ns, totals_.acquisitions) > kLongestShortSectionNs)
       return {.hot = true,
               .reason = cost_clause() + ", but behind long sections, which no algorithm shortens."};
+    if (real(users_ns_) > kCrowd * real(cpus_ns_)) {
+      return {.hot = true,
+              .reason = cost_clause() +
+                        ". But with more threads than CPUs, its waiters sleep and let the rest run "
+                        "undisturbed, which bravo may not better. `rclprof tune` can tell."};
+    }
     return cure_with(Algorithm::kBravo, cost_clause() +
                                             ". Its sections are short, and bravo's "
-                                            "waiters try for a moment before they sleep.");
+                                            "waiters try for a moment, or stand aside.");
   }
 
   Advice for_spinlock() const {
@@ -82,6 +96,14 @@ class CureRules {
     return is_noticeable(loss, users_ns_, percent);
   }
 
+  bool is_seldom_written() const {
+    Totals writers;
+    for (const Usage& usage : lock_.usage) {
+      if (!usage.reader) writers.add(usage);
+    }
+    return percent_of(writers.acquisitions, totals_.acquisitions) <= kMostWritesPercent;
+  }
+
   /// Try-locks go round any algorithm.
   bool is_contended() const {
     return costs({.wait_ns = loss_.wait_ns, .handover_ns = loss_.handover_ns},
@@ -102,6 +124,7 @@ class CureRules {
   const Loss& loss_;
   const Finding* finding_;  // or null
   std::uint64_t users_ns_;
+  std::uint64_t cpus_ns_;  // all that the CPUs could have given
 };
 
 }  // namespace

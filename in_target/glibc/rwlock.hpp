@@ -10,10 +10,11 @@ namespace rcl {
 
 inline bool is_process_shared(const pthread_rwlock_t* lock) { return lock->__data.__shared != 0; }
 
-/// Bits of `__readers`, below the count.
+/// Bits of `__readers`.
 namespace rwlock_state {
 inline constexpr unsigned kWritePhase = 1;
 inline constexpr unsigned kHasWriter = 2;  // that holds the lock, or is the next to
+inline constexpr unsigned kReader = 8;     // the unit of the count
 
 inline unsigned of(const pthread_rwlock_t* lock) {
   return __atomic_load_n(&lock->__data.__readers, __ATOMIC_SEQ_CST) & (kWritePhase | kHasWriter);
@@ -22,6 +23,10 @@ inline unsigned of(const pthread_rwlock_t* lock) {
 
 inline bool has_writer(const pthread_rwlock_t* lock) {
   return (rwlock_state::of(lock) & rwlock_state::kHasWriter) != 0;
+}
+
+inline bool has_readers(const pthread_rwlock_t* lock) {
+  return __atomic_load_n(&lock->__data.__readers, __ATOMIC_SEQ_CST) >= rwlock_state::kReader;
 }
 
 /// Whether a writer waits for readers to leave.

@@ -57,6 +57,12 @@ class Guard {
     return true;
   }
 
+  /// For such a thread after a wait. True if the mode has changed, so that its batch starts afresh.
+  bool restart_batch(Tally& tally) const {
+    const std::uint32_t changes = changes_.load(std::memory_order_relaxed);
+    return std::exchange(tally.changes, changes) != changes;
+  }
+
   /// `enlist_servers(accounts)` is called before each window, and may name the servers' threads.
   template <class EnlistServers>
   void look(Tally& tally, const Setting& setting, const EnlistServers& enlist_servers) {

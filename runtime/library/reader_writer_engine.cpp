@@ -98,21 +98,17 @@ class ReaderWriterEngine final : public Engine {
     rw::Reader& reader = this_engine_thread().reader;
     if (reader.is_new()) reader.claim();
     const bool in_force = !guarded_ || guard_allows(algorithm_);
-    const rw::Outcome outcome =
-        Lock(&lock_, state_, reader, in_force).take({side, rw::Patience::kEndless});
+    const rw::Outcome outcome = Lock(&lock_, reader).take({side, rw::Patience::kEndless}, in_force);
     if (outcome.error != 0) fatal("a section that writes asked for its own lock again.");
     return outcome.gated;
   }
 
-  [[gnu::always_inline]] void release() {
-    Lock(&lock_, state_, engine_thread.reader, true).unlock();
-  }
+  [[gnu::always_inline]] void release() { Lock(&lock_, engine_thread.reader).unlock(); }
 
   const Algorithm algorithm_;
   const bool guarded_;
   SpreadCounts counts_;
   alignas(2 * kCacheLine) pthread_rwlock_t lock_ = PTHREAD_RWLOCK_INITIALIZER;
-  rw::State state_{};
 };
 
 }  // namespace

@@ -72,9 +72,13 @@ void wait_for_glibc_lock(FutexWord* word) {
   if (!entry.restricted) return wait_in_glibc(*word);
   session::GlibcCounts* counts = policy.wants_stats ? &policy.session->glibc[index] : nullptr;
   if (counts != nullptr) counts->waits.fetch_add(1, std::memory_order_relaxed);
-  if (entry.guarded && !guard_allows()) return wait_in_glibc(*word);
-  if (wait_for_word<GlibcWord>(*word, entry.parameters) && counts != nullptr)
+  if (entry.guarded && !guard_allows()) {
+    wait_in_glibc(*word);
+  } else if (wait_for_word<GlibcWord>(*word, entry.parameters) && counts != nullptr) {
     counts->stood_aside.fetch_add(1, std::memory_order_relaxed);
+  }
+  if (entry.guarded && guard_of(Algorithm::kRestrict).restart_batch(tally_of(Algorithm::kRestrict)))
+    calls_seen.by_guard = glibc_calls();
 }
 
 void wake_for_glibc_lock(FutexWord* word) { GlibcWord{*word, rooms.of(word)}.wake(); }

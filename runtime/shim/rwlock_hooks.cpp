@@ -7,7 +7,7 @@
 #include "runtime/algorithms/rwlocks/bravo.hpp"
 #include "runtime/algorithms/rwlocks/phase_fair.hpp"
 #include "runtime/shim/counting.hpp"
-#include "runtime/shim/guarding.hpp"
+#include "runtime/shim/run.hpp"
 
 namespace rcl::shim {
 namespace {
@@ -15,6 +15,9 @@ namespace {
 namespace rw = algorithms::rwlocks;
 
 constinit thread_local rw::Reader reader{};
+/// It is for BRAVO's locks with this key_of().
+constinit thread_local Run bravo_run{};
+constinit thread_local std::uint64_t bravo_key = UINT64_MAX;
 
 struct GlibcRwlock {
   [[gnu::always_inline]] static int take(pthread_rwlock_t* lock, rw::Request request) {
@@ -29,12 +32,15 @@ struct GlibcRwlock {
   static int unlock(pthread_rwlock_t* lock) { return real::pthread_rwlock_unlock(lock); }
 };
 
-rw::State& state_of(pthread_rwlock_t* lock) {
-  static_assert(sizeof(rw::State) == sizeof(LockWord));
-  return *reinterpret_cast<rw::State*>(&spare_word(lock));
-}
+using Bravo = rw::Bravo<GlibcRwlock>;
+using PhaseFair = rw::PhaseFair<GlibcRwlock>;
 
 Tag tag_of(pthread_rwlock_t* lock) { return Tag(tag_word(lock).load(std::memory_order_acquire)); }
+
+/// The same for all locks of one stage.
+std::uint64_t key_of(pthread_rwlock_t* lock) {
+  return tag_of(lock).without_address(lock) & (Tag::mask_of_stage(UINT8_MAX) | Tag::kCheckMask);
+}
 
 bool is_planned(pthread_rwlock_t* lock, Tag tag) {
   return tag.belongs_to(lock) && tag.instance() != Tag::kUnused;
@@ -57,30 +63,34 @@ bool is_biasing(Stage stage) {
     watch_thread_exit();
   }
   const Tag tag = tag_of(lock);
-  const bool keeps_glibc = policy.keeps_glibc.load(std::memory_order_relaxed);
-  const bool in_force = !keeps_glibc && !is_turned_away(stage_in(tag));
-  const rw::Outcome outcome =
-      is_biasing(stage_in(tag))
-          ? rw::Bravo<GlibcRwlock>(lock, state_of(lock), reader, in_force).take(request)
-      : keeps_glibc
-          ? rw::Outcome{GlibcRwlock::take(lock, request)}
-          : rw::PhaseFair<GlibcRwlock>(lock, state_of(lock), reader, in_force).take(request);
+  const Stage stage = stage_in(tag);
+  rw::Outcome outcome;
+  if (is_biasing(stage)) {
+    bravo_run.renew(stage);
+    if (!reader.is_new()) bravo_key = key_of(lock);
+    outcome = Bravo(lock, reader).take(request, bravo_run.is_in_force());
+  } else if (policy.keeps_glibc.load(std::memory_order_relaxed)) {
+    outcome = {GlibcRwlock::take(lock, request)};
+  } else {
+    outcome = PhaseFair(lock, reader).take(request, !is_turned_away(stage));
+  }
   if (outcome.error == 0) count_acquisition(tag.site(), outcome.gated);
   return outcome.error;
 }
 
 [[gnu::always_inline]] inline int take(pthread_rwlock_t* lock, rw::Request request,
                                        HookFrame frame) {
-  const bool is_ours =
-      policy.rwlocks && tag_of(lock).bits() != Tag(lock, kLostSite, Tag::kUnused).bits();
-  return is_ours ? take_as_planned(lock, request, frame.caller())
-                 : GlibcRwlock::take(lock, request);
+  if (!policy.rwlocks) return GlibcRwlock::take(lock, request);
+  if (key_of(lock) == bravo_key && bravo_run.take_one() &&
+      !policy.keeps_glibc.load(std::memory_order_relaxed)) [[likely]]
+    return Bravo(lock, reader).take(request, bravo_run.is_in_force()).error;
+  if (tag_of(lock).bits() == Tag(lock, kLostSite, Tag::kUnused).bits())
+    return GlibcRwlock::take(lock, request);
+  return take_as_planned(lock, request, frame.caller());
 }
 
 [[gnu::noinline]] int unlock_as_planned(pthread_rwlock_t* lock, Stage stage) {
-  return is_biasing(stage)
-             ? rw::Bravo<GlibcRwlock>(lock, state_of(lock), reader, true).unlock()
-             : rw::PhaseFair<GlibcRwlock>(lock, state_of(lock), reader, true).unlock();
+  return is_biasing(stage) ? Bravo(lock, reader).unlock() : PhaseFair(lock, reader).unlock();
 }
 
 int take_until(pthread_rwlock_t* lock, rw::Side side, Deadline deadline, HookFrame frame) {
@@ -145,6 +155,8 @@ RCL_HOOK int pthread_rwlock_clockwrlock(pthread_rwlock_t* lock, clockid_t clock,
 
 RCL_HOOK int pthread_rwlock_unlock(pthread_rwlock_t* lock) noexcept {
   if (policy.rwlocks) {
+    if (key_of(lock) == bravo_key) [[likely]]
+      return Bravo(lock, reader).unlock();
     if (const Tag tag = tag_of(lock); is_planned(lock, tag))
       return unlock_as_planned(lock, stage_in(tag));
   }

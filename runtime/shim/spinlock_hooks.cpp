@@ -6,13 +6,16 @@
 #include "in_target/memory/address_table.hpp"
 #include "runtime/algorithms/parts/spinlock_word.hpp"
 #include "runtime/shim/counting.hpp"
-#include "runtime/shim/guarding.hpp"
 #include "runtime/shim/rooms.hpp"
+#include "runtime/shim/run.hpp"
 
 namespace rcl::shim {
 namespace {
 
+using algorithms::standing_aside::SpinlockWord;
+
 constinit AddressTable<std::uint64_t, 16, 1 << 20> spinlock_tags{};
+constinit thread_local Run spinlock_run{};
 
 std::uint64_t key_of(const pthread_spinlock_t* lock) { return std::rotr(address_of(lock), 2); }
 FutexWord& word_of(pthread_spinlock_t* lock) {
@@ -29,19 +32,20 @@ void set_tag(pthread_spinlock_t* lock, std::optional<Tag> tag) {
 
 [[gnu::noinline]] int spin_as_planned(pthread_spinlock_t* lock, Caller caller) {
   auto* tagged = reinterpret_cast<LockWord*>(spinlock_tags.peek(key_of(lock)));
-  if (tagged == nullptr || policy.keeps_glibc.load(std::memory_order_relaxed) ||
+  if (tagged == nullptr ||
       (Tag(*tagged).instance() == Tag::kUnused &&
        find_planned_site(&word_of(lock), *tagged, LockKind::kSpinlock, caller) == 0)) {
     return real::pthread_spin_lock(lock);
   }
   const Tag tag(*tagged);
   bool waits = false;
-  if (is_turned_away(stage_in(tag))) {
+  spinlock_run.renew(stage_in(tag));
+  if (!spinlock_run.is_in_force()) {
     real::pthread_spin_lock(lock);
-  } else if (real::pthread_spin_trylock(lock) != 0) {
+  } else if (!SpinlockWord::try_take(word_of(lock))) {
     waits = true;
-    wait_for_word<algorithms::standing_aside::SpinlockWord>(
-        word_of(lock), policy.plan.locks[site_at(tag.site())->entry].parameters);
+    wait_for_word<SpinlockWord>(word_of(lock),
+                                policy.plan.locks[site_at(tag.site())->entry].parameters);
   }
   count_acquisition(tag.site(), waits);
   return 0;
@@ -72,7 +76,12 @@ RCL_HOOK int pthread_spin_destroy(pthread_spinlock_t* lock) noexcept {
 }
 
 RCL_HOOK int pthread_spin_lock(pthread_spinlock_t* lock) noexcept {
-  return policy.spinlocks && spinlock_tags.may_contain(key_of(lock))
-             ? spin_as_planned(lock, RCL_CALLER())
-             : real::pthread_spin_lock(lock);
+  if (!policy.spinlocks || !spinlock_tags.may_contain(key_of(lock)))
+    return real::pthread_spin_lock(lock);
+  if (spinlock_run.take_one()) {
+    if (!spinlock_run.is_in_force()) return real::pthread_spin_lock(lock);
+    if (SpinlockWord::try_take(word_of(lock))) return 0;
+    spinlock_run.put_back();
+  }
+  return spin_as_planned(lock, RCL_CALLER());
 }

@@ -64,15 +64,15 @@ enum class Family : std::uint8_t {
 };
 
 /// What an algorithm promises beyond mutual exclusion and progress. The validator checks each.
-enum Promise : std::uint16_t {
-  kFifo = 1,          // sections run in the order of arrival
-  kNoStarvation = 2,  // a waiter is passed over a bounded number of times, on average
-  kRestricts = 4,     // under saturation, fewer threads circulate than under MCS
-  kSkipsStalled = 8,  // a waiter that is not running holds nobody up
-  kStaysOnNode = 16,  // the lock seldom moves between NUMA nodes
-  kDelegates = 32,    // a waiter's section runs on another thread
-  kHandsOver = 64,    // a waiter whose patience has run out is the next to get the lock
-  kShares = 128,      // readers overlap, and one may read again while a writer waits
+enum Promise : unsigned {
+  kFifo = 1,              // sections run in the order of arrival
+  kNoStarvation = 2,      // a waiter is passed over a bounded number of times, on average
+  kRestricts = 4,         // under saturation, fewer threads circulate than under MCS
+  kSkipsStalled = 8,      // a waiter that is not running holds nobody up
+  kStaysOnNode = 16,      // the lock seldom moves between NUMA nodes
+  kDelegates = 32,        // a waiter's section runs on another thread
+  kHandsOver = 64,        // a waiter whose patience has run out is the next to get the lock
+  kShares = 128,          // readers overlap, and one may read again while a writer waits
   kSidesTakeTurns = 256,  // readers cannot keep a writer out, nor writers a reader
 };
 

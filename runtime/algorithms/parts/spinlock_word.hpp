@@ -11,10 +11,11 @@ namespace rcl::algorithms::standing_aside {
 struct SpinlockWord {
   static constexpr std::uint32_t kFree = arch::kFreeSpinlock;
 
-  bool try_take() {
-    std::uint32_t seen = word.load(std::memory_order_relaxed);
-    return seen == kFree && word.compare_exchange_strong(seen, arch::kHeldSpinlock);
+  static bool try_take(FutexWord& lock) {
+    std::uint32_t seen = kFree;
+    return lock.compare_exchange_strong(seen, arch::kHeldSpinlock);
   }
+  bool try_take() { return word.load(std::memory_order_relaxed) == kFree && try_take(word); }
 
   std::uint32_t mark() {
     std::uint32_t seen = word.load(std::memory_order_relaxed);

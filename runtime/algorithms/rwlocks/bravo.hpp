@@ -16,40 +16,46 @@ namespace rcl::algorithms::rwlocks {
 /// allows it. The taker's Holds are wrong from then on, so no lock is biased again.
 [[gnu::visibility("hidden")]] inline constinit std::atomic<bool> holds_change_hands{false};
 
+/// The paths without a bias must cost little more than glibc's. So all that is rare is in functions
+/// of their own, which take this by value and so leave it in registers.
 template <class Glibc>
 class Bravo {
  public:
-  /// Unless it is `in_force`, it only leaves the bias behind.
-  Bravo(pthread_rwlock_t* lock, State& state, Reader& reader, bool in_force)
-      : lock_(lock), state_(state), reader_(reader), in_force_(in_force) {}
+  Bravo(pthread_rwlock_t* lock, Reader& reader) : lock_(lock), reader_(reader) {}
 
-  [[gnu::always_inline]] Outcome take(Request request) {
-    if (request.side == Side::kWrite) return {Bravo(*this).write(request)};
-    if (in_force_ && request.is_valid() && announce()) [[likely]]
+  /// Unless it is `in_force`, it only leaves the bias behind.
+  [[gnu::always_inline]] Outcome take(Request request, bool in_force) const {
+    if (request.side == Side::kWrite) return {write(*this, request, in_force)};
+    const std::uint32_t seen = state().word.load(std::memory_order_acquire);
+    if ((seen & kBiased) != 0 && in_force && request.is_valid() && announce(seen))
       return {.gated = true};
-    return {Bravo(*this).read_in_glibc(request)};
+    if (in_force || (seen & kBiased) != 0 || request.patience != Patience::kEndless)
+      return {read_in_glibc(*this, request, in_force)};
+    ++reader_.unannounced;
+    return {Glibc::take(lock_, request)};
   }
 
-  [[gnu::always_inline]] int unlock() {
-    const std::uint32_t seen = state_.word.load(std::memory_order_acquire);
-    if ((seen & (kBiased | kRevoking)) != 0) [[likely]] {
+  [[gnu::always_inline]] int unlock() const {
+    const std::uint32_t seen = state().word.load(std::memory_order_acquire);
+    if (may_be_announced(seen)) {
       Holds::Slot* slot = reader_.find(announcement(seen));
-      if (slot != nullptr && withdraw(*slot, announcement(seen))) [[likely]]
-        return 0;
+      return slot != nullptr && withdraw(*slot, announcement(seen)) ? 0 : unlock_unsure(*this);
     }
-    return Bravo(*this).unlock_in_glibc();
+    if (!is_held_for_writing(lock_)) {
+      if (reader_.unannounced == 0) return unlock_unsure(*this);
+      --reader_.unannounced;
+    }
+    return Glibc::unlock(lock_);
   }
 
  private:
   // State::word, from the bottom. With neither of the first two bits, no hold is only announced.
   static constexpr std::uint32_t kBiased = 1;
   static constexpr std::uint32_t kRevoking = 2;
-  // 18 bits count the writers from before they revoke until glibc has answered. They bar a new
-  // bias.
-  static constexpr std::uint32_t kWriter = 4;
-  // The top 12 bits are drawn for each bias. They tell its announcements from those that were left
-  // at an earlier lock in the same place, as when a forked child initialises a held lock again.
-  static constexpr unsigned kEpochShift = 20;
+  // The rest number the biases, from a random start. So a slow writer cannot end a later revocation
+  // than its own. Their low 12 bits are in each announcement, to tell it from one that was left at
+  // an earlier lock in the same place, as when a forked child initialises a held lock again.
+  static constexpr unsigned kEpochShift = 2;
   static constexpr unsigned kAddressBits = 52;
 
   // State::time is when the bias may return, in units of 2^10 ticks, wrapping around.
@@ -58,7 +64,9 @@ class Bravo {
   static constexpr Ticks kBanPerRevocation = 9;
   /// For what a revocation costs the readers afterwards, in cache misses.
   static constexpr Ticks kHiddenCost = 1000;
-  static constexpr std::uint32_t kReadsPerLookAtClock = 8;
+  static constexpr std::uint32_t kReadsPerLookAtClock = 32;
+
+  static bool may_be_announced(std::uint32_t word) { return (word & (kBiased | kRevoking)) != 0; }
 
   std::uintptr_t announcement(std::uint32_t word) const {
     return address_of(lock_) ^ std::uintptr_t{word >> kEpochShift} << kAddressBits;
@@ -69,89 +77,100 @@ class Bravo {
     return slot.compare_exchange_strong(announced, 0);
   }
 
+  State& state() const { return state_of(lock_); }
+
   /// The slot is written before the word is read again, and revoke() does the opposite. So one of
   /// the two sees the other.
-  [[gnu::always_inline]] bool announce() {
-    const std::uint32_t seen = state_.word.load(std::memory_order_acquire);
-    Holds::Slot* slot = (seen & kBiased) != 0 ? reader_.find(0) : nullptr;
+  [[gnu::always_inline]] bool announce(std::uint32_t seen) const {
+    Holds::Slot* slot = reader_.find(0);
     if (slot == nullptr) return false;
     slot->exchange(announcement(seen));
-    return (state_.word == seen && !has_writer(lock_)) || !withdraw(*slot, announcement(seen));
+    return state().word == seen || !withdraw(*slot, announcement(seen));
   }
 
-  int take_in_glibc(Request request) {
-    return in_force_ ? take_soon<Glibc>(lock_, request, reader_) : Glibc::take(lock_, request);
-  }
-
-  [[gnu::noinline]] int read_in_glibc(Request request) {
-    const int error = take_in_glibc(request);
+  [[gnu::noinline]] static int read_in_glibc(Bravo self, Request request, bool in_force) {
+    if (!in_force) revoke(self);
+    const int error = take_in_glibc<Glibc>(self.lock_, request, self.reader_, in_force);
     if (error != 0) return error;
-    reader_.note(lock_);
-    if (in_force_ && random_below(reader_.random, kReadsPerLookAtClock) == 0) bias_if_allowed();
+    ++self.reader_.unannounced;
+    if (in_force && ++self.reader_.reads % kReadsPerLookAtClock == 0) self.bias_if_allowed();
     return 0;
   }
 
   /// For a reader, whose hold keeps writers out meanwhile.
-  void bias_if_allowed() {
-    std::uint32_t seen = state_.word.load(std::memory_order_relaxed);
-    if (seen % (1U << kEpochShift) != 0 || has_writer(lock_) || holds_change_hands) return;
+  void bias_if_allowed() const {
+    std::uint32_t seen = state().word.load(std::memory_order_relaxed);
+    if (may_be_announced(seen) || has_writer(lock_) || holds_change_hands) return;
     const auto now = static_cast<std::uint32_t>(ticks() >> kTimeShift);
-    if (state_.time.load(std::memory_order_relaxed) - now <= kLongestBan) return;
-    state_.word.compare_exchange_strong(seen, next_random(reader_.random) << kEpochShift | kBiased);
+    if (state().time.load(std::memory_order_relaxed) - now <= kLongestBan) return;
+    const std::uint32_t epoch = seen != 0 ? (seen >> kEpochShift) + 1 : next_random(reader_.random);
+    state().word.compare_exchange_strong(seen, epoch << kEpochShift | kBiased);
   }
 
-  [[gnu::noinline]] int write(Request request) {
-    bar_bias();
-    const int error = take_in_glibc(request);
-    state_.word -= kWriter;
-    return error;
-  }
-
-  [[gnu::noinline]] int unlock_in_glibc() {
-    const Reader::Hold hold =
-        is_held_for_writing(lock_) ? Reader::Hold::kListed : reader_.forget(lock_);
-    if (hold != Reader::Hold::kListed) {  // it may be one that another thread has announced
-      if (hold == Reader::Hold::kAnotherThreads) holds_change_hands = true;
-      bar_bias();
-      state_.word -= kWriter;
+  /// A reader may bias the lock until the writer has it, so the writer looks again then.
+  [[gnu::noinline]] static int write(Bravo self, Request request, bool in_force) {
+    for (;; Glibc::unlock(self.lock_)) {
+      if (may_be_announced(self.state().word)) revoke(self);
+      const int error = take_in_glibc<Glibc>(self.lock_, request, self.reader_, in_force);
+      if (error != 0 || !may_be_announced(self.state().word)) return error;
     }
-    return Glibc::unlock(lock_);
   }
 
-  /// Counts the caller as a writer, and returns once glibc's lock knows of every hold.
-  void bar_bias() {
-    std::uint32_t seen = state_.word.load(std::memory_order_relaxed);
-    const auto barred = [&] {
-      return ((seen & kBiased) != 0 ? (seen ^ kBiased) | kRevoking : seen) + kWriter;
-    };
-    while (!state_.word.compare_exchange_weak(seen, barred())) {
+  /// For a read lock that has been moved, that was taken before the bias, or that another thread
+  /// took. That one may only have announced it.
+  [[gnu::noinline]] static int unlock_unsure(Bravo self) {
+    Reader& reader = self.reader_;
+    if (Holds::Slot* moved = reader.find(Holds::kMoved)) {
+      moved->store(0, std::memory_order_relaxed);
+      ++reader.unannounced;
     }
-    if ((seen & (kBiased | kRevoking)) != 0) revoke(announcement(seen));
+    const bool is_own = reader.unannounced != 0 && has_readers(self.lock_);
+    if (is_own) {
+      --reader.unannounced;
+    } else {
+      holds_change_hands = true;
+      poll_until([&] { return revoke(self) || keeps_writer_waiting(self.lock_); });
+    }
+    return Glibc::unlock(self.lock_);
   }
 
-  /// Several writers may do this at once. If one is refused the read lock, another has finished and
-  /// gone on, and the announcement is from a reader that is about to withdraw it.
-  void revoke(std::uintptr_t announced) {
+  /// Ends the bias, and returns whether glibc's lock now knows of the holds that were announced. It
+  /// fails while another writer keeps readers out. Several threads may do this at once.
+  [[gnu::noinline]] static bool revoke(Bravo self) { return self.end_bias(); }
+
+  bool end_bias() const {
+    std::uint32_t seen = state().word;
+    while ((seen & kBiased) != 0 &&
+           !state().word.compare_exchange_weak(seen, (seen ^ kBiased) | kRevoking)) {
+    }
+    if (!may_be_announced(seen)) return true;
     const Ticks started = ticks();
+    const std::uintptr_t announced = announcement(seen);
     for (Holds& holds : all_holds()) {
       for (Holds::Slot& slot : holds.slots) {
-        if (slot != announced || Glibc::take(lock_, {Side::kRead, Patience::kNone}) != 0) continue;
-        std::uintptr_t seen = announced;
-        if (!slot.compare_exchange_strong(seen, Holds::counted(lock_))) Glibc::unlock(lock_);
+        if (slot != announced) continue;
+        if (Glibc::take(lock_, {Side::kRead, Patience::kNone}) != 0) return false;
+        std::uintptr_t expected = announced;
+        if (!slot.compare_exchange_strong(expected, Holds::kMoved)) Glibc::unlock(lock_);
       }
     }
+    ban_bias(started);
+    const std::uint32_t unbiased = seen & ~(kBiased | kRevoking);
+    seen = unbiased | kRevoking;
+    state().word.compare_exchange_strong(seen, unbiased);
+    return true;
+  }
+
+  void ban_bias(Ticks revoked_at) const {
     const Ticks now = ticks();
-    const Ticks ban = kBanPerRevocation * (elapsed(started, now) + kHiddenCost) >> kTimeShift;
-    state_.time.store(
+    const Ticks ban = kBanPerRevocation * (elapsed(revoked_at, now) + kHiddenCost) >> kTimeShift;
+    state().time.store(
         static_cast<std::uint32_t>((now >> kTimeShift) + std::min<Ticks>(ban, kLongestBan)),
         std::memory_order_relaxed);
-    state_.word &= ~kRevoking;
   }
 
   pthread_rwlock_t* lock_;
-  State& state_;
   Reader& reader_;
-  bool in_force_;
 };
 
 }  // namespace rcl::algorithms::rwlocks

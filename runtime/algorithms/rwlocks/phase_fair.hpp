@@ -17,18 +17,17 @@ namespace rcl::algorithms::rwlocks {
 template <class Glibc>
 class PhaseFair {
  public:
+  PhaseFair(pthread_rwlock_t* lock, Reader& reader)
+      : lock_(lock), gate_(state_of(lock).word), reader_(reader) {}
+
   /// Unless it is `in_force`, the gate is open in the first period. So it costs nothing where
   /// writers get in by themselves, and they still do not starve.
-  PhaseFair(pthread_rwlock_t* lock, State& state, Reader& reader, bool in_force)
-      : lock_(lock), gate_(state.word), reader_(reader), in_force_(in_force) {}
-
-  Outcome take(Request request) {
+  Outcome take(Request request, bool in_force) {
     const bool reads = request.side == Side::kRead;
     const bool gated = reads && request.patience != Patience::kNone &&
                        keeps_writer_waiting(lock_) && request.is_valid() &&
-                       !reader_.may_hold(lock_) && let_writer_pass(request);
-    const int error =
-        in_force_ ? take_soon<Glibc>(lock_, request, reader_) : Glibc::take(lock_, request);
+                       !reader_.may_hold(lock_) && let_writer_pass(request, in_force);
+    const int error = take_in_glibc<Glibc>(lock_, request, reader_, in_force);
     if (reads && error == 0) reader_.note(lock_);
     if (!reads && error != EBUSY && gate_ != 0) reset_gate();
     return {error, gated};
@@ -53,9 +52,9 @@ class PhaseFair {
     return static_cast<std::uint32_t>(ticks() >> kTimeShift) * kTimeUnit;
   }
 
-  bool is_shut(std::uint32_t gate) const {
+  static bool is_shut(std::uint32_t gate, bool in_force) {
     const std::uint32_t age = now() - gate / kTimeUnit * kTimeUnit;
-    return (std::bit_width(age / kFirstPeriod) % 2 == 0) == in_force_;
+    return (std::bit_width(age / kFirstPeriod) % 2 == 0) == in_force;
   }
 
   /// How long the reader may sleep before it looks again. 0 or less if its deadline has come.
@@ -70,7 +69,7 @@ class PhaseFair {
   }
 
   /// Waits for one writer at most, and returns whether it did.
-  [[gnu::noinline]] bool let_writer_pass(Request request) {
+  [[gnu::noinline]] bool let_writer_pass(Request request, bool in_force) {
     std::uint32_t gate = gate_;
     if (const std::uint32_t met = now() | kMet;
         gate == 0 && gate_.compare_exchange_strong(gate, met)) {
@@ -78,12 +77,12 @@ class PhaseFair {
       // If the writer has just passed, it saw no gate to reset, and the next would find an old one.
       if (!keeps_writer_waiting(lock_)) reset_gate();
     }
-    if (!is_shut(gate)) return false;
+    if (!is_shut(gate, in_force)) return false;
     const auto has_passed = [&] {
       return (gate_ | kSleepers) != (gate | kSleepers) || !keeps_writer_waiting(lock_);
     };
     if (try_for(kSpinTicks, reader_.random, has_passed)) return true;
-    while (!has_passed() && is_shut(gate)) {
+    while (!has_passed() && is_shut(gate, in_force)) {
       const timespec limit{0, sleep_ns(request)};
       if (limit.tv_nsec <= 0) break;
       std::uint32_t seen = gate & ~kSleepers;
@@ -101,7 +100,6 @@ class PhaseFair {
   pthread_rwlock_t* lock_;
   FutexWord& gate_;
   Reader& reader_;
-  bool in_force_;
 };
 
 }  // namespace rcl::algorithms::rwlocks

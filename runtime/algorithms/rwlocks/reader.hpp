@@ -7,16 +7,20 @@
 #include <span>
 
 #include "in_target/system/kernel.hpp"
+#include "runtime/algorithms/parts/surplus.hpp"
 
 namespace rcl::algorithms::rwlocks {
 
-/// One thread's holds, in a cache line of their own. A slot is 0, or counted(), or what BRAVO
-/// announces. Another thread may change it only from an announcement to counted().
+/// One thread's holds, in a cache line of their own. A slot is 0, or listed(), or what BRAVO
+/// announces. Another thread may change it only from an announcement to kMoved.
 struct alignas(2 * kCacheLine) Holds {
   using Slot = std::atomic<std::uintptr_t>;
 
-  /// For a hold that glibc's lock knows of.
-  static std::uintptr_t counted(const void* lock) { return address_of(lock) | 1; }
+  /// A writer has told glibc's lock of the hold that was announced here.
+  static constexpr std::uintptr_t kMoved = 1;
+
+  /// For a hold of a phase-fair lock.
+  static std::uintptr_t listed(const void* lock) { return address_of(lock) | 1; }
 
   /// Null if no slot has the value.
   Slot* find(std::uintptr_t value) {
@@ -46,28 +50,22 @@ class Reader {
   /// Null if there was none to be had.
   Holds* holds() const { return holds_; }
 
-  /// The thread has got a read lock from glibc.
+  /// The thread has got a phase-fair lock for reading.
   void note(const void* lock) {
     if (Holds::Slot* slot = find(0))
-      return slot->store(Holds::counted(lock), std::memory_order_relaxed);
+      return slot->store(Holds::listed(lock), std::memory_order_relaxed);
     ++unlisted_;
   }
 
-  enum class Hold : std::uint8_t { kListed, kUnlisted, kAnotherThreads };
-
   /// It is about to give one back.
-  Hold forget(const void* lock) {
-    if (Holds::Slot* slot = find(Holds::counted(lock))) {
-      slot->store(0, std::memory_order_relaxed);
-      return Hold::kListed;
-    }
-    if (unlisted_ == 0) return Hold::kAnotherThreads;
-    --unlisted_;
-    return Hold::kUnlisted;
+  void forget(const void* lock) {
+    if (Holds::Slot* slot = find(Holds::listed(lock)))
+      return slot->store(0, std::memory_order_relaxed);
+    if (unlisted_ != 0) --unlisted_;
   }
 
   bool may_hold(const void* lock) const {
-    return unlisted_ != 0 || find(Holds::counted(lock)) != nullptr;
+    return unlisted_ != 0 || find(Holds::listed(lock)) != nullptr;
   }
 
   Holds::Slot* find(std::uintptr_t value) const {
@@ -75,6 +73,10 @@ class Reader {
   }
 
   std::uint32_t random;  // for random_below()
+  Surplus surplus;
+  // Of BRAVO's locks: the reads that went to glibc, and how many of those are still held.
+  std::uint32_t reads;
+  std::uint32_t unannounced;
 
  private:
   Holds* holds_;

@@ -32,6 +32,11 @@ struct State {
   std::atomic<std::uint32_t> time;
 };
 
+inline State& state_of(pthread_rwlock_t* lock) {
+  static_assert(sizeof(State) == sizeof(LockWord));
+  return *reinterpret_cast<State*>(&spare_word(lock));
+}
+
 struct Outcome {
   int error = 0;
   bool gated = false;  // a read that was announced, or held back for a writer
@@ -39,12 +44,29 @@ struct Outcome {
 
 inline constexpr Ticks kSpinTicks = info_of(Parameter::kSpinTicks).usual;
 
-/// glibc's waiters sleep at once, which costs more than most sections.
+/// For a thread that has found the lock busy. glibc would have it sleep at once, which costs more
+/// than most sections. So it first tries for a moment, unless it is surplus: then it leaves the
+/// lock to the others for a nap.
 template <class Glibc>
-int take_soon(pthread_rwlock_t* lock, Request request, Reader& reader) {
-  if (request.patience != Patience::kEndless) return Glibc::take(lock, request);
-  const auto attempt = [&] { return Glibc::take(lock, {request.side, Patience::kNone}) == 0; };
-  return attempt() || try_for(kSpinTicks, reader.random, attempt) ? 0 : Glibc::take(lock, request);
+[[gnu::noinline]] int take_soon(pthread_rwlock_t* lock, Side side, Reader& reader) {
+  constexpr Ticks kGrace = info_of(Parameter::kGraceTicks).usual;
+  reader.surplus.arrive(lock);
+  if (reader.surplus.meet_contention(lock, kGrace)) nap();
+  const auto attempt = [&] { return Glibc::take(lock, {side, Patience::kNone}) == 0; };
+  const int error = try_for(kSpinTicks, reader.random, attempt)
+                        ? 0
+                        : Glibc::take(lock, {side, Patience::kEndless});
+  reader.surplus.end_wait();
+  reader.surplus.leave(lock);
+  return error;
+}
+
+template <class Glibc>
+[[gnu::always_inline]] inline int take_in_glibc(pthread_rwlock_t* lock, Request request,
+                                                Reader& reader, bool in_force) {
+  if (!in_force || request.patience != Patience::kEndless) return Glibc::take(lock, request);
+  if (Glibc::take(lock, {request.side, Patience::kNone}) == 0) return 0;
+  return take_soon<Glibc>(lock, request.side, reader);
 }
 
 }  // namespace rcl::algorithms::rwlocks
