@@ -1,6 +1,7 @@
 add_library(rcl_preload SHARED
   adapting.cpp
   affinity_hooks.cpp
+  bypass.cpp
   client.cpp
   credential_hooks.cpp
   delegation.cpp

@@ -13,6 +13,7 @@
 #include "in_target/system/message.hpp"
 #include "runtime/shim/adapting.hpp"
 #include "runtime/shim/affinity_hooks.hpp"
+#include "runtime/shim/bypass.hpp"
 #include "runtime/shim/client.hpp"
 #include "runtime/shim/delegation.hpp"
 #include "runtime/shim/glibc_hooks.hpp"
@@ -124,6 +125,7 @@ bool on_start() {
 
 void on_load() {
   if (!policy.ready) start_without_launcher();
+  bypass_idle_hooks();
   restrict_glibc_locks();
 }
 
