@@ -13,9 +13,10 @@ set_target_properties(test_headers PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 # rclprof_test(NAME SOURCES ... LIBRARIES ...): one GoogleTest executable, each test with a time-out.
 # Tests that match the filter ALONE get the CPUs to themselves. They judge by how threads ran, or
 # would starve another test's server with a crowd of threads or a real-time one.
+# Those that match SLOW, and not ALONE, are left to scripts/test-slow.
 # The sources are compiled as one file, so their private names must differ.
 function(rclprof_test name)
-  cmake_parse_arguments(arg "" "ALONE" "SOURCES;LIBRARIES" ${ARGN})
+  cmake_parse_arguments(arg "" "ALONE;SLOW" "SOURCES;LIBRARIES" ${ARGN})
   add_executable(${name} ${arg_SOURCES})
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gmock GTest::gtest_main)
   target_compile_options(${name} PRIVATE -O0)
@@ -24,8 +25,12 @@ function(rclprof_test name)
     RCLPROF_SOURCE_DIR="${PROJECT_SOURCE_DIR}" RCLPROF_BUILD_DIR="${PROJECT_BINARY_DIR}")
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests
     UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 16)
-  gtest_discover_tests(${name} TEST_FILTER "*-${arg_ALONE}" DISCOVERY_TIMEOUT 60
+  gtest_discover_tests(${name} TEST_FILTER "*-${arg_ALONE}:${arg_SLOW}" DISCOVERY_TIMEOUT 60
     PROPERTIES TIMEOUT 180)
+  if(arg_SLOW)
+    gtest_discover_tests(${name} TEST_FILTER "${arg_SLOW}-${arg_ALONE}" DISCOVERY_TIMEOUT 60
+      PROPERTIES TIMEOUT 180 LABELS slow)
+  endif()
   if(arg_ALONE)
     gtest_discover_tests(${name} TEST_FILTER ${arg_ALONE} DISCOVERY_TIMEOUT 60
       PROPERTIES TIMEOUT 180 RUN_SERIAL ON)

@@ -95,7 +95,10 @@ const std::vector<SourceSearch::Code>& EntrySearch::code_of(const std::string& f
 
 Sighting EntrySearch::find_variable(const Entry& entry) {
   using Global = SourceSearch::Global;
-  std::vector<Global> found = source_.globals(entry.name.empty() ? "" : short_name(entry.name));
+  const bool spins = rcl::kind_for(entry.algorithm) == rcl::LockKind::kSpinlock;
+  std::vector<Global> found =
+      source_.globals(entry.name.empty() ? "" : short_name(entry.name),
+                      spins ? sizeof(pthread_spinlock_t) : sizeof(pthread_mutex_t));
   const auto same_file = [&](const Global& one) { return in_file(one.declared_at, entry); };
   const auto same_line = [&](const Global& one) { return one.declared_at.line == entry.line; };
   // With a function, the position is that of the init call, which may be in another file.

@@ -41,8 +41,10 @@ void ArraySearch::add_global(std::size_t index, const std::optional<Variable>& v
   if (lock.origin == "global") globals_[{lock.kind, module->path, *bounds}].push_back(index);
   const std::string name =
       variable ? variable->symbol + (typed ? without_indices(variable->path) : "[]") : "";
-  Candidate& candidate = candidates_[fmt::format("{} {} {} {}", lock.kind, file_name(module->path),
-                                                 bounds->start, name)];
+  const std::string place =
+      fmt::format("{} {} {}", lock.kind, file_name(module->path), bounds->start);
+  Candidate& candidate = candidates_[place + " " + name];
+  candidate.place = place;
   candidate.name = variable ? name : lock.name;
   candidate.untyped_size = typed ? 0 : size;
   candidate.members.push_back(index);
@@ -105,6 +107,8 @@ void ArraySearch::mark_bounds() {
 }
 
 std::vector<Gathering> ArraySearch::gatherings() const {
+  std::multiset<std::string> places;
+  for (const auto& [key, candidate] : candidates_) places.insert(candidate.place);
   std::vector<Gathering> found;
   for (const auto& [key, candidate] : candidates_) {
     // Whoever asked `run --lock` for one element wants to see it apart.
@@ -117,7 +121,10 @@ std::vector<Gathering> ArraySearch::gatherings() const {
         (candidate.untyped_size != 0 && takers != 1 && !is_evenly_filled(candidate))) {
       continue;
     }
-    const std::uint64_t id = rcl::hash_bytes(key.data(), key.size()) & ~std::uint64_t{1};
+    // Where it can be, the id is the same with symbols and without.
+    const bool is_alone = !candidate.place.empty() && places.count(candidate.place) == 1;
+    const std::string& text = is_alone ? candidate.place : key;
+    const std::uint64_t id = rcl::hash_bytes(text.data(), text.size()) & ~std::uint64_t{1};
     found.push_back({id, "array", candidate.name, candidate.members});
   }
   return found;

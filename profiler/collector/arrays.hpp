@@ -4,9 +4,9 @@
 
 #include <map>
 
+#include <tuple>
 #include "profiler/collector/modules.hpp"
 #include "profiler/store/groups.hpp"
-#include <tuple>
 
 namespace rclprof {
 
@@ -26,7 +26,9 @@ class ArraySearch {
  private:
   struct Candidate {
     std::string name;
-    std::uint64_t untyped_size = 0;  // of a variable that nothing but its locks shows to be an array
+    std::string place;  // of a global: its kind, module and offset
+    std::uint64_t untyped_size =
+        0;  // of a variable that nothing but its locks shows to be an array
     std::vector<std::size_t> members;
   };
   bool is_evenly_filled(const Candidate& candidate) const;

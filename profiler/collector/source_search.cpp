@@ -56,17 +56,18 @@ void add_row_starts(Dwarf_Die* unit, AddressRange range, std::vector<std::uint64
 
 }  // namespace
 
-std::vector<SourceSearch::Global> SourceSearch::globals(const std::string& name) {
+std::vector<SourceSearch::Global> SourceSearch::globals(const std::string& name,
+                                                        std::size_t least_size) {
   if (!globals_) {
     globals_.emplace();
     for (const DebugInfo::Symbol& symbol : info_.symbols()) {
-      if (symbol.is_function || symbol.size < sizeof(pthread_mutex_t)) continue;
+      if (symbol.is_function || symbol.size < sizeof(pthread_spinlock_t)) continue;
       globals_->emplace(short_name(demangle(symbol.name)), &symbol);
     }
   }
   std::map<std::uint64_t, Global> found;  // aliases count once
   const auto add = [&](const DebugInfo::Symbol& symbol, std::string_view path) {
-    const auto part = variables_.follow(symbol, path);
+    const auto part = symbol.size >= least_size ? variables_.follow(symbol, path) : std::nullopt;
     if (!part) return;
     const std::uint64_t start = symbol.start + part->offset;
     found[start] = {{start, start + part->size.value_or(symbol.size)},

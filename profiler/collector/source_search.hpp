@@ -27,7 +27,7 @@ class SourceSearch {
   };
   /// The globals, or parts of them, that can hold a mutex and have this short name. With no name,
   /// all of them.
-  std::vector<Global> globals(const std::string& name);
+  std::vector<Global> globals(const std::string& name, std::size_t least_size);
 
   struct Code {
     AddressRange range;

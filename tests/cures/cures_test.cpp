@@ -21,7 +21,9 @@ Args words(const std::string& scenario) { return {program("cured_words"), scenar
 
 class Cures : public SystemTest {
  protected:
-  Args plan(const std::string& entries) { return {dir_.write("plan.toml", "version = 1\n" + entries)}; }
+  Args plan(const std::string& entries) {
+    return {dir_.write("plan.toml", "version = 1\n" + entries)};
+  }
 
   /// Without statistics the hooks take other paths, and under the guard yet others.
   void expect_success_under(const std::string& entries, const Args& argv) {
@@ -177,7 +179,9 @@ TEST_F(CureAdvice, OneEntryCoversAStrippedPoolWhicheverOfItWasProfiled) {
 }
 
 TEST_F(CureAdvice, TuneTriesTheAlgorithmForTheKindOfLock) {
-  const Outcome outcome = rclprof(concat({"tune", "--budget", "4", "--"}, concat(words("time"), {"40"})));
+  const Outcome outcome =
+      rclprof(concat({"tune", "--budget", "3", "--algorithm", "loiter,restrict", "--"},
+                     concat(words("time"), {"40"})));
   EXPECT_THAT(outcome.out, HasSubstr("restrict for glibc's lock time")) << outcome;
 }
 

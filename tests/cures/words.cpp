@@ -50,14 +50,9 @@ void time_zone() {
 }
 
 void stream() {
-  static long written = 0;
-  const auto count = [](void*, const char*, std::size_t size) {
-    written += static_cast<long>(size);
-    return static_cast<ssize_t>(size);
-  };
-  std::FILE* file = fopencookie(nullptr, "w", {.write = count});
+  std::FILE* file = std::tmpfile();
   const long lines = contend([=] { std::fprintf(file, "line %d\n", 1); });
-  CHECK(std::fclose(file) == 0 && written == 7 * lines);
+  CHECK(std::ftell(file) == 7 * lines);
 }
 
 void regex() {

@@ -16,5 +16,6 @@ rclprof_test(system_tests
     recording_test.cpp
     unreachable_test.cpp
   ALONE "Accuracy.*:Advice.*:Apply.*:CacheMisses.*:Delegation.*:*OnAQuietMachine*:*/RealTimePriorities"
+  SLOW "Hazardous.*EveryOtherInPlace*:Hazardous.*UnderSanl*:Hazardous.*UnderAuto*:Hazardous.*Lifo*"
   LIBRARIES rcl_algorithms rclprof_test_support SQLite::SQLite3 ${CMAKE_DL_LIBS})
 add_dependencies(system_tests test_programs rclprof)

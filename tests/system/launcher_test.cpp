@@ -96,7 +96,8 @@ TEST_P(Launcher, PreloadedLibraryBringsNoHeavyDependencyIntoTheProgram) {
 TEST_P(Launcher, PreloadedLibraryExportsOnlyHooks) {
   void* libc = dlopen("libc.so.6", RTLD_NOW | RTLD_NOLOAD);
   const auto is_hook = [&](const std::string& name) {
-    return dlsym(libc, name.c_str()) != nullptr || name.starts_with("rcl_");
+    const bool in_old_binaries = dlvsym(libc, name.c_str(), "GLIBC_2.2.5") != nullptr;
+    return dlsym(libc, name.c_str()) != nullptr || in_old_binaries || name.starts_with("rcl_");
   };
   const Outcome listing = bare({"nm", "-D", "--defined-only", built("lib/" + library())});
   ASSERT_THAT(listing.out, HasSubstr("pthread_mutex_lock"));

@@ -96,7 +96,6 @@ struct Descriptor {
 
   /// Every mutex has a say in how its condition variables wake their waiters.
   bool takes(Parameter parameter) const {
-    if (family >= Family::kReaderWriter) return parameters.contains(parameter);
     return parameters.contains(parameter) || parameter == Parameter::kWakeOrder ||
            parameter == Parameter::kFairnessPeriod;
   }

@@ -103,7 +103,8 @@ class Bravo {
     if (may_be_announced(seen) || has_writer(lock_) || holds_change_hands) return;
     const auto now = static_cast<std::uint32_t>(ticks() >> kTimeShift);
     if (state().time.load(std::memory_order_relaxed) - now <= kLongestBan) return;
-    const std::uint32_t epoch = seen != 0 ? (seen >> kEpochShift) + 1 : next_random(reader_.random);
+    const std::uint32_t epoch =
+        seen != 0 ? (seen >> kEpochShift) + 1 : random_below(reader_.random, UINT32_MAX);
     state().word.compare_exchange_strong(seen, epoch << kEpochShift | kBiased);
   }
 
