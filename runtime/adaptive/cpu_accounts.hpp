@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <ctime>
 
+#include <utility>
 #include "in_target/system/kernel.hpp"
 
 namespace rcl::adaptive {
@@ -17,7 +18,7 @@ class CpuAccounts {
   /// In thousandths of a CPU. 0 if unknown, as under a seccomp filter.
   struct Use {
     std::uint64_t all = 0;
-    std::uint64_t others = 0;  // as before, if users came or went, or were too many
+    std::uint64_t others = 0;  // as before, if it could not be told in this period
   };
 
   std::uint32_t period() const { return period_.load(std::memory_order_relaxed); }
@@ -39,6 +40,8 @@ class CpuAccounts {
   /// Ends a period, and starts the next. Calls must not overlap.
   Use close_period() {
     const std::uint32_t period = period_.fetch_add(1, std::memory_order_relaxed);
+    std::uint64_t began_ns = 0;
+    advance(began_ns, CLOCK_MONOTONIC);
     bool knows_users = overflows_until_.load(std::memory_order_relaxed) <= period;
     std::uint64_t users_ns = 0;
     for (User& user : users_) {
@@ -55,6 +58,10 @@ class CpuAccounts {
     // Reading a thread's clock brings it up to date. The others may lag by a tick of the scheduler.
     const std::uint64_t all_ns = advance(process_ns_, CLOCK_PROCESS_CPUTIME_ID);
     const std::uint64_t wall_ns = advance(wall_ns_, CLOCK_MONOTONIC);
+    // It also makes the scheduler see that a slice is over, so the reader often loses its CPU
+    // midway. What the users did meanwhile would pass for the others' work.
+    const bool is_torn = wall_ns_ - began_ns > kLongestReadingNs;
+    knows_users = !std::exchange(was_torn_, is_torn) && knows_users && !is_torn;
     if (wall_ns == 0) return {};
     if (knows_users) others_ = 1000 * (all_ns - std::min(users_ns, all_ns)) / wall_ns;
     return {1000 * all_ns / wall_ns, others_};
@@ -62,6 +69,7 @@ class CpuAccounts {
 
  private:
   static constexpr std::uint32_t kRememberedPeriods = 64;
+  static constexpr std::uint64_t kLongestReadingNs = 600'000;  // for 128 users, if undisturbed
 
   struct User {
     std::atomic<int> tid;  // 0 if the place is free
@@ -86,6 +94,7 @@ class CpuAccounts {
   std::uint64_t process_ns_ = 0;
   std::uint64_t wall_ns_ = 0;
   std::uint64_t others_ = 0;
+  bool was_torn_ = false;
   User users_[128];
 };
 

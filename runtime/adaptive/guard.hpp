@@ -132,7 +132,7 @@ class Guard {
       return due_.store(now + first_stretch(), std::memory_order_relaxed);
     changes_.fetch_add(1, std::memory_order_relaxed);
     // Threads that made way for a server share CPUs until the scheduler spreads them again.
-    settle(now, was_in == Mode::kDelegated ? kWindow : kWindow / 8);
+    settle(ticks(), was_in == Mode::kDelegated ? kWindow : kWindow / 8);
   }
 
   void settle(Ticks now, Ticks length) {
