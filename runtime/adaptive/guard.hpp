@@ -35,6 +35,7 @@ class Guard {
     Mode planned;
     std::uint32_t quota;  // in thousandths of a CPU, or 0
     GuardRecord& record;
+    bool counts_in_batches = false;  // which a short window would miss
   };
 
   bool has_stepped_down() const { return changes_.load(std::memory_order_relaxed) % 2 != 0; }
@@ -129,7 +130,7 @@ class Guard {
       last_was_glibc_ = has_stepped_down();
     }
     if (policy_.mode() == was_in)
-      return due_.store(now + first_stretch(), std::memory_order_relaxed);
+      return due_.store(now + first_stretch(setting), std::memory_order_relaxed);
     changes_.fetch_add(1, std::memory_order_relaxed);
     // Threads that made way for a server share CPUs until the scheduler spreads them again.
     settle(ticks(), was_in == Mode::kDelegated ? kWindow : kWindow / 8);
@@ -141,8 +142,9 @@ class Guard {
   }
 
   /// After glibc, the plan gets only a short window to show that it is not far worse.
-  Ticks first_stretch() const {
-    return last_was_glibc_ && !has_stepped_down() ? kWindow / 4 : wanted_length();
+  Ticks first_stretch(const Setting& setting) const {
+    return last_was_glibc_ && !has_stepped_down() && !setting.counts_in_batches ? kWindow / 4
+                                                                                : wanted_length();
   }
 
   bool may_end_window(Ticks now) {

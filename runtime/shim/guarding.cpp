@@ -20,7 +20,8 @@ void let_guard_look(Algorithm algorithm) {
   const bool delegates = uses_server(algorithm);
   const adaptive::Guard::Setting setting{
       delegates ? adaptive::Mode::kDelegated : adaptive::Mode::kRestricted, policy.plan.quota,
-      policy.session != nullptr ? policy.session->guards[index] : unread_record};
+      policy.session != nullptr ? policy.session->guards[index] : unread_record,
+      algorithm == Algorithm::kRestrict};
   guards.of[index].look(tallies[index], setting, [=](adaptive::CpuAccounts& accounts) {
     for (std::uint32_t at = 0; delegates && at < policy.fitting.servers; ++at) {
       const Server* server = servers.at[at];
