@@ -77,7 +77,7 @@ void check_harm(const std::vector<Workload>& workloads, const Setting& setting,
                 const Args& machines, bool unguarded) {
   std::vector<double> gains;
   std::vector<double> noise;  // of the bare program against itself
-  std::vector<double> kept;   // of a winning plan's speed, under its guard
+  std::vector<double> kept;   // of a winning plan's speed, under its guard, in each round
   for (const Workload& workload : workloads) {
     Trial trial(workload, setting);
     std::map<std::string, std::string> entrants;  // by what their plans do
@@ -105,7 +105,9 @@ void check_harm(const std::vector<Workload>& workloads, const Setting& setting,
       if (!trial.has_run(entrant + " unguarded")) continue;
       const double alone = trial.gain(entrant + " unguarded");
       fmt::print(" (unguarded {:.2f})", alone);
-      if (alone * kTie > 1) kept.push_back(gains.back() / alone);
+      if (alone * kTie <= 1) continue;
+      std::ranges::transform(trial.gains(entrant), trial.gains(entrant + " unguarded"),
+                             std::back_inserter(kept), std::divides());
     }
     if (!entrants.empty()) noise.push_back(trial.gain("bare again"));
     fmt::print("  {}\n", entrants.empty() ? "no plan changes anything"
@@ -117,8 +119,10 @@ void check_harm(const std::vector<Workload>& workloads, const Setting& setting,
   print_losses("bare programs", noise);
   if (kept.empty()) return;
   fmt::print(
-      "{} plans win by a tenth, and keep {:.3f} of that speed under the guard (worst {:.2f})\n",
-      kept.size(), geometric_mean(kept), std::ranges::min(kept));
+      "in {} rounds, plans that win by a tenth keep {:.3f} of their speed under the guard (median {:.3f})
+      ",
+      kept.size(),
+      geometric_mean(kept), median(kept));
 }
 
 void check_cures(const std::vector<Workload>& workloads, const Setting& setting, bool unguarded) {

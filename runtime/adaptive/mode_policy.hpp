@@ -176,7 +176,7 @@ class ModePolicy {
   /// A guard's windows are long, and its plan may turn bad at any time. So its pauses are short.
   static constexpr std::uint32_t kGuardPauseAfterNearMiss = 32;
   static constexpr std::uint32_t kGuardPause = 128;
-  static constexpr std::uint32_t kPauseAfterBadPlan = 64;
+  static constexpr std::uint32_t kPauseAfterBadServer = 256;
 
   static constexpr std::uint32_t kShortestPause = 4;
   static constexpr std::uint32_t kPauseAfterReign = 16;
@@ -290,12 +290,10 @@ class ModePolicy {
     if (chosen_ == Mode::kRestricted) restriction_loses_ = dense_ || -lead < kTie;
     choose(challenger_);
     usual_ = tried_.rate;
-    if (is_guard() && chosen_ == Mode::kPosix && -lead < kNearMiss) {
-      // A trial of a server also upsets the scheduler's placement for some windows after it.
-      const std::uint32_t pause =
-          guarded_ == Mode::kDelegated ? 2 * kGuardPause : kPauseAfterBadPlan;
-      plans_[index(guarded_)] = phase_ = {now_ + pause, pause};
-    }
+    // A trial of a bad server stalls every client, and upsets the scheduler's placement for some
+    // windows after it. Any other plan is tried again soon, since it may have lost by chance.
+    if (guarded_ == Mode::kDelegated && chosen_ == Mode::kPosix && -lead < kNearMiss)
+      plans_[index(guarded_)] = phase_ = {now_ + kPauseAfterBadServer, kPauseAfterBadServer};
   }
 
   void dismiss(int lead) {
