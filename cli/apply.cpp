@@ -1,8 +1,8 @@
 #include "commands/apply/apply.hpp"
 
 #include "cli/verb.hpp"
-#include "support/files/file_kind.hpp"
 #include "runtime/algorithm.hpp"
+#include "support/files/file_kind.hpp"
 
 namespace rclprof::cli {
 

@@ -7,8 +7,7 @@
 namespace rclprof::cli {
 
 Verb bench_verb() {
-  std::vector<std::string> algorithms(rcl::kAlgorithmNames.begin(),
-                                      rcl::kAlgorithmNames.end());
+  std::vector<std::string> algorithms(rcl::kAlgorithmNames.begin(), rcl::kAlgorithmNames.end());
   algorithms.emplace_back(bench::kPlainPthread);
   return {"bench",
           "Measure the lock algorithms on this machine",

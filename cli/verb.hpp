@@ -9,8 +9,8 @@
 #include <string>
 #include <vector>
 
-#include "support/error.hpp"
 #include <span>
+#include "support/error.hpp"
 
 namespace rclprof::cli {
 

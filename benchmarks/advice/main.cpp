@@ -119,10 +119,9 @@ void check_harm(const std::vector<Workload>& workloads, const Setting& setting,
   print_losses("bare programs", noise);
   if (kept.empty()) return;
   fmt::print(
-      "in {} rounds, plans that win by a tenth keep {:.3f} of their speed under the guard (median {:.3f})
-      ",
-      kept.size(),
-      geometric_mean(kept), median(kept));
+      "in {} rounds, plans that win by a tenth keep {:.3f} of their speed under the guard (median "
+      "{:.3f})\n",
+      kept.size(), geometric_mean(kept), median(kept));
 }
 
 void check_cures(const std::vector<Workload>& workloads, const Setting& setting, bool unguarded) {

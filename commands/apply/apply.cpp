@@ -35,7 +35,8 @@ rcl::Plan plan_of(const ApplyRequest& request) {
   if (request.plan) return read_plan_with_report_names(*request.plan);
   rcl::Plan plan;
   plan.servers.emplace_back();
-  const rcl::AlgorithmChoice choice = rcl::parse_choice(request.algorithm_for_all.value_or(""), rcl::LockKind::kMutex);
+  const rcl::AlgorithmChoice choice =
+      rcl::parse_choice(request.algorithm_for_all.value_or(""), rcl::LockKind::kMutex);
   plan.locks.push_back({.algorithm = choice.algorithm, .parameters = choice.parameters});
   plan.semaphore_order = choice.parameters.wake_order();
   return plan;

@@ -59,7 +59,8 @@ std::map<std::uint64_t, LockTotals> lock_totals(const ArenaSnapshot& snapshot,
     const session::Site& site = *snapshot.find<session::Site>(references[i]);
     const std::uint64_t planned = plan.locks[site.entry].id;
     LockTotals& lock = totals[plan.for_all || planned == 0 ? ids[i] : planned];
-    if (planned != 0 && plan.locks[site.entry].span_end == 0 && planned != site.key.own && planned != site.key.family)
+    if (planned != 0 && plan.locks[site.entry].span_end == 0 && planned != site.key.own &&
+        planned != site.key.family)
       lock.current_id = ids[i];
     lock.algorithm = plan.locks[site.entry].algorithm;
     lock.exemption = std::max(lock.exemption, site.exemption);

@@ -4,11 +4,11 @@
 #include <set>
 #include <sstream>
 
+#include "analyzer/advice/cures.hpp"
 #include "analyzer/advice/plan_builder.hpp"
 #include "analyzer/advice/servers.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "support/error.hpp"
-#include "analyzer/advice/cures.hpp"
 
 namespace rclprof::tuner {
 namespace {
@@ -36,8 +36,9 @@ rcl::Plan plan_with(Analysis analysis, const rcl::AlgorithmChoice& choice, std::
   analysis.machine.replacement = choice.algorithm;  // so that it gets the machine's parameters
   for (Assessment& assessment : analysis.assessments) {
     const Lock& lock = *assessment.lock;
-    const bool chosen =
-        most > 0 && kind_in_plans(lock) == kind && percent_at_stake(assessment, analysis) > 0 && !(delegated && blocks(lock).value_or(false));
+    const bool chosen = most > 0 && kind_in_plans(lock) == kind &&
+                        percent_at_stake(assessment, analysis) > 0 &&
+                        !(delegated && blocks(lock).value_or(false));
     most -= chosen ? 1 : 0;
     assessment.servers.clear();
     assessment.advice.verdict = !chosen     ? Verdict::kKeep
@@ -62,7 +63,8 @@ std::string locks_in(const rcl::Plan& plan) {
   const std::size_t count = plan.locks.size() + plan.glibc.size();
   if (count != 1) return count_of(count, "lock");
   if (plan.glibc.empty()) return plan.locks.front().name;
-  return std::string("glibc's lock ") + name_of(plan.glibc.front().lock.value_or(rcl::GlibcLock::kOther));
+  return std::string("glibc's lock ") +
+         name_of(plan.glibc.front().lock.value_or(rcl::GlibcLock::kOther));
 }
 
 std::vector<rcl::AlgorithmChoice> every_algorithm(Algorithm first) {
@@ -102,7 +104,8 @@ std::vector<Candidate> make_candidates(const Profile& profile, const Machine& ma
   analysis.costs = std::make_shared<const Machine::Costs>(here.costs.value_or(Machine::Costs()));
 
   double percent = 0;
-  for (const Assessment& assessment : analysis.assessments) percent += percent_at_stake(assessment, analysis);
+  for (const Assessment& assessment : analysis.assessments)
+    percent += percent_at_stake(assessment, analysis);
   if (percent < kLeastPercent) return {};
 
   std::vector<Candidate> candidates;
@@ -117,8 +120,7 @@ std::vector<Candidate> make_candidates(const Profile& profile, const Machine& ma
   };
   const auto add_choice = [&](const rcl::AlgorithmChoice& choice, std::size_t most) {
     const rcl::Plan plan = plan_with(analysis, choice, most);
-    add(rcl::format_choice(choice) + " for " + locks_in(plan),
-        plan);
+    add(rcl::format_choice(choice) + " for " + locks_in(plan), plan);
   };
   const bool advised = algorithms.empty();
   if (advised) algorithms = every_algorithm(machine.replacement);

@@ -5,9 +5,9 @@
 #include <unordered_map>
 
 #include "profiler/collector/members.hpp"
+#include "profiler/collector/nameless_variables.hpp"
 #include "profiler/collector/variables.hpp"
 #include "profiler/store/profile.hpp"
-#include "profiler/collector/nameless_variables.hpp"
 
 namespace rclprof {
 

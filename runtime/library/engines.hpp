@@ -2,10 +2,10 @@
 
 // The engines that run the algorithms of runtime/algorithms/.
 
-#include "runtime/algorithms/parts/thread.hpp"
-#include "runtime/library/engine.hpp"
 #include "runtime/algorithms/parts/standing_aside.hpp"
+#include "runtime/algorithms/parts/thread.hpp"
 #include "runtime/algorithms/rwlocks/reader.hpp"
+#include "runtime/library/engine.hpp"
 
 namespace rcl::library {
 

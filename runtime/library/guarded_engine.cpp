@@ -30,13 +30,13 @@ char not_run;  // its address is a result that no section can return
 class GuardedEngine final : public Engine {
  public:
   GuardedEngine(std::unique_ptr<Engine> planned, Algorithm algorithm)
-      : planned_(std::move(planned)), algorithm_(static_cast<std::size_t>(algorithm)) {
-  }
+      : planned_(std::move(planned)), algorithm_(static_cast<std::size_t>(algorithm)) {}
 
   ~GuardedEngine() override { pthread_mutex_destroy(&mutex_); }
 
   void* execute(rcl_section_t section, void* context, std::size_t) noexcept override {
-    if (!guard().count_unless_due(tallies[algorithm_])) let_guard_look(algorithm_, server().has_value());
+    if (!guard().count_unless_due(tallies[algorithm_]))
+      let_guard_look(algorithm_, server().has_value());
     for (;;) {
       Errand errand{this, section, context};
       void* result = mutex_in_charge() ? run_under_mutex(errand)

@@ -21,7 +21,8 @@ std::string format_stats() {
                                 .own_fields = [&lock](rclprof::JsonWriter& json) {
                                   json.field("name", lock.name.empty() ? std::nullopt
                                                                        : std::optional(lock.name));
-                                  if (kind_for(lock.algorithm) == LockKind::kRwlock) json.field("gated", lock.counts.gated);
+                                  if (kind_for(lock.algorithm) == LockKind::kRwlock)
+                                    json.field("gated", lock.counts.gated);
                                 }});
   }
   for (const Server* server : servers()) {

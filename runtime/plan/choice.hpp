@@ -29,8 +29,7 @@ std::uint32_t parse_value(Parameter parameter, std::string_view text);
 std::string format_value(Parameter parameter, std::uint32_t value);
 
 /// As in `mcs:wait=yield:spin_ticks=2000`.
-AlgorithmChoice parse_choice(std::string_view text,
-                             std::optional<LockKind> kind = {});
+AlgorithmChoice parse_choice(std::string_view text, std::optional<LockKind> kind = {});
 std::string format_choice(const AlgorithmChoice& choice);
 
 }  // namespace rcl

@@ -56,7 +56,8 @@ std::string source_keys(const Plan::Lock& lock) {
             std::to_string(lock.block_size) + "]\n";
   }
   if (const std::optional<Plan::Span>& span = lock.span) {
-    text += "span = [" + std::to_string(span->start) + ", " + std::to_string(span->lock) + ", " + std::to_string(span->end) + "]\n";
+    text += "span = [" + std::to_string(span->start) + ", " + std::to_string(span->lock) + ", " +
+            std::to_string(span->end) + "]\n";
   }
   return lock.by_source ? text : text + "by_source = false\n";
 }

@@ -108,7 +108,9 @@ void parse_source(const TomlTable& entry, Plan::Lock& lock) {
     const std::vector<int> listed = entry.integers("span", 0, INT_MAX, 3);
     const std::vector<std::uint32_t> span(listed.begin(), listed.end());
     if (span.size() != 3 || span[0] > span[1] || span[1] >= span[2] || lock.id == 0) {
-      entry.fail("span", "`span` must be three offsets in a module: an array's start, the lock in it that has the entry's `id`, and the array's end.");
+      entry.fail("span",
+                 "`span` must be three offsets in a module: an array's start, the lock in it that "
+                 "has the entry's `id`, and the array's end.");
     }
     lock.span = {span[0], span[1], span[2]};
   }
@@ -137,7 +139,8 @@ void parse_treatment(const TomlTable& table, std::optional<LockKind> kind, Entry
 
 Plan::Lock parse_lock(const TomlTable& entry) {
   entry.allow_only({"id", "algorithm", "server", "servers", "name", "function", "file", "line",
-                    "parameters", "function_line", "callers", "block", "span", "by_source", "guard"});
+                    "parameters", "function_line", "callers", "block", "span", "by_source",
+                    "guard"});
   Plan::Lock lock;
   if (entry.has("id") || entry.optional_string("name").empty()) lock.id = parse_lock_id(entry);
   parse_treatment(entry, std::nullopt, lock);

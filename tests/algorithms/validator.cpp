@@ -16,7 +16,9 @@
 
 // By default the sanitizer watches a process's remaining threads for a whole second at its exit.
 // Its search for deadlocks cannot follow a read lock that BRAVO takes for another thread.
-extern "C" const char* __tsan_default_options() { return "halt_on_error=1:atexit_sleep_ms=30:detect_deadlocks=0"; }
+extern "C" const char* __tsan_default_options() {
+  return "halt_on_error=1:atexit_sleep_ms=30:detect_deadlocks=0";
+}
 
 namespace validator {
 namespace {

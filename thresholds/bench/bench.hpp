@@ -11,13 +11,20 @@
 
 namespace rclprof::bench {
 
-/// The thesis's microbenchmark (section 5.2), three of "Malthusian Locks" (section 6), and one with readers.
-enum class Workload : std::uint8_t { kMicro, kRandArray, kProducerConsumer, kBufferPool, kReadWrite };
+/// The thesis's microbenchmark (section 5.2), three of "Malthusian Locks" (section 6), and one with
+/// readers.
+enum class Workload : std::uint8_t {
+  kMicro,
+  kRandArray,
+  kProducerConsumer,
+  kBufferPool,
+  kReadWrite
+};
 inline constexpr const char* kWorkloadNames[] = {"micro", "rand-array", "producer-consumer",
                                                  "buffer-pool", "read-write"};
 
-/// In place of an algorithm: a pthread mutex, or for kReadWrite a reader-writer lock, used as any program does. `rclprof run` can profile
-/// it, and `rclprof apply` can replace it.
+/// In place of an algorithm: a pthread mutex, or for kReadWrite a reader-writer lock, used as any
+/// program does. `rclprof run` can profile it, and `rclprof apply` can replace it.
 inline constexpr const char* kPlainPthread = "pthread";
 
 struct Point {

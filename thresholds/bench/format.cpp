@@ -24,7 +24,9 @@ void write_row(JsonWriter& json, const Row& row) {
   json.field("delay_ticks", if_micro(point.delay_ticks));
   json.field("lines", if_micro(point.lines));
   json.field("private_lines", if_micro(point.private_lines));
-  json.field("write_percent", point.workload == Workload::kReadWrite ? std::optional(point.write_percent) : std::nullopt);
+  json.field("write_percent", point.workload == Workload::kReadWrite
+                                  ? std::optional(point.write_percent)
+                                  : std::nullopt);
   json.field("runs", row.runs);
   json.field("operations", result.operations);
   json.field("seconds", result.seconds);
@@ -56,7 +58,8 @@ std::string cell(const std::optional<Number>& value, int decimals = 0) {
 std::string heading_of(const Point& point) {
   std::string text = fmt::format("{}, {} thread{}", name_of(point.workload), point.threads,
                                  point.threads == 1 ? "" : "s");
-  if (point.workload == Workload::kReadWrite) return text + fmt::format(", {}% writes", point.write_percent);
+  if (point.workload == Workload::kReadWrite)
+    return text + fmt::format(", {}% writes", point.write_percent);
   if (point.workload != Workload::kMicro) return text;
   return text + fmt::format(", {} shared and {} private cache lines, {} ticks between sections",
                             point.lines, point.private_lines, point.delay_ticks);

@@ -96,7 +96,8 @@ Grid parse_grid(const Options& options) {
     if (!options.contains(option)) return;
     const Workload owner = field == &Point::write_percent ? Workload::kReadWrite : Workload::kMicro;
     if (field != &Point::threads && base.workload != owner) {
-      throw Error(fmt::format("{} is only for the {} workload.", option, kWorkloadNames[static_cast<int>(owner)]));
+      throw Error(fmt::format("{} is only for the {} workload.", option,
+                              kWorkloadNames[static_cast<int>(owner)]));
     }
     std::vector<int> values;
     for (const std::string& item : split(options.at(option))) {

@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
-#include "in_target/system/kernel.hpp"
 #include <array>
+#include "in_target/system/kernel.hpp"
 
 namespace rclprof::bench {
 namespace {

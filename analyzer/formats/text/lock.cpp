@@ -55,8 +55,7 @@ class LockPage {
   }
 
   std::string text() const {
-    return section(title_of(lock_.id)) +
-           advice() +
+    return section(title_of(lock_.id)) + advice() +
            fact("Reason", reason_text(finding_, profile_)) + identity() + figures() + behaviour() +
            projection_text(analysis_, {&finding_}) + scaling_text(analysis_, finding_) +
            stacks("Waiters, by the time they waited:", "wait", lock_.waiters) +

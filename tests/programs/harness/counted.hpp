@@ -4,9 +4,9 @@
 
 #include <mutex>
 
+#include "tests/programs/harness/other_locks.hpp"
 #include "tests/programs/harness/scenario.hpp"
 #include "tests/programs/harness/threads.hpp"
-#include "tests/programs/harness/other_locks.hpp"
 
 extern std::mutex counted_lock;
 
