@@ -18,6 +18,7 @@ add_library(rclprof_analyzer STATIC
   findings/finding.cpp
   findings/hangs.cpp
   findings/hidden_locks.cpp
+  findings/holdups.cpp
   findings/known_locks.cpp
   findings/notes.cpp
   findings/other_time.cpp
@@ -26,6 +27,7 @@ add_library(rclprof_analyzer STATIC
   findings/source_lines.cpp
   formats/csv.cpp
   formats/diff.cpp
+  formats/dump.cpp
   formats/folded.cpp
   formats/json.cpp
   formats/pprof.cpp

@@ -1,9 +1,10 @@
 add_library(rclprof_verbs STATIC
-  apply.cpp bench.cpp calibrate.cpp collect.cpp command_line.cpp diff.cpp doctor.cpp help.cpp machines.cpp
+  apply.cpp bench.cpp calibrate.cpp collect.cpp command_line.cpp diff.cpp doctor.cpp dump.cpp
+  help.cpp machines.cpp
   merge.cpp report.cpp rewrite.cpp run.cpp symbolize.cpp top.cpp tune.cpp verb.cpp)
 target_link_libraries(rclprof_verbs PUBLIC
   rclprof_analyzer rclprof_apply rclprof_bench rclprof_doctor rclprof_top rclprof_run_command
-  rclprof_thresholds rclprof_calibrate rclprof_tuner)
+  rclprof_thresholds rclprof_calibrate rclprof_dump rclprof_tuner)
 
 add_executable(rclprof main.cpp)
 target_link_libraries(rclprof PRIVATE rclprof_verbs CLI11::CLI11)

@@ -7,6 +7,7 @@
 
 #include "cli/number.hpp"
 #include "cli/verb.hpp"
+#include "commands/run/deadlocks.hpp"
 #include "commands/run/first_finding.hpp"
 #include "commands/run/focus.hpp"
 #include "support/text/text.hpp"
@@ -53,6 +54,7 @@ int perform_run(const Arguments& arguments) {
   }
   if (const auto lock = arguments.get("--lock")) request.focus = find_focus(*lock, request);
   request.on_saved = say_first_finding;
+  request.on_long_wait = DeadlockTeller();
   return run(request);
 }
 

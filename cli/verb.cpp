@@ -11,9 +11,9 @@ std::vector<std::string> Option::spellings() const {
 }
 
 std::vector<Verb> all_verbs() {
-  return {run_verb(),       top_verb(),      report_verb(), apply_verb(),  tune_verb(),
-          calibrate_verb(), bench_verb(),    diff_verb(),   merge_verb(),  collect_verb(),
-          symbolize_verb(), machines_verb(), doctor_verb(), rewrite_verb()};
+  return {run_verb(),     top_verb(),       dump_verb(),     report_verb(), apply_verb(),
+          tune_verb(),    calibrate_verb(), bench_verb(),    diff_verb(),   merge_verb(),
+          collect_verb(), symbolize_verb(), machines_verb(), doctor_verb(), rewrite_verb()};
 }
 
 std::vector<std::string> applicable_algorithms(std::span<const char* const> among) {

@@ -65,6 +65,7 @@ std::vector<std::string> applicable_algorithms(std::span<const char* const> amon
 
 Verb run_verb();
 Verb top_verb();
+Verb dump_verb();
 Verb report_verb();
 Verb apply_verb();
 Verb tune_verb();

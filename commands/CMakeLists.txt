@@ -1,3 +1,3 @@
-foreach(command apply calibrate doctor run top tune)
+foreach(command apply calibrate doctor dump run top tune)
   add_subdirectory(${command})
 endforeach()

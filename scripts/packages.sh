@@ -9,7 +9,7 @@ test_packages="libgtest-dev libgmock-dev binutils util-linux mount time sqlite3 
   libtcmalloc-minimal4 memcached libmemcached-tools kyotocabinet-utils rocksdb-tools sysbench spin
   gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user nlohmann-json3-dev libssl-dev bsdutils
   libabsl-dev libck-dev libnsync-dev libclang-dev patch chromium tmux zsh man-db
-  libdebuginfod1 libtbb-dev libglib2.0-0 python3"
+  libdebuginfod1 libtbb-dev libglib2.0-0 python3 procps"
 
 install_packages="clang libclang-dev binutils dpkg-dev file git sqlite3 util-linux"
 

@@ -38,6 +38,6 @@ function(rclprof_test name)
 endfunction()
 
 foreach(part support unit programs system formats profiler library algorithms transparency proof
-    findings hidden rewriter advice auto html terminal top habits names sandbox stacks cures)
+    findings hidden rewriter advice auto html terminal top habits names sandbox stacks cures outside)
   add_subdirectory(${part})
 endforeach()

@@ -28,7 +28,7 @@ struct CauseNames {
   const char* name;
   const char* kind;
 };
-constexpr std::array<CauseNames, 16> kCauseNames = {{{"long-sections", "contention"},
+constexpr std::array<CauseNames, 18> kCauseNames = {{{"long-sections", "contention"},
                                                      {"hand-over", "contention"},
                                                      {"blocking", "contention"},
                                                      {"preemption", "contention"},
@@ -43,8 +43,10 @@ constexpr std::array<CauseNames, 16> kCauseNames = {{{"long-sections", "contenti
                                                      {"too-many-threads", "no-cpu"},
                                                      {"quota", "no-cpu"},
                                                      {"busy-machine", "no-cpu"},
-                                                     {"unexplained", "unexplained"}}};
-static_assert(kCauseNames.size() == static_cast<std::size_t>(Cause::kUnexplained) + 1);
+                                                     {"unexplained", "unexplained"},
+                                                     {"held-up", "contention"},
+                                                     {"all-asleep", "deadlock"}}};
+static_assert(kCauseNames.size() == static_cast<std::size_t>(Cause::kAllAsleep) + 1);
 
 std::string headline_of(const Findings& findings) {
   if (findings.budget.all_ns == 0) return "No thread was seen.";

@@ -31,6 +31,9 @@ enum class Cause : std::uint8_t {
   kQuota,
   kBusyMachine,
   kUnexplained,
+  // Only of one instant.
+  kHeldUp,
+  kAllAsleep,
 };
 
 /// Such as "hand-over".

@@ -14,6 +14,8 @@ namespace rclprof {
 namespace {
 
 constexpr std::size_t kMaxLinksShown = 8;
+constexpr const char* kJoinRemedy =
+    "Release the lock before the join: the thread that is joined may need it to finish.";
 
 /// Follows each stuck thread to the one that it waits for.
 class WaitGraph {
@@ -31,6 +33,8 @@ class WaitGraph {
       const StuckWait* root = is_for_a_lock(*wait) ? root_of(wait) : nullptr;
       if (root == nullptr) continue;
       victims_by_root[root].push_back(wait);
+      found.threads.insert(thread);
+      if (wait->kind == "join") continue;
       std::uint64_t& sum = wait->lock ? found.wait_ns_by_lock[*wait->lock] : found.unrecorded_ns;
       sum = saturating_add(sum, wait->wait_ns);
     }
@@ -53,7 +57,10 @@ class WaitGraph {
  private:
   using Role = Finding::Site::Role;
 
-  static bool is_for_a_lock(const StuckWait& wait) { return wait.lock || wait.kind == "loader"; }
+  /// A join counts too where it is known which thread it waits for.
+  static bool is_for_a_lock(const StuckWait& wait) {
+    return wait.lock || wait.kind == "loader" || wait.holder;
+  }
 
   /// Any wait that the holder is in.
   const StuckWait* holders_wait(const StuckWait& wait) const {
@@ -93,6 +100,8 @@ class WaitGraph {
   }
 
   std::string wanted(const StuckWait& wait) const {
+    if (wait.kind == "join")
+      return "the end of " + thread_text(wait.holder.value_or(wait.thread), profile_);
     const Lock* lock = lock_of(wait);
     return lock != nullptr ? lock_title(*lock) : "the dynamic loader's lock";
   }
@@ -114,10 +123,20 @@ class WaitGraph {
     }
   }
 
-  static std::string bystanders(std::size_t count) {
-    return count == 0 ? ""
-                      : fmt::format(" {} more {} stuck behind that.", count_of(count, "thread"),
-                                    count == 1 ? "is" : "are");
+  /// A profile of one instant has no duration, and does not know how long its waits have lasted.
+  std::string evidence(const char* lead, std::uint64_t wait_ns, std::size_t bystanders) const {
+    std::string text = profile_.duration_ns != 0
+                           ? fmt::format("{} {} when the run ended.", lead, duration_text(wait_ns))
+                           : "";
+    if (bystanders == 0) return text;
+    return text + fmt::format("{}{} {} stuck behind that.", text.empty() ? "" : " ",
+                              count_of(bystanders, "more thread"), bystanders == 1 ? "is" : "are");
+  }
+
+  bool is_inherited(const StuckWait& wait) const {
+    const Lock* lock = lock_of(wait);
+    return wait.holder && lock != nullptr && lock->exemption != "process-shared" &&
+           profile_.threads[*wait.holder].process != profile_.threads[wait.thread].process;
   }
 
   Finding deadlock(const StuckWait& root, std::size_t victims) const {
@@ -127,6 +146,7 @@ class WaitGraph {
     std::string links;
     std::uint64_t shortest_ns = UINT64_MAX;
     bool through_loader = false;
+    bool through_join = false;
     bool one_id = true;
     for (std::size_t i = 0; i < cycle.size(); ++i) {
       const StuckWait& wait = *cycle[i];
@@ -134,24 +154,28 @@ class WaitGraph {
           *cycle[(i + cycle.size() - 1) % cycle.size()];  // waits for this thread
       shortest_ns = std::min(shortest_ns, wait.wait_ns);
       through_loader = through_loader || wait.kind == "loader";
+      through_join = through_join || wait.kind == "join";
       one_id = one_id && wanted(wait) == wanted(root);
       if (i >= kMaxLinksShown) continue;
       const bool twins = cycle.size() > 1 && wanted(wait) == wanted(on_it);
-      links += fmt::format("{}{} holds {}{} and waits for {}", i == 0 ? "" : "; ", code_of(wait),
-                           twins ? "one " : "", wanted(on_it),
-                           cycle.size() == 1 ? "it again"
-                           : twins           ? "another"
-                                             : wanted(wait));
-      add_wait(finding, wait, "holds " + wanted(on_it) + ", and ");
+      const bool holds = on_it.kind != "join";
+      links += fmt::format(
+          "{}{} {}waits for {}", i == 0 ? "" : "; ", code_of(wait),
+          holds ? fmt::format("holds {}{} and ", twins ? "one " : "", wanted(on_it)) : "",
+          cycle.size() == 1 && holds ? "it again"
+          : twins                    ? "another"
+                                     : wanted(wait));
+      add_wait(finding, wait, holds ? "holds " + wanted(on_it) + ", and " : "");
     }
     finding.summary = "Deadlock: " + links + (cycle.size() > kMaxLinksShown ? "; and so on." : ".");
-    finding.detail = fmt::format("{} had waited for {} when the run ended.{}",
-                                 cycle.size() == 1 ? "The thread" : "Each of these threads",
-                                 duration_text(shortest_ns), bystanders(victims - cycle.size()));
+    finding.detail = evidence(
+        cycle.size() == 1 ? "The thread had waited for" : "Each of these threads had waited for",
+        shortest_ns, victims - cycle.size());
     finding.remedy =
         through_loader
             ? "The loader holds its lock while it runs a library's constructors. Release your own "
               "lock before calling the loader, as dlopen does, or do not take it in a constructor."
+        : through_join      ? kJoinRemedy
         : cycle.size() == 1 ? "Release the lock before the call that takes it again, or call a "
                               "version of that function which expects it held."
         : one_id ? "Take the instances in one order everywhere, for example by address, or "
@@ -168,12 +192,17 @@ class WaitGraph {
         "{} was never released: {} {}, and {} waits for it.", wanted(root), holder,
         root.holder_exited ? "exited while holding it" : "holds it while joining a thread",
         code_of(root));
-    finding.detail = fmt::format("That wait had lasted {} when the run ended.{}",
-                                 duration_text(root.wait_ns), bystanders(victims - 1));
-    if (const StuckWait* join = holders_wait(root)) {
-      finding.sites.push_back(site_at(Role::kHolds, "The holder joins in", join->stack, profile_));
+    finding.detail = evidence("That wait had lasted", root.wait_ns, victims - 1);
+    if (is_inherited(root)) {
+      finding.summary = fmt::format(
+          "{} was inherited across fork while {} of the parent held it, and {} waits for it.",
+          wanted(root), holder, code_of(root));
       finding.remedy =
-          "Release the lock before the join: the thread that is joined may need it to finish.";
+          "A child has only the thread that forked. Take the lock around the fork with "
+          "pthread_atfork, or call exec without using it.";
+    } else if (const StuckWait* join = holders_wait(root)) {
+      finding.sites.push_back(site_at(Role::kHolds, "The holder joins in", join->stack, profile_));
+      finding.remedy = kJoinRemedy;
     } else {
       finding.remedy =
           "Unlock it on every path out of that thread, for example with std::lock_guard or "

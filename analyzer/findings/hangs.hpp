@@ -4,6 +4,7 @@
 
 #include <unordered_map>
 
+#include <set>
 #include "analyzer/findings/finding.hpp"
 
 namespace rclprof {
@@ -13,6 +14,7 @@ struct Hangs {
   /// The waiting that these explain, which is no contention.
   std::unordered_map<std::uint64_t, std::uint64_t> wait_ns_by_lock;
   std::uint64_t unrecorded_ns = 0;  // the part that is in no lock's figures
+  std::set<std::uint32_t> threads;  // that can never go on
 };
 
 Hangs find_hangs(const Profile& profile);

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "analyzer/formats/format.hpp"
+#include "analyzer/formats/json_parts.hpp"
 #include "analyzer/measures/statistics.hpp"
 #include "analyzer/wording/wording.hpp"
 #include "support/text/json_writer.hpp"
@@ -57,27 +58,7 @@ class JsonReport {
     value == kNever ? json_.field(name, "never") : json_.field(name, value);
   }
 
-  void finding(const Finding& one) {
-    const Stack unknown;
-    json_.field("kind", kind_of(one.cause));
-    json_.field("cause", name_of(one.cause));
-    json_.field("lock",
-                one.lock != nullptr ? std::optional(format_id(one.lock->id)) : std::nullopt);
-    json_.field("lost_percent", one.lost_percent);
-    json_.field("lost_ns", one.loss.total_ns());
-    json_.field("estimated_ns", one.loss.estimated_ns());
-    json_.field("summary", one.summary);
-    json_.field("detail", one.detail);
-    json_.field("remedy", one.remedy);
-    json_.field("plan", one.plan);
-    json_.field("most_gain", one.most_gain);
-    stack("stack", one.stack != nullptr ? *one.stack : unknown);
-    json_.key("sites").objects(one.sites, [&](const Finding::Site& site) {
-      json_.field("role", name_of(site.role));
-      json_.field("label", site.label);
-      stack("stack", *site.stack);
-    });
-  }
+  void finding(const Finding& one) { write_finding(json_, one, profile_); }
 
   void machine(const Machine& machine) {
     json_.field("name", machine.name);
@@ -313,13 +294,7 @@ class JsonReport {
   }
 
   void stack(std::string_view name, const Stack& frames) {
-    json_.key(name).objects(frames, [&](std::uint32_t index) {
-      const Frame& frame = profile_.frames[index];
-      json_.field("function", frame.function);
-      json_.field("file", frame.file);
-      json_.field("line", frame.line);
-      json_.field("module", frame.module);
-    });
+    write_stack(json_, name, frames, profile_);
   }
 
   void weighted_stacks(std::string_view name, const std::vector<WeightedStack>& stacks) {

@@ -1,2 +1,2 @@
-add_library(rclprof_run_command STATIC first_finding.cpp focus.cpp)
+add_library(rclprof_run_command STATIC deadlocks.cpp first_finding.cpp focus.cpp)
 target_link_libraries(rclprof_run_command PUBLIC rclprof_run PRIVATE rclprof_analyzer)

@@ -11,6 +11,7 @@ namespace rcl::arch {
 inline constexpr const char* kName = "x86-64";
 inline constexpr Elf64_Half kElfMachine = EM_X86_64;
 inline constexpr int kDwarfStackPointer = 7;  // the register's number in unwind information
+inline constexpr int kDwarfFramePointer = 6;
 
 /// The folders in which the loader looks for a library when nothing names another.
 inline constexpr const char* kLibraryFolders =

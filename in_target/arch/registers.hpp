@@ -25,6 +25,11 @@ struct Registers {
 
   std::uint64_t sp() const { return general[4]; }
 
+  /// The first four, for a thread that is in a system call.
+  std::array<std::uint64_t, 4> system_call_arguments() const {
+    return {general[7], general[6], general[2], general[10]};
+  }
+
   /// As unwind information numbers them, from 0.
   std::array<std::uint64_t, 16> in_dwarf_order() const {
     std::array<std::uint64_t, 16> ordered = general;

@@ -1,7 +1,7 @@
 #include "in_target/identity/identity.hpp"
 
-#include "in_target/identity/hash.hpp"
 #include "in_target/identity/heap_blocks.hpp"
+#include "in_target/identity/ids.hpp"
 #include "in_target/identity/pools.hpp"
 #include "in_target/unwind/stacks.hpp"
 
@@ -10,12 +10,6 @@ namespace {
 
 /// Enough to see through the standard library's wrappers in an unoptimised build.
 constexpr std::uint32_t kFirstUseFrames = 6;
-
-std::uint64_t make_id(Origin origin, std::uint64_t first, std::uint64_t second) {
-  const bool heap = origin == Origin::kHeap || origin == Origin::kFirstUse;
-  const std::uint64_t hash = hash_words({static_cast<std::uint64_t>(origin), first, second});
-  return (hash & ~std::uint64_t{1}) | (heap ? 1 : 0);
-}
 
 SiteKey single_key(Origin origin, std::uint64_t id) { return {id, id, 0, 0, origin}; }
 
@@ -59,7 +53,7 @@ Identity identify_in_block(std::uintptr_t address, const HeapBlock& block) {
 }  // namespace
 
 std::uint64_t id_of_global(Location variable) {
-  return make_id(Origin::kGlobal, module_at(variable.module).name_hash, variable.offset);
+  return id_of_global(module_at(variable.module).name_hash, variable.offset);
 }
 
 std::optional<Identity> identify_on_heap(const void* word) {

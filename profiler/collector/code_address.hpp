@@ -1,8 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <memory>
 #include <string>
 #include <vector>
+#include "support/files/descriptor.hpp"
 
 namespace rclprof {
 
@@ -12,5 +15,8 @@ struct CodeAddress {
   std::vector<std::uint8_t> build_id;
   std::uint64_t offset = 0;  // inside the call instruction
 };
+
+/// Open files of modules, by build id, for where their paths lead elsewhere or nowhere.
+using StandIns = std::map<std::vector<std::uint8_t>, std::shared_ptr<Descriptor>>;
 
 }  // namespace rclprof

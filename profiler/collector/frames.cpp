@@ -12,14 +12,27 @@ namespace {
 
 namespace recording = rcl::recording;
 
+DebugFileFinder finder_among(StandIns files) {
+  if (files.empty()) return nullptr;
+  return [files = std::move(files)](std::span<const std::uint8_t> build_id) {
+    const auto found = files.find({build_id.begin(), build_id.end()});
+    return found != files.end() ? fmt::format("/proc/self/fd/{}", found->second->get()) : "";
+  };
+}
+
 }  // namespace
 
-Frames::Frames(const ArenaSnapshot& recording, Profile& profile)
-    : recording_(recording), profile_(profile) {}
+Frames::Frames(const ArenaSnapshot& recording, Profile& profile, StandIns stand_ins)
+    : Frames(profile, std::move(stand_ins)) {
+  recording_ = &recording;
+}
+
+Frames::Frames(Profile& profile, StandIns stand_ins)
+    : profile_(profile), modules_(finder_among(std::move(stand_ins))) {}
 
 ModuleFile* Frames::module_at(rcl::Reference reference) {
   ModuleFile*& known = module_records_[reference];
-  const auto* record = recording_.find<recording::Module>(reference);
+  const auto* record = recording_->find<recording::Module>(reference);
   if (known != nullptr || record == nullptr) return known;
   const std::string path = text_in(ArenaSnapshot::tail_of(*record));
   const std::span build_id(record->build_id,
@@ -52,7 +65,7 @@ void Frames::append(ModuleFile& module, std::uint64_t offset, Stack& stack) {
 
 const Stack& Frames::stack_of(rcl::Reference trace) {
   Stack& stack = stacks_[trace];
-  const auto* record = recording_.find<recording::Trace>(trace);
+  const auto* record = recording_->find<recording::Trace>(trace);
   if (!stack.empty() || record == nullptr) return stack;
   const std::span<const char> tail = ArenaSnapshot::tail_of(*record);
   const std::span addresses(reinterpret_cast<const recording::Address*>(tail.data()),
@@ -67,11 +80,13 @@ const Stack& Frames::stack_of(rcl::Reference trace) {
 
 Stack Frames::stack_of(std::span<const CodeAddress> addresses) {
   Stack stack;
-  for (const auto& [path, build_id, offset] : addresses) {
-    const bool system = rcl::is_system_module(std::filesystem::path(path).filename().c_str());
-    append(module_named(path, build_id, system), offset, stack);
-  }
+  for (const CodeAddress& address : addresses) append(module_of(address), address.offset, stack);
   return stack;
+}
+
+ModuleFile& Frames::module_of(const CodeAddress& address) {
+  const std::filesystem::path name = std::filesystem::path(address.module).filename();
+  return module_named(address.module, address.build_id, rcl::is_system_module(name.c_str()));
 }
 
 }  // namespace rclprof

@@ -14,7 +14,9 @@ namespace rclprof {
 /// The snapshot may be replaced by a later one of the same recording: what was found stays valid.
 class Frames {
  public:
-  Frames(const ArenaSnapshot& recording, Profile& profile);
+  Frames(const ArenaSnapshot& recording, Profile& profile, StandIns stand_ins = {});
+  /// For stacks that are in no recording.
+  Frames(Profile& profile, StandIns stand_ins);
 
   /// Empty if `trace` refers to none.
   const Stack& stack_of(rcl::Reference trace);
@@ -22,6 +24,7 @@ class Frames {
 
   /// Null if `reference` refers to none.
   ModuleFile* module_at(rcl::Reference reference);
+  ModuleFile& module_of(const CodeAddress& address);
   Modules& modules() { return modules_; }
 
  private:
@@ -29,7 +32,7 @@ class Frames {
                            bool system);
   void append(ModuleFile& module, std::uint64_t offset, Stack& stack);
 
-  const ArenaSnapshot& recording_;
+  const ArenaSnapshot* recording_ = nullptr;
   Profile& profile_;
   Modules modules_;
   std::unordered_map<const ModuleFile*, std::size_t> rows_;  // in Profile::modules

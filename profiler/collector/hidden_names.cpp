@@ -178,6 +178,14 @@ class HiddenNaming {
 
 }  // namespace
 
+std::string glibc_lock_in(const Stack& stack, const Profile& profile) {
+  const std::vector<std::string> functions = glibc_functions_in(stack, profile);
+  for (const std::string& function : functions) {
+    if (const char* name = known_glibc_lock(function)) return name;
+  }
+  return functions.size() > 1 ? "glibc's lock in " + functions.back() : "one of glibc's own locks";
+}
+
 void name_hidden_site(Collection& collection, HiddenSite& site, const WaitingCode& code,
                       bool word_is_lock) {
   HiddenNaming(collection, site, code).name(word_is_lock);

@@ -10,4 +10,7 @@ namespace rclprof::collection {
 void name_hidden_site(Collection& collection, HiddenSite& site, const WaitingCode& code,
                       bool word_is_lock);
 
+/// The name of the lock of glibc's that a thread with this stack waits for.
+std::string glibc_lock_in(const Stack& stack, const Profile& profile);
+
 }  // namespace rclprof::collection

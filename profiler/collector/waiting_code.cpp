@@ -76,7 +76,7 @@ bool is_named_for_waiting(const std::string& function) {
 /// The kinds of wait that are only one step in taking a lock.
 bool is_self_made(std::string_view kind) {
   return kind != "glibc" && kind != "once" && kind != "openmp" && kind != "file" &&
-         kind != "semaphore";
+         kind != "mutex" && kind != "rwlock" && kind != "semaphore";
 }
 
 bool only_waits(const Frame& frame, std::string_view kind) {
@@ -235,12 +235,16 @@ void mark_own_pair(const Lock& lock, Profile& profile) {
 
 }  // namespace
 
+void mark_waiting_code(std::string_view kind, const Stack& stack, Profile& profile) {
+  const WaitingCode code(kind, stack, profile);
+  for (std::size_t depth = 0; code.has_own_caller && depth < code.depth; ++depth) {
+    if (Frame& frame = profile.frames[stack[depth]]; !frame.system) frame.wrapper = true;
+  }
+}
+
 void mark_waiting_code(Profile& profile) {
   const auto mark = [&](std::string_view kind, const Stack& stack) {
-    const WaitingCode code(kind, stack, profile);
-    for (std::size_t depth = 0; code.has_own_caller && depth < code.depth; ++depth) {
-      if (Frame& frame = profile.frames[stack[depth]]; !frame.system) frame.wrapper = true;
-    }
+    mark_waiting_code(kind, stack, profile);
   };
   for (const Lock& lock : profile.locks) {
     if (!is_hidden(lock)) continue;

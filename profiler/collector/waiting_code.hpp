@@ -30,5 +30,7 @@ struct WaitingCode {
 
 /// Sets Frame::wrapper for the frames that only wait for others, in the stacks of hidden waits.
 void mark_waiting_code(Profile& profile);
+/// The same for one stack, which waits for a lock of that kind.
+void mark_waiting_code(std::string_view kind, const Stack& stack, Profile& profile);
 
 }  // namespace rclprof

@@ -7,7 +7,7 @@
 #include <cstdio>
 
 #include "in_target/arch/system_call.hpp"
-#include "profiler/observer/process_view.hpp"
+#include "profiler/observer/tasks.hpp"
 #include "support/text/wrapper_names.hpp"
 
 namespace rclprof {
@@ -57,21 +57,28 @@ Sleep parse_sleep(const std::string& channel, const std::string& system_call) {
   // The two were read one after the other, and a short sleep may have ended in between.
   if (!has_channel && (system_call == "running" || system_call.empty())) return {};
   Sleep sleep{.channel = has_channel ? channel : ""};
-  std::optional<long> call;
   long number = 0;
-  std::uint64_t limit = 0;
+  auto& [first, second, third, fourth] = sleep.arguments;
   // The call's number, its six arguments and two registers; or -1 and the registers, in a fault.
   if (std::sscanf(system_call.c_str(),
-                  "%ld %" SCNx64 " %*x %*x %" SCNx64 " %*x %*x %" SCNx64 " %" SCNx64, &number,
-                  &sleep.word, &limit, &sleep.sp, &sleep.pc) == 5) {
-    call = number;
+                  "%ld %" SCNx64 " %" SCNx64 " %" SCNx64 " %" SCNx64 " %*x %*x %" SCNx64
+                  " %" SCNx64,
+                  &number, &first, &second, &third, &fourth, &sleep.sp, &sleep.pc) == 7) {
+    sleep.call = number;
   } else {
-    sleep.word = 0;
+    sleep.arguments = {};
     std::sscanf(system_call.c_str(), "-1 %" SCNx64 " %" SCNx64, &sleep.sp, &sleep.pc);
   }
-  sleep.sort = sort_of(sleep.channel, call);
-  sleep.timed = sleep.sort == Sort::kOnFutex && call && (limit != 0 || call == SYS_restart_syscall);
+  sleep.sort = sort_of(sleep.channel, sleep.call);
   return sleep;
+}
+
+Sleep sleep_in(long call, const std::array<std::uint64_t, 4>& arguments) {
+  return {.sort = sort_of("", call), .call = call, .arguments = arguments};
+}
+
+bool Sleep::is_timed() const {
+  return sort == Sort::kOnFutex && call && (arguments[3] != 0 || call == SYS_restart_syscall);
 }
 
 std::optional<Sleep> sleep_of(int pid, int tid, bool channels_work) {

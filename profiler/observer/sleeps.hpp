@@ -2,6 +2,7 @@
 
 // What /proc says of one thread.
 
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -24,11 +25,18 @@ struct Sleep {
   // These are 0 unless we may trace the thread.
   std::uint64_t sp = 0;
   std::uint64_t pc = 0;
-  std::uint64_t word = 0;  // of a futex
-  bool timed = false;      // likewise
+  std::optional<long> call = {};
+  std::array<std::uint64_t, 4> arguments = {};  // the first of that system call
+
+  // These two are for a futex.
+  std::uint64_t word() const { return arguments[0]; }
+  bool is_timed() const;
 
   bool operator==(const Sleep&) const = default;
 };
+
+/// Of a thread in that system call, when the kernel's function is not known.
+Sleep sleep_in(long call, const std::array<std::uint64_t, 4>& arguments);
 
 /// From the files `wchan` and `syscall`, either of which may be empty.
 Sleep parse_sleep(const std::string& channel, const std::string& system_call);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "profiler/observer/awaited.hpp"
 #include "profiler/observer/loader_wait.hpp"
 
 namespace rclprof {
@@ -54,8 +55,8 @@ void ThreadWatch::settle_sleep() {
   const std::uint64_t length_ns = nanoseconds(elapsed(unexplained_->since, last_look_));
   const bool lasting =
       length_ns >= std::min(kParkedNs, nanoseconds(elapsed(started_, last_look_)) / 2);
-  const bool parked =
-      sleep.sort == Sleep::Sort::kOnFutex && (lasting || sleep.timed || process_.parks_on_futexes);
+  const bool parked = sleep.sort == Sleep::Sort::kOnFutex &&
+                      (lasting || sleep.is_timed() || process_.parks_on_futexes);
   context_.writer.add_wait(slot_, parked ? Kind::kParked : Kind::kUnexplained, unexplained_->trace,
                            std::exchange(unexplained_->unrecorded_ns, 0),
                            sleep.sort == Sleep::Sort::kOnFutex ? "futex" : sleep.channel);
@@ -133,6 +134,17 @@ void ThreadWatch::sample(const SchedulerCounts& growth, std::uint64_t interval_n
   }
 }
 
+void ThreadWatch::note_stillness(bool has_run, std::uint64_t interval_ns) {
+  constexpr std::uint64_t kSuspectNs = 1'000'000'000;
+  const std::uint64_t before = std::exchange(still_ns_, has_run ? 0 : still_ns_ + interval_ns);
+  if (before >= kSuspectNs || still_ns_ < kSuspectNs) return;
+  const std::optional<Sleep> sleep = sleep_of(process_.view.pid(), tid_, false);
+  if (!sleep || sleep->is_timed()) return;
+  const Awaited awaited = awaited_by(*sleep, {}, process_.view);
+  if (awaited.is_lock() && (awaited.owner != 0 || awaited.sort == Awaited::Sort::kFileLock))
+    context_.suspects.insert(process_.view.pid());
+}
+
 void ThreadWatch::look(const rcl::recording::Thread& thread,
                        const std::function<bool()>& is_unchanged) {
   if (tid_ != 0 && (thread.ended != 0 || thread.tid != tid_)) end_thread();
@@ -176,6 +188,7 @@ void ThreadWatch::look(const rcl::recording::Thread& thread,
     note_sleep(thread.waiting == Waiting::kKnown ? Sleep() : *last_sleep_,
                thread.waiting != Waiting::kNo || !is_unchanged(), interval_ns, has_run);
   }
+  note_stillness(has_run, interval_ns);
   last_look_ = now;
   if (counts && looks(Way::kSpinning) && context_.has_several_threads) sample(growth, interval_ns);
 }

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 
+#include <set>
 #include "profiler/collector/collector.hpp"
 #include "profiler/observer/sleeps.hpp"
 #include "profiler/observer/spin_search.hpp"
@@ -24,6 +25,7 @@ struct WatchContext {
   bool channels_work = false;  // some thread's `wchan` has named a function
   std::uint64_t glimpses = 0;
   std::uint64_t unseen_blocks = 0;  // glimpses of a futex wait outside every intercepted call
+  std::set<int> suspects = {};      // see Watcher::take_suspects()
 };
 
 struct WatchedProcess {
@@ -66,6 +68,7 @@ class ThreadWatch {
   void note_sleep(const Sleep& sleep, bool recorded, std::uint64_t interval_ns, bool has_run);
   void sample(const SchedulerCounts& growth, std::uint64_t interval_ns);
   void stop_sampling();
+  void note_stillness(bool has_run, std::uint64_t interval_ns);
   bool looks(rcl::recording::Way way) const { return (context_.ways & bit_of(way)) != 0; }
   std::uint64_t nanoseconds(rcl::Ticks ticks) const;
 
@@ -84,6 +87,7 @@ class ThreadWatch {
   std::unique_ptr<Sampler> sampler_;
   std::uint64_t unsampled_ns_ = 0;  // its time awake since the last samples
   unsigned looks_unsampled_ = 0;
+  std::uint64_t still_ns_ = 0;  // since it last ran
 };
 
 }  // namespace rclprof

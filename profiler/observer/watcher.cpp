@@ -123,6 +123,14 @@ std::chrono::nanoseconds Watcher::poll() {
   return pause;
 }
 
+std::set<int> Watcher::take_suspects() {
+  const auto now = std::chrono::steady_clock::now();
+  if (context_.suspects.empty() || now < next_suspects_) return {};
+  next_suspects_ = now + pause_after_suspects_;
+  pause_after_suspects_ = std::min(2 * pause_after_suspects_, 30s);
+  return std::exchange(context_.suspects, {});
+}
+
 void Watcher::note_exit(int pid) {
   find_new_slots();
   std::erase_if(processes_, [&](const auto& entry) {

@@ -20,6 +20,10 @@ class Watcher {
   /// Looks at the program if it is time to, and returns how long until it next is.
   std::chrono::nanoseconds poll();
 
+  /// The processes in which a thread has now slept for a second on a lock that has an owner. It
+  /// gives them ever more seldom, since a closer look is dear.
+  std::set<int> take_suspects();
+
   /// For a process that rclprof has reaped itself.
   void note_exit(int pid);
 
@@ -59,6 +63,8 @@ class Watcher {
   std::uint32_t slots_seen_ = 0;
   unsigned rounds_ = 0;
   std::chrono::steady_clock::time_point next_look_;
+  std::chrono::steady_clock::time_point next_suspects_;
+  std::chrono::seconds pause_after_suspects_{1};
 };
 
 }  // namespace rclprof

@@ -157,6 +157,9 @@ class Run {
       const bool was_running = !child_.status();
       const Child::Events events =
           child_.wait(std::min({watcher_.poll(), reach_.poll(), deadline - now, warm_at - now}));
+      for (const int pid : watcher_.take_suspects()) {
+        if (request_.on_long_wait) request_.on_long_wait(pid);
+      }
       for (const pid_t pid : events.exited) watcher_.note_exit(pid);
       if (was_running && child_.status()) explain_at = Clock::now() + kPatienceWithDescendants;
       if (events.interrupted) save_at = Clock::now() + kPatienceAfterInterrupt;

@@ -30,6 +30,8 @@ struct RunRequest {
   /// Called once, with the final profile and its file, when the program has ended or been left
   /// running. Not called if no profile was written. What it throws is told, and changes no status.
   std::function<void(Profile&)> on_saved;
+  /// Called with a process in which a thread has slept for a while on a lock that has an owner.
+  std::function<void(int pid)> on_long_wait;
 };
 
 /// Profiles the command, and returns the status to exit with. Throws LaunchError or Error.

@@ -33,10 +33,10 @@ std::vector<SourceFiles::Line> lines_at(const Finding::Site& site, const Profile
   return kept == lines.size() ? lines : sources.around(*site.source, 0, static_cast<int>(kept) - 1);
 }
 
-std::string site_text(const Finding::Site& site, const View& view, SourceFiles& sources) {
+std::string site_text(const Finding::Site& site, const Profile& profile, SourceFiles* sources) {
   std::string text = wrap(styled(site.label, TextStyle::kCyan), kFindingIndent, "     ");
-  if (!view.request.source) return text;
-  for (const auto& [number, line] : lines_at(site, view.analysis.profile, sources)) {
+  if (sources == nullptr) return text;
+  for (const auto& [number, line] : lines_at(site, profile, *sources)) {
     const std::string gutter = fmt::format("{:>8} | ", number);
     const std::size_t width = current_page().width;
     text += styled(gutter, TextStyle::kDim) +
@@ -53,6 +53,16 @@ bool has_same_cure(const Finding& one, const Finding& other) {
 }
 
 }  // namespace
+
+std::string finding_text(const Finding& finding, const std::string& lead, const Profile& profile,
+                         SourceFiles* sources) {
+  std::string text = wrap(styled(finding.summary, TextStyle::kBold), lead, kFindingIndent);
+  for (const Finding::Site& site : finding.sites) text += site_text(site, profile, sources);
+  for (const std::string& paragraph : {finding.detail, finding.remedy, finding.plan}) {
+    if (!paragraph.empty()) text += wrap(paragraph, kFindingIndent, kFindingIndent);
+  }
+  return text + '\n';
+}
 
 std::string findings_text(const View& view) {
   const std::vector<const Finding*> findings = view.findings();
@@ -75,12 +85,8 @@ std::string findings_text(const View& view) {
     }
     in_full.push_back(finding);
     if (!text.empty() && !text.ends_with("\n\n")) text += '\n';
-    text += wrap(styled(finding->summary, TextStyle::kBold), lead, kFindingIndent);
-    for (const Finding::Site& site : finding->sites) text += site_text(site, view, sources);
-    for (const std::string& paragraph : {finding->detail, finding->remedy, finding->plan}) {
-      if (!paragraph.empty()) text += wrap(paragraph, kFindingIndent, kFindingIndent);
-    }
-    text += '\n';
+    text += finding_text(*finding, lead, view.analysis.profile,
+                         view.request.source ? &sources : nullptr);
   }
   if (const std::string note = sources.change_note(); !note.empty()) text += footnote(note);
   if (view.selected != nullptr) return text;

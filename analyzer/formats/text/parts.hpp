@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "analyzer/findings/source_lines.hpp"
 #include "analyzer/formats/format.hpp"
 #include "support/terminal/terminal.hpp"
 
@@ -14,6 +15,9 @@ using Shown = Selection::Pointers;
 
 /// The findings and the notes that follow them.
 std::string findings_text(const View& view);
+/// One in full. It quotes the source unless `sources` is null.
+std::string finding_text(const Finding& finding, const std::string& lead, const Profile& profile,
+                         SourceFiles* sources);
 
 /// All locks in brief, then the reasons for the hot ones, then the idle waits.
 std::string overview_text(const View& view);

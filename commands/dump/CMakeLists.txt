@@ -1,0 +1,2 @@
+add_library(rclprof_dump STATIC dump.cpp)
+target_link_libraries(rclprof_dump PRIVATE rclprof_analyzer rclprof_observer)
