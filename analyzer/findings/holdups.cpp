@@ -163,6 +163,15 @@ Holdups find_holdups(const Picture& picture) {
       : stopped != 0       ? are(stopped) + " stopped, by a signal or a debugger."
       : picture.is_partial ? "too little could be read to tell whether a thread is stuck."
                            : "no thread is stuck.";
+  const auto unexplained =
+      static_cast<std::size_t>(std::ranges::count_if(picture.activities, [](const Activity& one) {
+        return one.is_endless && (one.awaited == "a semaphore" || one.awaited == "a futex");
+      }));
+  if (found.findings.empty() && unexplained != 0) {
+    found.doubt = "But " + are(unexplained) +
+                  " asleep on a semaphore or a bare futex. That may be a wait for work, or a lock "
+                  "whose owner is not recorded, as Python's are.";
+  }
   return found;
 }
 

@@ -10,6 +10,7 @@ namespace rclprof {
 struct Holdups {
   std::vector<Finding> findings;  // those that can never end first
   std::string headline;           // a sentence
+  std::string doubt = {};         // on what an all-clear cannot rule out; may be empty
 };
 
 Holdups find_holdups(const Picture& picture);

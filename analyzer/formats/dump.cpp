@@ -105,6 +105,7 @@ std::string dump_text(const Picture& picture) {
       wrap(fmt::format("{} ({} {}, {}): {}", printable(process.name),
                        picture.length_ns ? "process" : "the core of process", process.pid,
                        count_of(static_cast<std::uint64_t>(own), "thread"), holdups.headline));
+  if (!holdups.doubt.empty()) text += wrap(holdups.doubt);
   for (const std::string& warning : profile.warnings)
     text += wrap(printable(warning), "Warning: ", "  ");
   text += '\n';
@@ -130,7 +131,7 @@ std::string dump_json(const Picture& picture) {
     json.field("pid", profile.processes.front().pid);
     json.key("command").array(profile.command);
     json.field("source", picture.length_ns ? "process" : "core");
-    json.field("summary", holdups.headline);
+    json.field("summary", holdups.headline + (holdups.doubt.empty() ? "" : " " + holdups.doubt));
     json.key("warnings").array(profile.warnings);
     json.key("findings").objects(holdups.findings, [&](const Finding& one) {
       write_finding(json, one, profile, false);

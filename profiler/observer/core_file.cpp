@@ -188,6 +188,7 @@ Instant read_core_file(const std::filesystem::path& path) {
       thread.is_still = true;
     }
     thread.awaited = awaited_by(thread.sleep, thread.steps, view);
+    thread.is_still = thread.is_still || thread.awaited.is_lock();
     instant.threads.push_back(std::move(thread));
   }
   // An owner that the file does not have may well be alive.

@@ -19,6 +19,9 @@ using namespace std::chrono_literals;
 constexpr std::size_t kMostProcesses = 32;
 constexpr std::size_t kMostSampled = 64;
 constexpr int kTriesAtAStack = 3;
+// Of a thread that was met at a spinlock. It may have to share its CPU.
+constexpr int kMostSpinSamples = 100;
+constexpr int kLeastSpinSamples = 8;
 
 /// The process in the way of one that waits to lock the file, by /proc/locks. 0 if it is not known.
 int holder_of_file(int waiter, std::uint64_t inode) {
@@ -43,6 +46,8 @@ std::filesystem::path pid_namespace_of(const std::string& process) {
   return std::filesystem::read_symlink("/proc/" + process + "/ns/pid", ignored);
 }
 
+using Samplers = std::list<std::pair<Instant::Thread*, Sampler>>;
+
 class LiveLook {
  public:
   Instant take(int pid, std::chrono::nanoseconds patience) && {
@@ -52,6 +57,7 @@ class LiveLook {
     for (std::size_t index = 0; index < instant_.threads.size(); ++index) follow_owner(index);
     const auto began = std::chrono::steady_clock::now();
     sample_running_threads();
+    Samplers spinners = watch_spinners(patience);
     const auto sleeps_on_futex = [](const Instant::Thread& thread) {
       return thread.awaited.is_lock() || thread.sleep.sort == Sleep::Sort::kOnFutex;
     };
@@ -62,6 +68,7 @@ class LiveLook {
       Instant::Thread& thread = instant_.threads[index];
       thread.is_still = !thread.is_stopped && sleeps_on(thread, switches_[index]);
     }
+    for (auto& [thread, sampler] : spinners) thread->is_still = has_only_spun(*thread, sampler);
     if (instant_.processes.front().view->target().mappings().empty()) {
       instant_.is_partial = true;
       instant_.warnings.emplace_back("The process exited while it was being read.");
@@ -149,7 +156,7 @@ class LiveLook {
   }
 
   void sample_running_threads() {
-    std::list<std::pair<Instant::Thread*, Sampler>> running;
+    Samplers running;
     for (Instant::Thread& thread : instant_.threads) {
       if (thread.sleep.sort != Sleep::Sort::kAwake || running.size() == kMostSampled) continue;
       running.emplace_back(std::piecewise_construct, std::tuple(&thread),
@@ -173,6 +180,28 @@ class LiveLook {
     });
     thread.awaited = awaited_by(thread.sleep, thread.steps, view);
     return !thread.steps.empty();
+  }
+
+  Samplers watch_spinners(std::chrono::nanoseconds patience) {
+    Samplers spinners;
+    for (Instant::Thread& thread : instant_.threads) {
+      if (thread.awaited.sort == Awaited::Sort::kSpinlock)
+        spinners.emplace_back(std::piecewise_construct, std::tuple(&thread),
+                              std::tuple(thread.tid, patience / kMostSpinSamples));
+    }
+    return spinners;
+  }
+
+  bool has_only_spun(const Instant::Thread& thread, Sampler& sampler) {
+    ProcessView& view = *instant_.processes[thread.process].view;
+    int spinning = 0;
+    int others = 0;
+    sampler.drain([&](const rcl::arch::Registers& registers, std::span<const char> stack) {
+      ++(awaited_by({}, view.walk(registers, stack), view).sort == Awaited::Sort::kSpinlock
+             ? spinning
+             : others);
+    });
+    return others == 0 && spinning >= kLeastSpinSamples;
   }
 
   Instant instant_;

@@ -28,7 +28,8 @@ struct Instant {
     std::vector<ProcessView::Step> steps = {};
     Awaited awaited = {};
     std::string file = {};  // that it waits to lock
-    /// It slept throughout `length`. In a core file, every thread that sleeps counts.
+    /// It slept, or was at a spinlock, throughout `length`. In a core file, every thread that waits
+    /// counts.
     bool is_still = false;
   };
 

@@ -52,7 +52,13 @@ TEST(Sleeps, AreSortedByWhicheverFileCanBeRead) {
   EXPECT_EQ(parse_sleep("pipe_read", "").sort, Sort::kInIo);
   EXPECT_EQ(parse_sleep("rwsem_down_read_slowpath", "-1 0x70 0x40").sort, Sort::kOther);
   EXPECT_EQ(parse_sleep("", "202 0x1000 0x80 0x2 0x7ff0 0x0 0x0 0x70 0x40"),
-            (Sleep{.sort = Sort::kOnFutex, .sp = 0x70, .pc = 0x40, .word = 0x1000, .timed = true}));
+            (Sleep{.sort = Sort::kOnFutex,
+                   .sp = 0x70,
+                   .pc = 0x40,
+                   .call = 202,
+                   .arguments = {0x1000, 0x80, 2, 0x7ff0}}));
+  EXPECT_TRUE(sleep_in(202, {0x1000, 0x80, 2, 0x7ff0}).is_timed());
+  EXPECT_FALSE(sleep_in(202, {0x1000, 0x80, 2, 0}).is_timed());
 }
 
 Spin spin_of(std::vector<unsigned char> code) {

@@ -1,5 +1,6 @@
 # Looking at a process that rclprof did not start.
-rclprof_test(outside_tests SOURCES dump_test.cpp LIBRARIES rclprof_test_support)
+rclprof_test(outside_tests SOURCES dump_test.cpp LIBRARIES rclprof_test_support
+  ALONE "Dump.Healthy*:Dump.ThreadThatOnlySpins*:Dump.Stopped*")
 add_dependencies(outside_tests rclprof)
 
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/programs)

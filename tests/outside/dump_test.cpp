@@ -112,6 +112,15 @@ TEST_F(Dump, HealthyProcessHasNoStuckThreadAndNoInterruptedCall) {
   EXPECT_TRUE(process_->running()) << process_->err();
 }
 
+TEST_F(Dump, ThreadThatOnlySpinsIsHeldUp) {
+  start_hang({"spinlock"});
+  const Json result = dump_once(
+      [](const Json& one) { return !one.at("findings").empty() || !one.at("warnings").empty(); });
+  if (!result.at("warnings").empty()) GTEST_SKIP() << result.at("warnings");
+  EXPECT_THAT(result.at("findings").dump(),
+              HasSubstr("waits for a spinlock, whose owner is unknown"));
+}
+
 TEST_F(Dump, StoppedProcessIsNoAllClear) {
   start_hang({"healthy"});
   process_->signal(SIGSTOP);

@@ -145,6 +145,14 @@ void upgrade() {
   pthread_rwlock_wrlock(&settings);
 }
 
+void spinlock() {
+  pthread_spinlock_t spun = 0;
+  pthread_spin_init(&spun, PTHREAD_PROCESS_PRIVATE);
+  pthread_spin_lock(&spun);
+  announce();
+  pthread_spin_lock(&spun);
+}
+
 void wait_for_work() {
   static std::mutex mutex;
   static std::condition_variable work;
@@ -192,6 +200,7 @@ int main(int argc, char** argv) {
                 {"files", files},
                 {"chain", chain},
                 {"upgrade", upgrade},
+                {"spinlock", spinlock},
                 {"lost-wake-up",
                  [] {
                    announce();
