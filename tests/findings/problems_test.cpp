@@ -182,7 +182,7 @@ TEST_F(Problems, ADeadlockShowsWhoHoldsWhatAndWhereEachWaits) {
               AllOf(HasSubstr("take_both holds table_lock and waits for other_lock"),
                     HasSubstr("take_both holds other_lock and waits for table_lock")));
   EXPECT_EQ(finding.at("sites").size(), 2);
-  EXPECT_THAT(text(), AllOf(HasSubstr("It deadlocked."), HasSubstr("1 thread more is stuck"),
+  EXPECT_THAT(text(), AllOf(HasSubstr("It deadlocked."), HasSubstr("1 more thread is stuck"),
                             HasSubstr("inner(second)")));
 }
 
