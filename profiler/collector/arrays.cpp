@@ -6,6 +6,7 @@
 #include <numeric>
 #include <set>
 
+#include <algorithm>
 #include "in_target/identity/hash.hpp"
 #include "profiler/collector/wrappers.hpp"
 #include "support/text/names.hpp"

@@ -13,7 +13,7 @@ namespace rclprof {
 struct AddressRange {
   std::uint64_t start;
   std::uint64_t end;
-  auto operator<=>(const AddressRange&) const = default;
+  auto operator<=>(const AddressRange&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 
 class SourceSearch {
