@@ -21,6 +21,11 @@ constexpr double kLeastReadingPercent = 0.5;
 /// With more writes a bias seldom lasts, and BRAVO gains only where it spares much waiting.
 constexpr double kMostWritesPercent = 2;
 constexpr double kLeastWaitingWithWritesPercent = 15;
+/// Without a bias, BRAVO adds about 6 ns to a section, even when its guard has stepped down. That
+/// is all it does while a busy machine runs the threads in turns. So beyond these few writes, a
+/// thread must have that much else to do.
+constexpr double kFewWritesPercent = 0.02;
+constexpr double kLeastWorkWithWritesNs = 200;  // as profiled, so with its cache misses
 /// Threads for each CPU, beyond which they are a crowd.
 constexpr double kCrowd = 1.5;
 /// Fewer waits than this are long ones, which no algorithm shortens. A spinlock's still burn a CPU.
@@ -48,9 +53,18 @@ class CureRules {
       return cure_with(Algorithm::kPhaseFair,
                        "Readers keep a writer out, and phase-fair has the two sides take turns.");
     }
+    if (write_percent() > kFewWritesPercent && work_ns() < kLeastWorkWithWritesNs &&
+        finding_ != nullptr) {
+      return {
+          .hot = true,
+          .reason =
+              cost_clause() +
+              ". But it is written, and taken so often that bravo would cost more than glibc's "
+              "lock whenever threads do not run side by side. `rclprof tune` can tell if it pays."};
+    }
     if (is_noticeable({.reading_ns = loss_.reading_ns}, std::min(users_ns_, cpus_ns_),
                       kLeastReadingPercent) &&
-        loss_.reading_ns >= loss_.wait_ns && is_seldom_written()) {
+        loss_.reading_ns >= loss_.wait_ns && write_percent() <= kMostWritesPercent) {
       return cure_with(Algorithm::kBravo, cost_clause() +
                                               ", mostly as readers write to the lock, "
                                               "which under bravo they do not.");
@@ -96,12 +110,19 @@ class CureRules {
     return is_noticeable(loss, users_ns_, percent);
   }
 
-  bool is_seldom_written() const {
+  double write_percent() const {
     Totals writers;
     for (const Usage& usage : lock_.usage) {
       if (!usage.reader) writers.add(usage);
     }
-    return percent_of(writers.acquisitions, totals_.acquisitions) <= kMostWritesPercent;
+    return percent_of(writers.acquisitions, totals_.acquisitions).value_or(0);
+  }
+
+  /// A thread's time on a CPU for each section, in it and after it, without the lock's own calls.
+  double work_ns() const {
+    const double running = std::min(per(cpus_ns_, users_ns_), 1.0);
+    const std::uint64_t outside_ns = users_ns_ - std::min(totals_.cs_ns, users_ns_);
+    return running * per(saturating_add(outside_ns, totals_.hold_ns), totals_.acquisitions);
   }
 
   /// Try-locks go round any algorithm.

@@ -57,6 +57,7 @@ std::optional<std::string> reason_against(const Finding& finding, const Profile&
 
 /// For a lock that is not a mutex. What these gain depends on more than a profile shows.
 std::string cure_sentence(const Advice& advice) {
+  if (!advice.cure && advice.hot) return "No plan is advised, but `rclprof tune` can try one.";
   if (!advice.cure) return "No plan is advised: no algorithm would save enough of that.";
   if (advice.cure == rcl::Algorithm::kPhaseFair)
     return "Without a rebuild: phase-fair, which lets the writer in, but gains no throughput.";
