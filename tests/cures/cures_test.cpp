@@ -131,14 +131,17 @@ TEST_F(Contended, SpinlockExcludesAndItsWaiterLeavesTheCpu) {
 
 class CureAdvice : public Contended {
  protected:
-  /// The default plan for a run of the program.
-  std::string advised_plan(const Args& argv) {
-    std::filesystem::remove(dir_ / "rclprof.db");
-    std::filesystem::remove(dir_ / "plan.toml");
-    EXPECT_EQ(rclprof(concat({"run", "--"}, argv)).status, 0);
-    text_ = words_of({"report"});
-    EXPECT_EQ(rclprof({"report", "--plan", "plan.toml"}).status, 0);
-    return dir_.read("plan.toml");
+  /// The plan for a run of the program. A host that withholds a CPU leaves nothing to cure, so an
+  /// empty one is made again.
+  std::string advised_plan(const Args& argv, const Args& options = {}) {
+    std::string written;
+    for (int tries = 0; tries < 5 && written.find("algorithm =") == std::string::npos; ++tries) {
+      EXPECT_EQ(rclprof(concat({"run", "--"}, argv)).status, 0);
+      text_ = words_of({"report"});
+      EXPECT_EQ(rclprof(concat({"report", "--plan", "plan.toml"}, options)).status, 0);
+      written = dir_.read("plan.toml");
+    }
+    return written;
   }
 
   std::string text_;
@@ -166,9 +169,7 @@ TEST_F(CureAdvice, OneEntryCoversAStrippedPoolWhicheverOfItWasProfiled) {
   for (const char* keys : {"1", "6"}) {
     SCOPED_TRACE(keys);
     const Args argv = {program("pool_user"), "update", "0", keys, "900000"};
-    profile(argv);
-    std::filesystem::remove(dir_ / "plan.toml");
-    report("rclprof.db", {"--plan", "plan.toml"});
+    advised_plan(argv, {"--machine", "magnycours"});
     const Applied applied = launch({"plan.toml"}, {argv[0], "update", "30", "34", "170000"});
     const Json locks = applied.stats.at("locks");
     ASSERT_EQ(locks.size(), 1) << dir_.read("plan.toml");

@@ -14,7 +14,8 @@ int main(int argc, char** argv) {
     const long keys = argument(1, 1);
     const long rounds = argument(2, 1);
     if (first != 0) update_settings();
-    in_threads(2, [=](int) {
+    in_threads(2, [=](int index) {
+      pin_in_turn(index);
       for (long round = 0; round < rounds; ++round)
         update_object(first + round / 5000 % keys, [] { work_for_ticks(100); });
     });

@@ -227,7 +227,8 @@ void late_writer() {
 }
 
 void only_reading() {
-  in_threads(2, [](int) {
+  in_threads(2, [](int index) {
+    pin_in_turn(index);
     for (const std::int64_t end = now_ns() + 300'000'000; now_ns() < end;) {
       for (int round = 0; round < 1000; ++round) read_once();
     }

@@ -22,7 +22,8 @@ using namespace harness;
 long contend(const std::function<void()>& operate) {
   std::atomic<long> operations = 0;
   const std::int64_t end = now_ns() + argument(0, 150) * 1'000'000;
-  in_threads(4, [&](int) {
+  in_threads(4, [&](int index) {
+    pin_in_turn(index);
     do {
       for (int round = 0; round < 200; ++round) operate();
       operations += 200;

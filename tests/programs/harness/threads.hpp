@@ -29,6 +29,11 @@ void wait_until(const std::function<bool()>& condition);
 /// The CPUs that this thread may run on, ascending.
 std::vector<int> allowed_cpus();
 void pin_to(int cpu);
+/// Pins threads to the CPUs in turn, so that they run side by side even on a busy machine.
+inline void pin_in_turn(int index) {
+  const std::vector<int> cpus = allowed_cpus();
+  pin_to(cpus[static_cast<std::size_t>(index) % cpus.size()]);
+}
 
 /// A thread that is known to be waiting, which makes contention certain rather than likely.
 class Rival {
