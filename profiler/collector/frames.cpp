@@ -22,10 +22,8 @@ DebugFileFinder finder_among(StandIns files) {
 
 }  // namespace
 
-Frames::Frames(const ArenaSnapshot& recording, Profile& profile, StandIns stand_ins)
-    : Frames(profile, std::move(stand_ins)) {
-  recording_ = &recording;
-}
+Frames::Frames(const ArenaSnapshot& recording, Profile& profile)
+    : recording_(&recording), profile_(profile) {}
 
 Frames::Frames(Profile& profile, StandIns stand_ins)
     : profile_(profile), modules_(finder_among(std::move(stand_ins))) {}

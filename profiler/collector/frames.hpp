@@ -14,7 +14,7 @@ namespace rclprof {
 /// The snapshot may be replaced by a later one of the same recording: what was found stays valid.
 class Frames {
  public:
-  Frames(const ArenaSnapshot& recording, Profile& profile, StandIns stand_ins = {});
+  Frames(const ArenaSnapshot& recording, Profile& profile);
   /// For stacks that are in no recording.
   Frames(Profile& profile, StandIns stand_ins);
 
